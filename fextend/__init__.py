@@ -1,15 +1,15 @@
 """Find all the solutions of a nonlinear boundary value problem."""
 
+from fextend._continuation.diagram import Branch, BranchEnd, Diagram
+from fextend._continuation.trace import trace
 from fextend._convergence.fit import Decay
 from fextend._convergence.measure import convergence
 from fextend._convergence.study import Convergence
-from fextend._families.diagram import Branch, BranchEnd, Diagram
-from fextend._families.trace import trace
-from fextend._paper.extension import FourierExtension
-from fextend._paper.system import discretize
+from fextend._discrete.complex_system import discretize
+from fextend._fourier_extension.extension import FourierExtension
 from fextend._results.solution import Function, Solution
 from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions, StopReason
-from fextend._search.solve import solve
+from fextend._solve import solve
 from fextend._statement.bvp import BVP
 from fextend._statement.scipy_adapter import from_scipy
 from fextend._storage.files import load, save

@@ -86,7 +86,7 @@ def test_only_the_plotting_code_knows_matplotlib():
 
 
 def test_only_one_module_knows_pyfftw():
-    assert importers("pyfftw", *PACKAGES) == {"fextend/_paper/fft.py"}
+    assert importers("pyfftw", *PACKAGES) == {"fextend/_fourier_extension/fft.py"}
 
 
 def test_every_imported_library_is_a_declared_dependency():

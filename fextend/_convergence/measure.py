@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fextend._arguments import check_problem, check_size, check_whole
+from fextend._arguments import check_whole
 from fextend._convergence.fit import LEVEL, Decay, Law, fit_law, plateau_start
 from fextend._convergence.reference import Truth, reference_for
 from fextend._convergence.study import Convergence
 from fextend._discrete.mesh import LARGEST_N, MOST_ENTRIES
+from fextend._refine.conversion import as_solution
 from fextend._refine.fixed import on_mesh, plain_panels
+from fextend._refine.limits import check_size
 from fextend._refine.outcome import Find
-from fextend._results.conversion import as_solution
 from fextend._results.solution import Solution
-from fextend._statement.bvp import BVP
+from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._types import Array
 from fextend._workers import numerics

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.modes import at_point, grid, on_grid, probe_nodes
 from fextend._discrete.space import Space
+from fextend._fourier_extension.reduced import at_point, grid, on_grid, probe_nodes
 from fextend._statement.model import Model
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Rows

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
-from fextend._discrete.modes import grid
+from fextend._fourier_extension.reduced import grid
+from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
 # Only these resolutions are chosen, so that few bases are ever built. The next one up checks each.
@@ -72,6 +74,12 @@ class Mesh:
         """Map points of [−1, 1] into every panel."""
         return np.asarray(self.edges[:-1, None] + self.widths[:, None] * ((s + 1) / 2))
 
+    def sample(self, functions: Piecewise) -> Array:
+        """Return the values of some functions at the collocation points."""
+        if self.edges is functions.edges or np.array_equal(self.edges, functions.edges):
+            return np.asarray(functions.series @ _basis_on_grid(self.n, functions.series.shape[2]))
+        return functions(self.nodes)
+
     def locate(self, point: float) -> tuple[int, float]:
         """Return the panel of a point and its place there. Infinity is the last edge."""
         edges = self.edges.tolist()
@@ -110,3 +118,8 @@ def one_panel(start: float, end: float, n: int, centre: float) -> Mesh:
 @lru_cache(maxsize=64)
 def _one_panel_with_n(mesh: Mesh, n: int) -> Mesh:
     return Mesh(mesh.edges, n, mesh.centre, mesh.length)
+
+
+@lru_cache(maxsize=128)
+def _basis_on_grid(n: int, terms: int) -> Array:
+    return np.ascontiguousarray(chebyshev.chebvander(grid(n).nodes, terms - 1).T)

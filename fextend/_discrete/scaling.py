@@ -10,7 +10,7 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.modes import grid
+from fextend._fourier_extension.reduced import grid
 from fextend._symbolic.graph import Leaf
 from fextend._types import Array
 

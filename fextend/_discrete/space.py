@@ -1,13 +1,22 @@
 """The layout of a coefficient vector, and the ways into and out of it."""
 
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.modes import embedding, modes, on_grid
-from fextend._discrete.piecewise import Piecewise, State
+from fextend._fourier_extension.reduced import embedding, modes, on_grid
+from fextend._results.piecewise import Piecewise
 from fextend._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Values for all the real unknowns of a problem, apart from any mesh."""
+
+    functions: Piecewise
+    scalars: Array
 
 
 class Space:
@@ -60,7 +69,7 @@ class Space:
         functions, half = state.functions, self.mesh.widths[:, None] / 2
         wanted = [(i, k) for i, order in enumerate(self.orders) for k in range(order + 1)]
         jets = Piecewise.stack([functions.select(slice(i, i + 1)).diff(k) for i, k in wanted])
-        values = iter(jets.on(self.mesh))
+        values = iter(self.mesh.sample(jets))
         panels = [
             np.hstack([next(values) * half**k for k in range(order + 1)]) @ basis.from_derivatives
             for order, basis in zip(self.orders, self.modes, strict=True)

@@ -10,9 +10,9 @@ from core_solvers import Linearization
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import PanelQR, factorize_quickly
-from fextend._discrete.modes import grid
-from fextend._discrete.piecewise import State
 from fextend._discrete.scaling import Sensitivity, distances, finite, scales_for
+from fextend._discrete.space import State
+from fextend._fourier_extension.reduced import grid
 from fextend._symbolic.graph import Leaf
 from fextend._types import Array
 

@@ -11,8 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from scipy.interpolate import PchipInterpolator
 
-from fextend._families.diagram import Branch, BranchEnd, Diagram
-from fextend._families.measure import default_measure, in_view
+from fextend._continuation.diagram import Branch, BranchEnd, Diagram
+from fextend._continuation.measure import default_measure, in_view
 from fextend._plots.common import (
     MOST_IN_LEGEND,
     axes,

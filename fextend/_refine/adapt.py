@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
-from fextend._discrete.modes import grid
-from fextend._discrete.piecewise import Piecewise
 from fextend._discrete.space import Space
+from fextend._fourier_extension.reduced import grid
+from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
 # An error this large says that the mesh is far too coarse, and nothing about the rate of decay.
@@ -76,7 +76,7 @@ def lacking_panels(curves: Curves, mesh: Mesh, accuracy: float) -> Callable[[Mes
         errors = np.zeros(mesh.panels)
         for functions, x, values, sizes in samples:
             space = Space(mesh, (1,) * len(values), 0)
-            held = space.state(space.fit(functions.on(mesh), np.zeros(0))).functions
+            held = space.state(space.fit(mesh.sample(functions), np.zeros(0))).functions
             misses = (np.abs(held(x) - values) / sizes).max(axis=0)
             np.maximum.at(errors, mesh.edges[1:-1].searchsorted(x, "right"), misses)
         return np.flatnonzero((errors > accuracy) & (mesh.widths > 1e-12 * mesh.length))

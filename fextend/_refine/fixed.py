@@ -35,7 +35,7 @@ def on_mesh(model: Model, find: Find, mesh: Mesh) -> tuple[Find, bool]:
     nearest fit to ``find``, and False.
     """
     collocation = Collocation(model, mesh)
-    c = collocation.space.fit(find.state.functions.on(mesh), find.state.scalars)
+    c = collocation.space.fit(mesh.sample(find.state.functions), find.state.scalars)
     settled = settle(collocation, c, find.sizes, Deadline(), careful=True)
     coarse = _compared(model, find, settled.system, settled.z)
     if _has_strayed(model, find, coarse):

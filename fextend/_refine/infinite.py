@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.piecewise import State
+from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.outcome import NEAR_NOISE, WORTH_REPORTING, Find, Flaw, Miss
 from fextend._statement.model import Model

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.piecewise import State
+from fextend._discrete.space import State
 from fextend._types import Array
 
 # A scaled residual this small is rounding error, and an error this small is not far from it.

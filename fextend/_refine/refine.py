@@ -8,7 +8,7 @@ import numpy as np
 from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh
-from fextend._discrete.piecewise import State
+from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine import truncation
 from fextend._refine.adapt import UNRESOLVED, more_modes, refined

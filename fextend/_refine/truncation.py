@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, one_panel
-from fextend._discrete.piecewise import TAIL_TERMS, Piecewise, State
+from fextend._discrete.space import State
+from fextend._results.piecewise import TAIL_TERMS, Piecewise
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -68,7 +69,7 @@ def overhang(functions: Piecewise, mesh: Mesh) -> float:
         return 0.0
     x = mesh.centre + np.outer(mesh.edges[[0, -1]] - mesh.centre, np.linspace(1, 3, 5))
     bends = np.abs(np.diff(functions(x), 2)).max(axis=(1, 2))
-    return float(np.nan_to_num(bends / np.abs(functions.on(mesh)).max(axis=(1, 2))).max())
+    return float(np.nan_to_num(bends / np.abs(mesh.sample(functions)).max(axis=(1, 2))).max())
 
 
 def with_tails(model: Model, state: State, sizes: Array) -> State:

@@ -8,7 +8,7 @@ import numpy as np
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import resolution_above
-from fextend._discrete.piecewise import State
+from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._types import EPSILON, Array
 
@@ -65,7 +65,7 @@ def verify(system: System, z: Array) -> Verdict | None:
         return None
     better = (z_finer + linear.step) * finer.units
     errors = collocation.magnitudes(
-        space.values(better) - state.functions.on(richer),
+        space.values(better) - richer.sample(state.functions),
         better[space.first_scalar :] - state.scalars,
     )
     misfit, roughness = finer.smooth_and_rough(r)

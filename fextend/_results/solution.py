@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fextend._discrete.piecewise import Piecewise
+from fextend._results.piecewise import Piecewise
 from fextend._types import EPSILON, Array
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ import time
 import warnings
 
 from fextend._discrete.mesh import MOST_ENTRIES
+from fextend._refine.conversion import as_solution, simplicity
 from fextend._refine.fixed import at_resolution, plain_panels
 from fextend._refine.outcome import Flaw
-from fextend._results.conversion import as_solution, simplicity
 from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions, StopReason
 from fextend._search.census import Census
 from fextend._statement.model import Model

@@ -13,7 +13,7 @@ from fextend._discrete.mesh import (
     Mesh,
     resolution_above,
 )
-from fextend._discrete.piecewise import State
+from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.rates import Rates
 from fextend._search.amplitudes import natural_sizes

@@ -9,8 +9,8 @@ import numpy as np
 import core_solvers as cs
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.piecewise import State
 from fextend._discrete.scaling import Sensitivity
+from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._search.survey import Survey
 from fextend._statement.model import Model
@@ -94,7 +94,7 @@ class Terrain:
 
     def twin(self, system: System, state: State) -> tuple[Array, bool]:
         """Return the coarse minimum that stands for a solution, and whether there is one."""
-        start = system.space.fit(state.functions.on(self.mesh), state.scalars) / system.units
+        start = system.space.fit(self.mesh.sample(state.functions), state.scalars) / system.units
         run = cs.iterate(system.residual, system.linearize_quickly, start, _POLISH)
         is_near = bool(np.linalg.norm(run.x - start) < TWIN_DRIFT * self.size(start))
         return run.x if is_near else start, is_near

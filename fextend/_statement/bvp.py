@@ -124,6 +124,15 @@ class BVP:
         return partial(BVP, **options), (self.equation, self.bc, self.domain)
 
 
+def check_problem(problem: Any) -> None:
+    """Refuse anything but a ``BVP``."""
+    if not isinstance(problem, BVP):
+        raise TypeError(
+            f"problem must be a BVP, not {type(problem).__name__}. State it with "
+            "fx.BVP(equation, bc, domain), or problem, guess = fx.from_scipy(...)."
+        )
+
+
 def _checked_domain(domain: Any) -> tuple[float, float]:
     try:
         start, end = (float(value) for value in domain)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fextend._discrete.piecewise import Piecewise
+from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Function
 from fextend._statement.bvp import BVP
 from fextend._statement.scipy_functions import ArrayFunction, Conditions, Equation

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fextend._symbolic.lowering import Entry
 from fextend._types import Array
-
-Entry = tuple[Any, ...]
 
 
 class Harvested(BaseException):

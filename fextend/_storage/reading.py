@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fextend._discrete.piecewise import Piecewise
-from fextend._families.diagram import Branch, BranchEnd, Diagram
+from fextend._continuation.diagram import Branch, BranchEnd, Diagram
+from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._results.solutions import SearchReport, Solutions, StopReason
 from fextend._storage.writing import Result

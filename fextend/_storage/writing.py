@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fextend._families.diagram import Diagram
+from fextend._continuation.diagram import Diagram
 from fextend._results.solution import Solution
 from fextend._results.solutions import Solutions
 from fextend._types import Array

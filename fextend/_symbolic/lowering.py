@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fextend._statement.tape import Entry
 from fextend._symbolic import functions
 from fextend._symbolic.graph import Graph, Leaf, Node
 from fextend._symbolic.rules import returns_truth
+
+Entry = tuple[Any, ...]
 
 _POINTWISE_KINDS = ("jet", "coefficient", "x")
 

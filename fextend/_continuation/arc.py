@@ -1,0 +1,85 @@
+"""A short piece of a branch, known well enough to predict any point of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from fextend._continuation.frame import Frame, Lost, length
+from fextend._types import Array
+
+# Two computed points this close, in a frame's coordinates, are one.
+SAME_POINT = 1e-6
+# A point further from the prediction than this share of the arc's length is not on the arc.
+OFF_COURSE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """A polynomial y(θ), along which the distance in the direction ``normal`` is θ·``span``."""
+
+    frame: Frame
+    normal: Array
+    span: float
+    terms: Array
+
+    @classmethod
+    def hermite(cls, frame: Frame, ends: Sequence[Array], tangents: Sequence[Array]) -> "Arc":
+        """Return the cubic with given ends and tangents, measured along the first tangent."""
+        normal, chord = tangents[0], ends[1] - ends[0]
+        span = float(normal.dot(chord))
+        first, last = (span * tangent / normal.dot(tangent) for tangent in tangents)
+        terms = [ends[0], first, 3 * chord - 2 * first - last, first + last - 2 * chord]
+        return cls(frame, normal, span, np.array(terms))
+
+    @classmethod
+    def through(cls, frame: Frame, normal: Array, span: float, thetas: Array, ys: Array) -> "Arc":
+        """Return the polynomial through some points."""
+        return cls(frame, normal, span, np.linalg.solve(np.vander(thetas, increasing=True), ys))
+
+    def __call__(self, theta: float) -> Array:
+        """Return the prediction."""
+        return np.asarray(theta ** np.arange(len(self.terms)) @ self.terms)
+
+    def velocity(self, theta: float) -> Array:
+        """Return the prediction's derivative."""
+        return np.asarray(polynomial.polyval(theta, polynomial.polyder(self.terms)))
+
+    def solution(self, theta: float) -> Array:
+        """Return the point of the branch itself."""
+        start = self(theta)
+        y = self.frame.correct(start, self.normal)
+        if length(y - start) > OFF_COURSE * self.span + SAME_POINT:
+            raise Lost
+        return y
+
+    def passes(self, y: Array, margin: float = 0.0) -> bool:
+        """Whether the branch goes through y, for some θ from 0 to 1."""
+        theta = float(self.normal.dot(y - self.terms[0])) / self.span
+        slack = SAME_POINT / self.span
+        if not -slack <= theta <= 1 + slack:
+            return False
+        if length(y - self(theta)) > OFF_COURSE * self.span + SAME_POINT + margin:
+            return False
+        try:
+            return length(y - self.solution(theta)) <= SAME_POINT + margin
+        except Lost:
+            return False
+
+
+def root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """Return a zero between two points at which a function's signs should differ."""
+    from scipy.optimize import brentq  # Slow to import.
+
+    ends = {low: function(low), high: function(high)}
+    if not ends[low] * ends[high] <= 0:
+        raise Lost
+
+    def checked(theta: float) -> float:
+        value = ends[theta] if theta in ends else function(theta)
+        if not np.isfinite(value):
+            raise Lost
+        return value
+
+    return float(brentq(checked, low, high, xtol=tolerance, maxiter=40, disp=False))

@@ -1,0 +1,135 @@
+"""A problem with one parameter set loose, and the points of its branches."""
+
+import enum
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from fextend._clock import Deadline
+from fextend._discrete.mesh import Mesh
+from fextend._discrete.space import State
+from fextend._refine.outcome import Find
+from fextend._refine.refine import Refiner
+from fextend._statement.bvp import BVP
+from fextend._statement.model import Model
+from fextend._types import Array
+
+# In a range that includes zero, steps stop shrinking with the parameter at this share of it.
+NEAR_ZERO = 0.02
+# Magnified beyond this, a narrow range would make a fold sharper than rounding allows.
+LEAST_UNIT = 1e-2
+# However loose the user's tolerance, a fold cannot be told from a branch point without this.
+LOOSEST = 1e-9
+# Where in the range the jumps of coefficients are compared, as shares of it.
+JUMP_PROBES = (np.arange(7) + 0.43) / 7
+
+
+class Undefined(ArithmeticError):
+    """The user's functions fail at a value on or beyond the ends of the range."""
+
+
+class Kind(enum.Enum):
+    """What sort of point of a branch a solution is."""
+
+    REGULAR = "regular point"
+    FOLD = "fold"
+    BRANCH_POINT = "branch point"
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution, and the parameter's value there."""
+
+    value: float
+    find: Find
+    kind: Kind = Kind.REGULAR
+
+    @cached_property
+    def sizes(self) -> Array:
+        """About the largest magnitude of each variable, which unlike its scale may be zero."""
+        state = self.find.state
+        values = np.abs(self.find.mesh.sample(state.functions)).max(axis=(1, 2))
+        return np.concatenate([values, np.abs(state.scalars)])
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """What is traced. A variable's changes count relative to its size, or to ``floor`` if more."""
+
+    problem: BVP
+    name: str
+    low: float
+    high: float
+    tol: float
+    deadline: Deadline
+    floor: Array = field(default_factory=lambda: np.ones(0))  # Set once a solution is known.
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error to which points are computed."""
+        return min(self.tol, LOOSEST)
+
+    def includes(self, value: float) -> bool:
+        """Whether a value is in the range."""
+        return self.low <= value <= self.high
+
+    def nearest(self, value: float) -> float:
+        """Return the nearest value in the range."""
+        return min(max(value, self.low), self.high)
+
+    def stride(self, value: float) -> float:
+        """Return the change of the parameter that covers much of the diagram near a value."""
+        width = self.high - self.low
+        return min(width / 2, abs(value) + NEAR_ZERO * width * self.includes(0.0))
+
+    def unit(self, value: float) -> float:
+        """Return the change of the parameter that counts as 1 near a value."""
+        return max(self.stride(value), LEAST_UNIT * abs(value))
+
+    def model(self, value: float) -> Model:
+        """Return the problem at one value."""
+        if not math.isfinite(value):
+            raise Undefined
+        try:
+            return _model(self, float(value))
+        except (ArithmeticError, TypeError, ValueError) as error:
+            if self.low < value < self.high:
+                error.add_note(f"This happened at {self.name} = {value}, inside the traced range.")
+                raise
+            raise Undefined from error
+
+    @cached_property
+    def has_moving_jumps(self) -> bool:
+        """Whether the parameter moves a point at which a coefficient jumps."""
+        values = self.low + (self.high - self.low) * JUMP_PROBES
+        return len({self.model(value).breakpoints for value in values}) > 1
+
+    def carried(self, edges: Array, start: float, end: float) -> Array:
+        """Return panels' edges, stretched to keep to the jumps as the parameter changes."""
+        if start == end or not self.has_moving_jumps:
+            return edges
+        try:
+            old, new = (self.model(value).breakpoints for value in (start, end))
+        except Undefined:
+            return edges
+        if len(old) != len(new) or not all(edges[0] < x < edges[-1] for x in (*old, *new)):
+            return edges
+        return np.asarray(
+            np.interp(edges, [edges[0], *old, edges[-1]], [edges[0], *new, edges[-1]])
+        )
+
+    def refined(self, value: float, state: State, mesh: Mesh) -> Point | None:
+        """Return the verified solution near a state, with the parameter held."""
+        try:
+            refiner = Refiner(self.model(value), self.accuracy, self.deadline, self.floor)
+        except Undefined:
+            return None
+        find = refiner.from_state(state, mesh)
+        return Point(float(value), find) if isinstance(find, Find) else None
+
+
+@lru_cache(maxsize=16)  # A step returns to the same few values many times.
+def _model(family: Family, value: float) -> Model:
+    return Model(family.problem, {family.name: value})

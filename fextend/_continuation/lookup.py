@@ -1,0 +1,85 @@
+"""Finding solutions between the stored points of a branch."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fextend._continuation.arc import SAME_POINT, Arc, root
+from fextend._continuation.family import Family, Point
+from fextend._continuation.frame import Frame, Lost, length
+from fextend._continuation.meshes import working_mesh
+from fextend._refine.outcome import ERROR_MARGIN
+
+# A neighbour improves the prediction only if it is at least this share of the segment away.
+LEAST_SPACING = 0.05
+# Values of the parameter this close, relative to their size, differ by rounding error.
+SAME_VALUE = 1e-13
+
+
+def is_same_point(family: Family, first: Point, second: Point) -> bool:
+    """Whether two points are one, as closely as singular points can be told apart."""
+    margin = SAME_POINT + ERROR_MARGIN * (first.find.error + second.find.error)
+    if abs(first.value - second.value) > margin * family.unit(first.value):
+        return False
+    sizes = np.maximum(first.find.sizes, second.find.sizes)
+    inner, outer = sorted((first.find, second.find), key=lambda find: np.ptp(find.mesh.edges))
+    return bool((inner.differences(outer.state) <= margin * sizes).all())
+
+
+def lies_on(family: Family, points: Sequence[Point], candidate: Point) -> bool:
+    """Whether a solution is on a branch."""
+    if any(is_same_point(family, point, candidate) for point in points):
+        return True
+    for k in _segments(points, candidate.value):
+        ends = points[k].find, points[k + 1].find
+        apart = ends[0].differences(ends[1].state) + 0.1 * ends[0].sizes
+        if (ends[0].differences(candidate.find.state) > 3 * apart).any():
+            continue
+        arc = _arc(family, points, k)
+        margin = ERROR_MARGIN * (candidate.find.error + ends[0].error + ends[1].error)
+        if arc.passes(arc.frame.place(candidate), margin):
+            return True
+    return False
+
+
+def solutions_at(family: Family, points: Sequence[Point], value: float) -> Iterator[Point | None]:
+    """Yield a branch's solutions at a value, and None for each that cannot be computed."""
+    exact = [k for k, p in enumerate(points) if abs(p.value - value) <= SAME_VALUE * abs(value)]
+    between = [k for k in _segments(points, value) if k not in exact and k + 1 not in exact]
+    for k in sorted(exact + between):
+        try:
+            yield points[k] if k in exact else _between(family, points, k, value)
+        except Lost:
+            yield None
+
+
+def _segments(points: Sequence[Point], value: float) -> list[int]:
+    """Folds are among the points, so the parameter is monotonic from each to the next."""
+    signs = np.sign([point.value - value for point in points])
+    return [int(k) for k in np.flatnonzero(signs[:-1] * signs[1:] < 0)]
+
+
+def _between(family: Family, points: Sequence[Point], k: int, value: float) -> Point | None:
+    arc = _arc(family, points, k)
+    ends = {0.0: points[k].value, 1.0: points[k + 1].value}
+
+    def excess(theta: float) -> float:
+        return (ends[theta] if theta in ends else arc.frame.value(arc.solution(theta))) - value
+
+    y = arc.solution(root(excess, 0.0, 1.0, 1e-9))
+    return arc.frame.refined(y, value)
+
+
+def _arc(family: Family, points: Sequence[Point], k: int) -> Arc:
+    """Return the arc from one point to the next, shaped by their neighbours."""
+    finer = max(points[k : k + 2], key=lambda point: point.find.mesh.entries(1))
+    frame = Frame(family, finer, working_mesh(family, finer))
+    start, end = frame.place(points[k]), frame.place(points[k + 1])
+    span = length(end - start)
+    normal, nodes = (end - start) / span, {0.0: start, 1.0: end}
+    for neighbour in (*points[max(k - 1, 0) : k], *points[k + 2 : k + 3]):
+        y = frame.place(neighbour)
+        theta = float(normal.dot(y - start)) / span
+        if not -LEAST_SPACING < theta < 1 + LEAST_SPACING:
+            nodes[theta] = y
+    return Arc.through(frame, normal, span, np.array([*nodes]), np.array([*nodes.values()]))

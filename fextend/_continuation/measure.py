@@ -1,0 +1,129 @@
+"""Choosing the number by which a diagram shows each solution.
+
+A norm hides u → −u and an integral hides x → 1 − x. The value at an off-centre point hides neither,
+unless the point is a node. So several are tried, and the one that best parts the branches is kept.
+"""
+
+from collections.abc import Callable
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from fextend._continuation.diagram import Branch, BranchEnd, Diagram
+from fextend._results.solution import Solution
+from fextend._types import Array
+
+# Places in the domain, in order of preference.
+SHARES = (0.3, 0.2, 0.4, 0.1, 0.25, 0.35, 0.15, 0.45, 0.05, 0.7, 0.8, 0.6, 0.9, 0.0, 1.0)
+# The solutions are compared at this many values of the parameter.
+LEVELS = 40
+# Curves this far apart, relative to the plot's height, are plainly apart; and this near, hidden.
+APART, HIDDEN = 0.15, 2e-3
+# The cost in score of hiding every curve, and the gain of a free parameter, which reads best.
+HIDING_PENALTY, FREE_BONUS = 20.0, 1.0
+# A value that changes by less than this share is constant.
+CONSTANT = 1e-8
+# A later candidate must score this much more than an earlier one, on a logarithmic scale.
+PREFERENCE = 0.1
+# Where no one unknown parts the branches, each is added in at this share of the one before. That
+# is harder to read, so it must score this much more.
+BLEND, BLEND_PENALTY = 0.4, 1.0
+# A branch that blows up is out of view while it is this near its end, as a share of its range.
+ASYMPTOTE = 0.01
+# So it is while it is this many times as large as over this share of the parameter's travel.
+HUGE, MOSTLY = 20.0, 0.8
+
+
+class Measure(NamedTuple):
+    """A function of a solution, and its name."""
+
+    label: str
+    of: Callable[[Solution], float]
+
+
+def default_measure(diagram: Diagram) -> Measure:
+    """Return the measure that best keeps a diagram's branches apart."""
+    longest = max(diagram.branches, key=len)
+    typical = longest[len(longest) // 2]
+    x = _places(typical)
+    labels = _labels(typical, x)
+    tables = [np.array([_features(s, x) for s in branch]) for branch in diagram.branches]
+    shown = np.concatenate([t[in_view(b)] for t, b in zip(tables, diagram.branches, strict=True)])
+    heights = np.ptp(shown, axis=0)
+    moves = heights > CONSTANT * np.abs(shown).max(axis=0)
+    for first in range(len(labels) - len(x), -1, -len(x)):  # Rounding error at a pinned end.
+        own = slice(first, first + len(x))
+        moves[own] &= heights[own] > CONSTANT * heights[own].max()
+    scores = _separations(diagram, [table / np.where(moves, heights, np.inf) for table in tables])
+    scores = np.where(moves, scores, -np.inf)
+    scores[-len(x) :] -= BLEND_PENALTY
+    scores[: len(typical._free) * (1 + np.iscomplexobj(typical._curves.series))] += FREE_BONUS
+    best = int(np.argmax(scores >= scores.max() - PREFERENCE))
+    return Measure(labels[best], lambda solution: float(_features(solution, x)[best]))
+
+
+def in_view(branch: Branch) -> Array:
+    """Return which points of a branch the axes should make room for."""
+    values = branch.values
+    keep = np.ones(len(values), bool)
+    if BranchEnd.BLOW_UP not in branch.ends or len(values) < 2:
+        return keep
+    sizes = np.array([np.abs(solution._curves.series).max() for solution in branch])
+    rising = np.argsort(sizes)
+    covered = np.cumsum(np.abs(np.gradient(values))[rising])
+    huge = sizes > HUGE * sizes[rising[covered.searchsorted(MOSTLY * covered[-1])]]
+    for end, order in zip(branch.ends, (1, -1), strict=True):
+        if end is BranchEnd.BLOW_UP:
+            near = huge | (np.abs(values - values[::order][0]) < ASYMPTOTE * np.ptp(values))
+            keep &= ~np.logical_and.accumulate(near[::order])[::order]
+    return keep if keep.any() else ~keep
+
+
+def _places(solution: Solution) -> Array:
+    """Return round numbers across the domain, or across the near part of an infinite one."""
+    (start, end), edges = solution.domain, solution._curves.edges
+    if np.isinf(end - start):
+        inner = np.sort(np.argsort(np.abs(edges - np.clip(0, start, end)))[:3])
+        start, end = edges[inner[[0, -1]]]
+    digits = 2 - int(np.floor(np.log10(end - start)))
+    if np.isinf(solution.domain).any():
+        digits -= 1
+    places: Array = np.round(start + (end - start) * np.array(SHARES), digits)
+    return places.clip(*solution.domain)
+
+
+def _features(solution: Solution, x: Array) -> Array:
+    """Return the free parameters, each unknown at each place, and a blend of the unknowns."""
+    values = solution._curves(x)
+    free = np.array([solution.parameters[name] for name in solution._free])
+    if np.iscomplexobj(values):
+        values, free = np.concatenate([values.real, values.imag]), np.append(free.real, free.imag)
+    return np.concatenate([free, values.ravel(), BLEND ** np.arange(len(values)) @ values])
+
+
+def _labels(solution: Solution, x: Array) -> list[str]:
+    parts = ("Re ", "Im ") if np.iscomplexobj(solution._curves.series) else ("",)
+    rows = [[f"{p}{u}({at + 0:.12g})" for at in x] for p in parts for u in solution.unknowns]
+    blends = [
+        " + ".join([first, *(f"{BLEND**k:g} {term}" for k, term in enumerate(others, 1))])
+        for first, *others in zip(*rows, strict=True)
+    ]
+    return [*(p + name for p in parts for name in solution._free), *chain(*rows), *blends]
+
+
+def _separations(diagram: Diagram, tables: list[Array]) -> Array:
+    """Return, for each column, the mean logarithm of the gaps between coexisting solutions."""
+    values = [branch.values for branch in diagram.branches]
+    levels = np.quantile(np.concatenate(values), (np.arange(LEVELS) + 0.37) / LEVELS)
+    gaps = [np.full((1, tables[0].shape[1]), APART)]
+    for level in levels:
+        rows = [
+            table[k] + (table[k + 1] - table[k]) * (level - v[k]) / (v[k + 1] - v[k])
+            for v, table in zip(values, tables, strict=True)
+            for k in np.flatnonzero((v[:-1] < level) != (v[1:] < level))
+        ]
+        if rows:
+            gaps.append(np.diff(np.sort(rows, axis=0), axis=0))
+    clipped = np.clip(np.concatenate(gaps), HIDDEN, APART)
+    return np.asarray((np.log(clipped) - HIDING_PENALTY * (clipped == HIDDEN)).mean(axis=0))

@@ -1,0 +1,53 @@
+"""The mesh on which the next step is taken. Refinement only adds to a mesh; this takes away."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fextend._continuation.family import Family, Point
+from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, resolution_above
+from fextend._refine import truncation
+from fextend._refine.adapt import mesh_holding
+from fextend._search.survey import first_mesh
+
+# A fresh mesh holds the solution this well; refinement does the rest.
+HELD = 1e-8
+# It replaces the old one if its Jacobian has less than this share of the entries.
+WORTHWHILE = 0.85
+
+
+def working_mesh(family: Family, point: Point) -> Mesh:
+    """Return a point's mesh, less the outer panels that only checked an infinite end's cut-off."""
+    mesh = point.find.mesh
+    start, end = np.isinf(family.problem.domain)
+    if mesh.panels <= int(start) + int(end):
+        return mesh
+    return (
+        replace(mesh, edges=mesh.edges[int(start) : -1 if end else None]) if start or end else mesh
+    )
+
+
+def richer_mesh(family: Family, point: Point, mesh: Mesh) -> Mesh:
+    """Return a mesh that is better in every way, to measure an error against."""
+    model = family.model(point.value)
+    if not truncation.is_infinite(model):
+        return mesh.with_n(resolution_above(mesh.n))
+    longer = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
+    return longer.with_n(resolution_above(min(mesh.n, 2 * PANEL_RESOLUTION)))
+
+
+def lightened(family: Family, point: Point) -> Point:
+    """Return the same solution on a smaller mesh, if it has left some of this one behind."""
+    find, model = point.find, family.model(point.value)
+    plain, unknowns = first_mesh(model, PANEL_RESOLUTION), len(model.program.orders)
+    budget = WORTHWHILE * find.mesh.entries(unknowns)
+    if plain.entries(unknowns) > budget or find.error > HELD:
+        return point
+    mesh = mesh_holding([(find.state.functions, find.sizes)], plain, HELD)
+    if mesh.entries(unknowns) > budget:
+        return point
+    light = family.refined(point.value, find.state, mesh)
+    if light is None or light.find.mesh.entries(unknowns) > budget:
+        return point
+    accurate = light.find.error <= max(family.accuracy, find.error)
+    return light if accurate and light.find.is_same(find) else point

@@ -1,0 +1,119 @@
+"""Turning the collected branches into a diagram, with an honest account of it."""
+
+import warnings
+from collections import Counter
+from dataclasses import replace
+
+from fextend._continuation.atlas import MOST_BRANCHES, Atlas
+from fextend._continuation.curve import Curve
+from fextend._continuation.diagram import Branch, BranchEnd, Diagram
+from fextend._continuation.family import Family, Kind, Point
+from fextend._refine.conversion import as_solution, simplicity
+from fextend._results.solution import Solution
+from fextend._results.solutions import AccuracyWarning, StopReason
+
+# What the searches said that is also true of the diagram, the gravest first.
+_INHERITED = (
+    StopReason.NOT_ISOLATED,
+    StopReason.UNRESOLVED,
+    StopReason.WORK_LIMIT,
+    StopReason.MORE_REMAIN,
+)
+_ADVICE = {
+    StopReason.SATURATED: "A branch that meets no other and lies between two of those values "
+    "would be missed; raise samples to look closer.",
+    StopReason.NONE_FOUND: "That does not prove that there is no solution; raise samples or give "
+    "a guess.",
+    StopReason.MORE_REMAIN: "More remain, perhaps infinitely many; give a guess for others.",
+    StopReason.NOT_ISOLATED: "Some solutions form a continuum, which cannot be followed. Add the "
+    "missing condition, such as an amplitude or a phase.",
+    StopReason.UNRESOLVED: "Some solutions could not be followed or resolved, so the diagram is "
+    "incomplete there.",
+    StopReason.WORK_LIMIT: f"A limit on work was reached, such as {MOST_BRANCHES} branches. Narrow "
+    "the range, or give a time_limit to search for longer.",
+    StopReason.TIME_LIMIT: "The time limit passed, so there may be more.",
+    StopReason.INTERRUPTED: "The trace was interrupted, so there may be more.",
+}
+
+
+def report(atlas: Atlas, halted: StopReason | None) -> Diagram:
+    """Return the diagram, with the simplest branches first."""
+    family = atlas.family
+    best = atlas.branch_points
+    curves = [replace(c, points=[best.get(p, p) for p in c.points]) for c in atlas.curves]
+    curves = sorted(map(_oriented, curves), key=lambda curve: _order(family, curve))
+    solutions: dict[Point, Solution] = {
+        point: as_solution(family.model(point.value), point.find, family.tol)
+        for curve in curves
+        for point in curve.points
+    }
+
+    def special(kind: Kind) -> tuple[Solution, ...]:
+        points = sorted((p for p in solutions if p.kind is kind), key=lambda p: p.value)
+        return tuple(solutions[point] for point in points)
+
+    folds, crossings = special(Kind.FOLD), special(Kind.BRANCH_POINT)
+    reason = halted or _reason(atlas)
+    message = (
+        f"{_count(len(curves), 'branch', 'es')}, {_count(len(folds), 'fold')} and "
+        f"{_count(len(crossings), 'branch point')}, from searches at "
+        f"{_count(len(atlas.searches), 'value')} of {family.name}. {_ADVICE[reason]}"
+    )
+    if unresolved := sum(not s.resolved for s in solutions.values()):
+        message += (
+            f" {unresolved} of the {len(solutions)} solutions could not be resolved to "
+            f"tol = {family.tol:g}; each gives its own error."
+        )
+    if not all(solution.resolved for solution in (*folds, *crossings)):
+        shortfall = (
+            f"A fold or branch point is not resolved to tol = {family.tol:g}; see its error."
+        )
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+    return Diagram(
+        parameter=family.name,
+        interval=(family.low, family.high),
+        branches=tuple(
+            Branch(parameter=family.name, ends=c.ends, _items=tuple(solutions[p] for p in c.points))
+            for c in curves
+        ),
+        folds=folds,
+        branch_points=crossings,
+        stop_reason=reason,
+        message=message,
+        tol=family.tol,
+        problem=family.problem,
+    )
+
+
+def _reason(atlas: Atlas) -> StopReason:
+    seen = Counter(atlas.searches)
+    for curve in atlas.curves:
+        seen[StopReason.UNRESOLVED] += bool(
+            {BranchEnd.STALLED, BranchEnd.LOST_RESOLUTION} & {*curve.ends}
+        )
+        seen[StopReason.WORK_LIMIT] += BranchEnd.UNFINISHED in curve.ends
+        seen[StopReason.NOT_ISOLATED] += curve.ends[0] is BranchEnd.NOT_ISOLATED
+    plain = StopReason.SATURATED if atlas.curves else StopReason.NONE_FOUND
+    return next((reason for reason in _INHERITED if seen[reason]), plain)
+
+
+def _oriented(curve: Curve) -> Curve:
+    """Start a branch at its branch point, or else at the lower value, or the smaller solution."""
+    first, last = (
+        (end is not BranchEnd.BRANCH_POINT, point.value, point.sizes[0])
+        for end, point in zip(curve.ends, (curve.points[0], curve.points[-1]), strict=True)
+    )
+    if first <= last:
+        return curve
+    return replace(curve, points=curve.points[::-1], ends=curve.ends[::-1])
+
+
+def _order(family: Family, curve: Curve) -> tuple[float, ...]:
+    """Side branches come last, in the order of their branch points."""
+    is_side = curve.ends[0] is BranchEnd.BRANCH_POINT
+    point = curve.points[-1 if is_side else 0]
+    return is_side, curve.points[0].value, *simplicity(family.model(point.value), point.find)
+
+
+def _count(count: int, noun: str, plural: str = "s") -> str:
+    return f"{count} {noun}{plural * (count != 1)}"

@@ -1,0 +1,65 @@
+"""Searching for solutions at values across the range, from which branches are then followed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fextend._clock import OutOfTime
+from fextend._continuation.family import NEAR_ZERO, Family, Point, Undefined
+from fextend._progress import Progress
+from fextend._results.solutions import StopReason
+from fextend._search.guesses import Guess
+from fextend._search.search import Options, Search
+from fextend._workers import Workers
+
+# Inner values are shifted by this share of their spacing, off the round numbers and centres of
+# symmetry at which problems tend to be singular.
+SHIFT = 0.0731
+# A range whose ends differ by this factor spans decades.
+DECADES = 30.0
+# A branch is met by several searches and need be found by only one, so each may stop sooner.
+EFFORT = 0.2
+
+
+class Sample(NamedTuple):
+    """What one search found."""
+
+    points: list[Point]
+    reason: StopReason | None  # None if the problem has no meaning at this value.
+
+
+def sample_values(family: Family, count: int) -> list[float]:
+    """Return the values to search at: the middle, the ends, the rest, and the problem's own.
+
+    Over decades, the inner ones are spaced half by difference and half by ratio.
+    """
+    low, high = family.low, family.high
+    shares = (np.arange(1, count - 1) + SHIFT) / (count - 1)
+    inner = low + shares * (high - low)
+    if np.sign(low) == np.sign(high) and not 1 / DECADES < high / low < DECADES:
+        grid = np.geomspace(low, high, 400)
+        inner = np.interp(shares, (np.linspace(0, 1, 400) + (grid - low) / (high - low)) / 2, grid)
+    # At zero a term drops out, and with it often the solutions or their isolation.
+    inset = NEAR_ZERO * (high - low) / 2
+    values: list[float] = sorted(inner.tolist(), key=lambda v: abs(v - inner[len(inner) // 2]))
+    values = [*values[:1], low or inset, high or -inset, *values[1:]]
+    own = complex(family.problem.parameters[family.name])
+    is_new = own.real and not own.imag and family.includes(own.real) and own.real not in values
+    return [*values, own.real] if is_new else values
+
+
+def sample(
+    family: Family, value: float, guesses: list[Guess], seed: int, workers: Workers
+) -> Sample:
+    """Search at one value."""
+    try:
+        model = family.model(value)
+    except Undefined:
+        return Sample([], None)
+    options = Options(None, family.accuracy, "good", seed, family.deadline, effort=EFFORT)
+    search = Search(model, options, workers, Progress(False, "", ""))
+    try:
+        reason = search.run([Guess(model, guess.parts) for guess in guesses])
+    except OutOfTime:
+        reason = StopReason.TIME_LIMIT
+    return Sample([Point(value, entry.find) for entry in search.census.pursued], reason)

@@ -1,0 +1,162 @@
+"""``trace``: from a problem and a range of one parameter to all its branches."""
+
+import math
+import numbers
+from typing import Any
+
+from fextend._arguments import check_positive, check_whole
+from fextend._clock import Deadline, OutOfTime
+from fextend._continuation.atlas import Atlas, Halt
+from fextend._continuation.diagram import Diagram
+from fextend._continuation.family import Family
+from fextend._continuation.report import report
+from fextend._continuation.seeds import sample_values
+from fextend._progress import Progress
+from fextend._refine.limits import check_size
+from fextend._results.solutions import StopReason
+from fextend._search.guesses import read_guesses
+from fextend._statement.bvp import BVP, check_problem
+from fextend._workers import Workers, numerics
+
+MOST_SAMPLES = 10_000
+# In a range narrower than this share of its values, rounding hides how the parameter acts.
+NARROWEST = 1e-9
+
+
+def trace(
+    problem: BVP,
+    name: str,
+    interval: tuple[float, float],
+    *,
+    guess: Any = None,
+    samples: int = 9,
+    tol: float = 1e-10,
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: int = 1,
+    progress: bool | None = None,
+) -> Diagram:
+    """Follow every branch of solutions, connected or not, over a range of one parameter.
+
+    The deflated search runs at values across the range. Each solution that is on no known branch
+    is followed both ways by pseudo-arclength continuation, which locates the folds and branch
+    points that it passes and switches onto the branches that cross there.
+
+    Parameters
+    ----------
+    problem
+        The equations and conditions.
+    name
+        The parameter to vary: one of ``problem.parameters``.
+    interval
+        The two ends of its range, in either order.
+    guess
+        As in `solve`. It is tried first in every search.
+    samples
+        How many values to search at, both ends included. The problem's own value is searched too.
+        A loop that meets no other branch is found only if one of them falls within it.
+    tol
+        The error wanted, relative to each solution's size.
+    seed
+        The same arguments give the same diagram, unless time runs out.
+    time_limit
+        Stop after this many seconds, and keep what was traced. So does Ctrl-C.
+    workers
+        How many joblib workers to use; -1 for every core. The result does not depend on it.
+    progress
+        Whether to show a bar. By default, only on a screen and once the work is long.
+
+    Returns
+    -------
+    Diagram
+        The branches, perhaps none, with their folds and branch points.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a fold or a branch point could not be resolved to ``tol``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fextend as fx
+    >>> bratu = fx.BVP(
+    ...     lambda x, u, lam: u.diff(2) + lam * np.exp(u),
+    ...     bc=lambda u: [u(0), u(1)],
+    ...     domain=(0, 1),
+    ...     parameters={"lam": 1.0},
+    ... )
+    >>> diagram = fx.trace(bratu, "lam", (0.1, 4))
+    >>> print(f"{diagram.folds[0].parameters['lam']:.10f}")
+    3.5138307191
+    """
+    check_problem(problem)
+    check_parameter(problem, name)
+    low, high = _checked_interval(interval)
+    check_whole("samples", samples, 3)
+    if samples > MOST_SAMPLES:
+        raise ValueError(f"samples = {samples} is past the limit of {MOST_SAMPLES}. Use fewer.")
+    check_positive("tol", tol, "1e-10")
+    check_whole("seed", seed, 0)
+    if time_limit is not None:
+        check_positive("time_limit", time_limit, "30")
+    family = Family(problem, name, low, high, float(tol), Deadline.after(time_limit))
+    with numerics(), Progress(progress, f"Tracing {name}", " values") as bar:
+        values = sample_values(family, samples)
+        model = family.model(values[0])
+        check_size(model, None)
+        guesses = read_guesses(model, guess)
+        atlas, halted = Atlas(family, Workers(workers), bar), None
+        try:
+            atlas.run(values, guesses, seed)
+            if not atlas.curves and family.includes(0.0):  # The range may dwarf the branches.
+                atlas.run([0.0], guesses, seed)
+        except Halt as halt:
+            halted = halt.args[0]
+        except OutOfTime:
+            halted = StopReason.TIME_LIMIT
+        except KeyboardInterrupt:
+            halted = StopReason.INTERRUPTED
+        return report(atlas, halted)
+
+
+def check_parameter(problem: BVP, name: Any) -> None:
+    """Refuse a name that is not that of one of the problem's given, real numbers."""
+    if not isinstance(name, str):
+        raise TypeError(f"Name the parameter with a string, such as 'lam', not {name!r}.")
+    if name in problem.free_parameters:
+        raise ValueError(
+            f"{name!r} is a free parameter, which is solved for. To vary it, move it to "
+            "parameters and drop the condition that fixes it."
+        )
+    if name not in problem.parameters:
+        raise ValueError(
+            f"The problem has no parameter {name!r}. It has: "
+            f"{', '.join(problem.parameters) or 'none'}. Make it an argument of the equation or "
+            f"bc, and pass parameters={{{name!r}: ...}} to BVP."
+        )
+    if not isinstance(value := problem.parameters[name], numbers.Complex) and (
+        getattr(value, "shape", None) != ()
+    ):
+        raise TypeError(
+            f"The parameter {name!r} is a {type(value).__name__}, and only a number can be "
+            "varied. Give that number a parameter of its own."
+        )
+
+
+def _checked_interval(interval: Any) -> tuple[float, float]:
+    try:
+        ends = tuple(interval)
+    except TypeError:
+        ends = ()
+    if len(ends) != 2 or not all(isinstance(end, numbers.Real) for end in ends):
+        raise TypeError(f"The range must be two real numbers, as in (0.1, 4), not {interval!r}.")
+    low, high = sorted(map(float, ends))
+    if not math.isfinite(high - low):
+        raise ValueError(f"The range {interval!r} is not finite. Give two finite ends.")
+    if not high - low > NARROWEST * max(abs(low), abs(high)):
+        raise ValueError(
+            f"The range {interval!r} is empty, or too narrow to follow. Give ends that differ, or "
+            "use fx.solve for one value."
+        )
+    return low, high

@@ -1,0 +1,188 @@
+"""A boundary value problem as the paper's complex least-squares problem."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fextend._fourier_extension.extension import FourierExtension, modes_at
+from fextend._fourier_extension.fft import synthesize
+from fextend._statement.bvp import BVP, check_problem
+from fextend._statement.model import Model
+from fextend._symbolic.graph import Leaf
+from fextend._types import Array
+
+# The dense Jacobian may have this many entries, at 16 bytes each.
+MOST_ENTRIES = 2**25
+# The degree of the interpolant through which a coefficient is differentiated.
+COEFFICIENT_DEGREE = 200
+# The step of the test for a complex derivative, and the mismatch that fails it.
+TEST_STEP, TEST_TOLERANCE = 1e-6, 1e-4
+
+
+class LeastSquaresSystem:
+    """The residual and Jacobian that `discretize` returns.
+
+    The vector ``c`` holds the 2n + 1 coefficients of each unknown in turn, then the free
+    parameters. The rows are each equation on the grid, divided by √(m + 1), then the conditions.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        The numbers of rows and of entries in ``c``.
+    """
+
+    def __init__(self, problem: BVP, basis: FourierExtension) -> None:
+        self._basis, self._model = basis, Model(problem)
+        self._program = program = self._model.program
+        if program.integrals or program.inner_values:
+            raise ValueError(
+                "discretize takes no integrals, and no point values inside an equation. Use "
+                "fx.solve, or write the integral as one more unknown."
+            )
+        # The program of a complex problem has a real and an imaginary part for everything.
+        self._parts = 2 if self._model.is_complex else 1
+        self._count = len(problem.unknowns)
+        self.shape = (
+            self._count * (basis.m + 1) + self._model.stated_conditions,
+            self._count * basis.size + len(problem.free_parameters),
+        )
+        if math.prod(self.shape) > MOST_ENTRIES:
+            raise ValueError(
+                f"A Jacobian of shape {self.shape} is past the limit of {MOST_ENTRIES:,} entries. "
+                "Use a smaller n and m."
+            )
+        self._weight = 1 / math.sqrt(basis.m + 1)
+        self._fixed = self._model.constants | self._functions_of_x(basis.grid)
+        ones = np.ones(basis.size)
+        self._modes = np.array([synthesize(unit, basis.m) for unit in np.diag(ones)]).T
+        # From an unknown's coefficients to those of a derivative, or to its value at a point.
+        self._maps: dict[Leaf, Array] = {}
+        for leaf in [*program.pointwise.values.leaves, *program.conditions.values.leaves]:
+            if leaf[0] == "jet":
+                self._maps[leaf] = basis.diff(ones, leaf[2])
+            elif leaf[0] == "at" and leaf[1][0] == "jet":
+                self._maps[leaf] = basis.diff(modes_at(basis, np.array([leaf[2]]))[0], leaf[1][2])
+        for leaf in program.leaves:
+            if leaf[0] == "at" and leaf[1][0] != "jet":
+                self._fixed[leaf] = self._functions_of_x(np.array([leaf[2]]))[leaf[1]][0]
+        self._check_analytic()
+
+    def residual(self, c: ArrayLike) -> Array:
+        """Return the complex residual r(c)."""
+        inputs, grid = self._inputs(c), np.full(self._basis.m + 1, self._weight, dtype=complex)
+        equations = self._joined(self._program.pointwise.values(inputs))
+        conditions = self._joined(self._program.conditions.values(inputs))
+        return np.concatenate([*(grid * values for values in equations), conditions])
+
+    def jacobian(self, c: ArrayLike) -> Array:
+        """Return the exact complex derivative of r at ``c``."""
+        inputs, points = self._inputs(c), self._basis.m + 1
+        matrix = np.zeros(self.shape, dtype=complex)
+        on_grid = matrix[: self._count * points].reshape(self._count, points, -1)
+        for rows, blocks, weight in [
+            (self._program.pointwise, on_grid, self._weight),
+            (self._program.conditions, matrix[self._count * points :, None], 1.0),
+        ]:
+            for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
+                columns, is_imaginary = self._place(leaf)
+                if is_imaginary:  # An analytic function's derivative is that along the reals.
+                    continue
+                block = weight * 1j ** (row % self._parts) * np.reshape(partial, (-1, 1))
+                block = block * self._maps.get(leaf, 1.0)
+                blocks[row // self._parts, :, columns] += (
+                    block * self._modes if leaf[0] == "jet" else block
+                )
+        return matrix
+
+    def _functions_of_x(self, x: Array) -> dict[Leaf, Any]:
+        start, end = np.reshape(self._basis.domain, (2, 1, 1))
+        inputs = self._model.functions_of_x(x[None], start, end, COEFFICIENT_DEGREE)
+        return {leaf: values[0] for leaf, values in inputs.items()}
+
+    def _place(self, leaf: Leaf) -> tuple[slice, int]:
+        """Return the entries of c that a leaf depends on, and whether it is an imaginary part."""
+        index, part = divmod(leaf[1][1] if leaf[0] == "at" else leaf[1], self._parts)
+        size = self._basis.size
+        if leaf[0] == "scalar":
+            return slice(self._count * size + index, self._count * size + index + 1), part
+        return slice(index * size, (index + 1) * size), part
+
+    def _inputs(self, c: ArrayLike) -> dict[Leaf, Any]:
+        vector = np.asarray(c, dtype=complex)
+        if vector.shape != self.shape[1:]:
+            raise ValueError(
+                f"c must have {self.shape[1]} entries: {self._basis.size} for each unknown, then "
+                f"one for each free parameter. It has shape {vector.shape}."
+            )
+        inputs = self._fixed.copy()
+        for leaf in [*self._maps, *(("scalar", j) for j in range(self._program.scalars))]:
+            columns, is_imaginary = self._place(leaf)
+            terms = vector[columns] * self._maps.get(leaf, 1.0)
+            value = synthesize(terms, self._basis.m) if leaf[0] == "jet" else terms.sum()
+            if self._model.is_complex:
+                value = value.imag if is_imaginary else value.real
+            inputs[leaf] = value
+        return inputs
+
+    def _joined(self, rows: list[Any]) -> list[Any]:
+        if not self._model.is_complex:
+            return rows
+        return [real + 1j * imag for real, imag in zip(rows[::2], rows[1::2], strict=True)]
+
+    def _check_analytic(self) -> None:
+        """Refuse a residual with no complex derivative, by trying it near a constant."""
+        size = self._basis.size
+        move = np.ones(self.shape[1], dtype=complex)
+        slow_waves = np.abs(np.arange(size) - self._basis.n) <= 1
+        move[: self._count * size] = np.tile(slow_waves * np.exp(1j * np.arange(size)), self._count)
+        c = 0.02 * move
+        c[self._basis.n : self._count * size : size] += 0.6
+        refusal = (
+            "discretize needs equations and conditions that are analytic in the unknowns, which "
+            "it makes complex: no abs, sign, conj, maximum or where of them. Use fx.solve."
+        )
+        try:
+            with np.errstate(all="ignore"):
+                step = 1j * TEST_STEP * move
+                seen = (self.residual(c + step) - self.residual(c - step)) / 2
+                claimed = self.jacobian(c) @ step
+                allowed = TEST_TOLERANCE * (np.abs(seen) + TEST_STEP * np.abs(self.residual(c)))
+                allowed += TEST_TOLERANCE * np.median(np.abs(seen))
+        except TypeError as error:
+            raise ValueError(refusal) from error
+        if (np.abs(seen - claimed) > allowed).any():
+            raise ValueError(refusal)
+
+
+def discretize(problem: BVP, basis: FourierExtension) -> LeastSquaresSystem:
+    """Return the complex least-squares problem of collocating ``problem`` on ``basis``.
+
+    This is the form in Bloor Riley, Webb and Baker's paper, for study; `solve` is faster and
+    surer. Its Jacobian is rank deficient, and its minima include complex solutions of a real
+    problem. Search it with ``core_solvers.find_minima`` and ``norm=basis.norm``.
+
+    Parameters
+    ----------
+    problem : BVP
+        Analytic in its unknowns, with no breakpoints and no integrals.
+    basis : FourierExtension
+        On the problem's domain.
+
+    Returns
+    -------
+    LeastSquaresSystem
+        With ``residual(c)``, ``jacobian(c)`` and ``shape``.
+    """
+    check_problem(problem)
+    if not isinstance(basis, FourierExtension):
+        raise TypeError(f"basis must be a FourierExtension, not {type(basis).__name__}.")
+    if basis.domain != problem.domain:
+        raise ValueError(
+            f"The basis is on {basis.domain} but the problem is on {problem.domain}. Give "
+            "FourierExtension the same finite domain, or use fx.solve."
+        )
+    if problem.breakpoints:
+        raise ValueError("discretize uses one smooth series, so no breakpoints. Use fx.solve.")
+    return LeastSquaresSystem(problem, basis)

@@ -1,0 +1,1 @@
+"""The Fourier extension: its modes, their FFT, the FE-norm, and the reduced basis."""

@@ -1,0 +1,146 @@
+"""A Fourier series on twice the domain, used on the domain alone."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fextend._arguments import check_whole
+from fextend._fourier_extension.fft import synthesize
+from fextend._fourier_extension.fit import least_squares_fit
+from fextend._types import EPSILON, Array
+
+LARGEST_M = 2**22
+# A fit holds about 140 vectors of the grid's length.
+LARGEST_FITTED_M = 2**17
+# Evaluation off the grid builds this many entries of the basis at a time.
+CHUNK_ENTRIES = 2**18
+
+
+@dataclass(frozen=True, init=False)
+class FourierExtension:
+    """The functions Σ cⱼ exp(iπjt), j = −n…n, where t = (x − a)/(b − a) on the domain [a, b].
+
+    The series has twice the domain's length as its period, so it converges quickly to functions
+    that are not periodic. The price is redundancy: very different coefficients can give almost
+    the same function, so compare them with `norm`.
+
+    Parameters
+    ----------
+    n : int
+        The highest mode. There are 2n + 1 complex coefficients, in the order −n…n.
+    m : int, optional
+        The grid has m + 1 equispaced points, with 2n ≤ m ≤ 2²². The default is 4n.
+    domain : (float, float)
+        The finite interval [a, b].
+
+    Examples
+    --------
+    >>> basis = FourierExtension(n=20, domain=(0, 2))
+    >>> c = basis.fit(np.exp)
+    >>> float(basis.evaluate(basis.diff(c), 1.0).real.round(9))
+    2.718281828
+    """
+
+    n: int
+    m: int
+    domain: tuple[float, float]
+
+    def __init__(self, n: int, m: int | None = None, domain: tuple[float, float] = (0, 1)) -> None:
+        check_whole("n", n, 1)
+        m = 4 * n if m is None else m
+        check_whole("m", m, 2 * n)
+        if m > LARGEST_M:
+            raise ValueError(f"m = {m} is past the limit of {LARGEST_M}. Use a smaller n and m.")
+        try:
+            start, end = (float(value) for value in domain)
+        except (TypeError, ValueError):
+            raise TypeError(f"domain must be two numbers, as in (0, 1), not {domain!r}.") from None
+        if not 0 < end - start < math.inf:
+            raise ValueError(f"domain must be finite, (a, b) with a < b, not {domain!r}.")
+        vars(self).update(n=int(n), m=int(m), domain=(start, end))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FourierExtension, (self.n, self.m, self.domain)
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients, 2n + 1."""
+        return 2 * self.n + 1
+
+    @property
+    def grid(self) -> Array:
+        """The m + 1 equispaced points, both ends included."""
+        return np.linspace(*self.domain, self.m + 1)
+
+    def evaluate(self, c: ArrayLike, x: ArrayLike | None = None) -> Array:
+        """Return the complex values on the grid, by inverse FFT, or at any points ``x``.
+
+        A point outside the domain is an error, since the extension means nothing there.
+        """
+        c = self._checked(c)
+        if x is None:
+            return synthesize(c, self.m)
+        points = np.asarray(x)
+        start, end = self.domain
+        slack = 4 * EPSILON * max(abs(start), abs(end))
+        if points.dtype.kind not in "iuf":
+            raise TypeError(f"x must be a real number or an array of them, not {x!r}.")
+        outside = points[~((points >= start - slack) & (points <= end + slack))]
+        if outside.size:
+            raise ValueError(f"x = {outside[0]} is outside the domain [{start}, {end}].")
+        chunks = np.array_split(points.ravel(), 1 + points.size * self.size // CHUNK_ENTRIES)
+        values: Array = np.concatenate([modes_at(self, chunk) @ c for chunk in chunks])
+        return values.reshape(points.shape)[()]
+
+    def diff(self, c: ArrayLike, k: int = 1) -> Array:
+        """Return the coefficients of the ``k``-th derivative."""
+        check_whole("k", k, 0)
+        start, end = self.domain
+        frequencies = np.pi / (end - start) * np.arange(-self.n, self.n + 1)
+        return np.asarray(self._checked(c) * (1j ** (k % 4) * frequencies**k))
+
+    def norm(self, c: ArrayLike) -> float:
+        """Return the FE-norm: the root mean square of the values on the grid."""
+        values = synthesize(self._checked(c), self.m)
+        return math.sqrt(np.vdot(values, values).real / len(values))
+
+    def fit(self, function: Callable[[Array], ArrayLike] | ArrayLike) -> Array:
+        """Return modest coefficients that fit a function on the grid, by least squares.
+
+        ``function`` may also be its m + 1 values there, or a constant. A real function gets
+        conjugate-symmetric coefficients, and a smooth one uses only the modes that it needs,
+        which keeps its derivatives accurate. The work grows as m log² m, and m is limited to 2¹⁷.
+        """
+        if self.m > LARGEST_FITTED_M:
+            raise ValueError(f"fit needs m ≤ {LARGEST_FITTED_M}, not {self.m}. Use a smaller m.")
+        values = np.asarray(function(self.grid) if callable(function) else function)
+        if values.dtype.kind not in "biufc" or values.shape not in ((), (self.m + 1,)):
+            raise ValueError(
+                f"fit needs one number for each of the {self.m + 1} grid points, but got "
+                f"{values.dtype} values of shape {values.shape}."
+            )
+        values = values * np.ones(self.m + 1)
+        if not np.isfinite(values).all():
+            where = self.grid[np.argmin(np.isfinite(values))]
+            raise ValueError(f"The function is not finite at x = {where}, so it cannot be fitted.")
+        return least_squares_fit(values, self.n)
+
+    def _checked(self, c: ArrayLike) -> Array:
+        array = np.asarray(c)
+        if array.shape != (self.size,) or array.dtype.kind not in "iufc":
+            raise ValueError(
+                f"c must be {self.size} numbers, for the modes -{self.n} to {self.n}, not "
+                f"{array.dtype} values of shape {array.shape}. fit() turns values into these."
+            )
+        return array
+
+
+def modes_at(basis: FourierExtension, x: Array) -> Array:
+    """Return the matrix from coefficients to values at the points ``x``."""
+    start, end = basis.domain
+    half_turns = np.outer((x - start) / (end - start), np.arange(-basis.n, basis.n + 1))
+    return np.asarray(np.exp(1j * np.pi * (half_turns % 2)))

@@ -1,1 +1,0 @@
-"""The discretisation as the paper has it: complex Fourier modes on one equispaced grid."""

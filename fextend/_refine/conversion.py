@@ -1,0 +1,55 @@
+"""Between the solver's real states and the user's solutions."""
+
+import numpy as np
+
+from fextend._refine.outcome import Find
+from fextend._results.piecewise import Piecewise
+from fextend._results.solution import Solution
+from fextend._statement.model import Model
+from fextend._types import Array
+
+# Values this small, relative to the function, have no sign worth counting.
+FLAT = 1e-7
+
+
+def as_solution(model: Model, find: Find, tol: float) -> Solution:
+    """Return a find in the user's terms."""
+    problem, functions = model.problem, find.state.functions
+    width, free = 2 if model.is_complex else 1, tuple(problem.free_parameters)
+    values = model.joined_parts(find.state.scalars[: width * len(free)]).tolist()
+    tails = None if functions.tails is None else model.joined_parts(functions.tails)
+    return Solution(
+        unknowns=problem.unknowns,
+        variable=problem.variable,
+        domain=problem.domain,
+        parameters=model.parameters | dict(zip(free, values, strict=True)),
+        residual=find.residual,
+        resolved=find.error <= tol,
+        isolated=find.isolated,
+        n=find.mesh.n,
+        _curves=Piecewise(functions.edges, model.joined_parts(functions.series), tails),
+        _errors=tuple(find.errors[: len(functions.series) : width].tolist()),
+        _free=free,
+    )
+
+
+def simplicity(model: Model, find: Find) -> tuple[float, ...]:
+    """Return a key that sorts by the number of turns, then by size, then by value.
+
+    With a free parameter it sorts by zeros and then by that parameter, as modes are numbered.
+    """
+    functions, scalars = find.state.functions, find.state.scalars
+    values = find.mesh.sample(functions)[0].ravel() / find.sizes[0]
+    edges = functions.edges
+    sample = functions(edges[0] + (edges[-1] - edges[0]) * np.linspace(0.013, 0.987, 75))
+    if model.problem.free_parameters:
+        waves, size = _sign_changes(values), abs(model.joined_parts(scalars[:2])[0])
+    else:
+        waves, size = _sign_changes(np.diff(values)), np.std(sample[0]) * (np.ptp(values) > FLAT)
+    # Rounding lets mirror images tie on size, whatever their meshes.
+    sizes = (float(f"{each:.5e}") for each in (size, np.linalg.norm(sample[0])))
+    return waves, *sizes, *-np.round(sample / find.sizes[: len(sample), None], 4).ravel(), *scalars
+
+
+def _sign_changes(values: Array) -> int:
+    return int(np.count_nonzero(np.diff(values[np.abs(values) > FLAT] > 0)))

@@ -1,0 +1,24 @@
+"""Refusing a problem that is past the size limits."""
+
+from fextend._arguments import check_whole
+from fextend._discrete.mesh import LARGEST_N, MOST_ENTRIES, PANEL_RESOLUTION
+from fextend._refine.truncation import plain_mesh
+from fextend._statement.model import Model
+
+
+def check_size(model: Model, n: int | None) -> None:
+    """Refuse a resolution or a system past the size limits, before any memory is taken."""
+    if n is not None:
+        check_whole("n", n, 1)
+        if n > LARGEST_N:
+            raise ValueError(
+                f"n = {n} is past the limit of {LARGEST_N}. Leave n out, and the solver will "
+                "divide the domain into as many panels as the solution needs."
+            )
+    mesh, unknowns = plain_mesh(model, max(n or 0, PANEL_RESOLUTION)), len(model.program.orders)
+    if mesh.entries(unknowns) > MOST_ENTRIES:
+        raise ValueError(
+            f"{unknowns} real unknown(s) on {mesh.panels} panel(s) of n = {mesh.n} need a Jacobian "
+            f"of {mesh.entries(unknowns):,} entries, past the limit of {MOST_ENTRIES:,}. Use fewer "
+            "unknowns or breakpoints, or a smaller n."
+        )

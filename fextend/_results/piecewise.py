@@ -1,0 +1,105 @@
+"""Functions held as a series on each panel: the form in which solutions are kept and moved."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+
+from fextend._types import Array
+
+# Points evaluated at once, which bounds the memory that an evaluation takes.
+CHUNK = 8192
+# For fewer points than this, cosines are quicker than the recurrence's Python loop.
+FEW_POINTS = 150
+TAIL_TERMS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """Some functions of x.
+
+    ``series[function, panel]`` are Chebyshev coefficients between two ``edges``. Beyond the
+    outer edges of an infinite domain, ``tails[function, side]`` are the coefficients of a
+    polynomial in the distance from that edge.
+    """
+
+    edges: Array
+    series: Array
+    tails: Array | None = None
+
+    def __call__(self, x: Array) -> Array:
+        """Return one row for each function, of the shape of ``x``."""
+        flat = x.ravel()
+        values = np.empty((len(self.series), flat.size), self.series.dtype)
+        for start in range(0, flat.size, CHUNK):
+            values[:, start : start + CHUNK] = self._inside(flat[start : start + CHUNK])
+        if self.tails is not None:
+            for side, beyond in ((0, flat < self.edges[0]), (-1, flat > self.edges[-1])):
+                distance = flat[beyond] - self.edges[side]
+                for row, tail in zip(values, self.tails[:, side], strict=True):
+                    row[beyond] = _polynomial(tail, distance)
+        return values.reshape(len(values), *x.shape)
+
+    def _inside(self, x: Array) -> Array:
+        edges = self.edges
+        x = np.clip(x, edges[0], edges[-1])
+        panel = edges[1:-1].searchsorted(x, "right")
+        s = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
+        terms = self.series.shape[2]
+        if len(x) < FEW_POINTS:
+            basis = np.cos(np.arccos(np.clip(s, -1, 1))[:, None] * np.arange(terms))
+        else:
+            basis = chebyshev.chebvander(s, terms - 1)
+        return np.asarray(np.einsum("fpk,pk->fp", self.series[:, panel], basis))
+
+    def diff(self, k: int = 1) -> "Piecewise":
+        """Return the k-th derivative."""
+        if not k:
+            return self
+        factors = (2 / (self.edges[1:, None] - self.edges[:-1, None])) ** k
+        series = self.series @ _derivative(self.series.shape[2], k) * factors
+        if self.tails is None:
+            return Piecewise(self.edges, series)
+        padded = np.concatenate([self.tails, np.zeros((len(series), 2, k))], axis=2)
+        return Piecewise(self.edges, series, polynomial.polyder(padded, k, axis=2))
+
+    def integral(self, domain: tuple[float, float]) -> Array:
+        """Return each function's integral, which is infinite if a tail does not vanish."""
+        even = np.arange(0, self.series.shape[2], 2)
+        total = self.series[:, :, ::2] @ (1 / (1 - even**2)) @ np.diff(self.edges)
+        for side in np.flatnonzero(np.isinf(domain)) if self.tails is not None else ():
+            limits = self(np.array(domain[side]))
+            parts, limits = total.view(float), np.ascontiguousarray(limits).view(float)
+            with np.errstate(invalid="ignore"):
+                parts[limits != 0] += limits[limits != 0] * np.inf
+        return np.asarray(total)
+
+    @classmethod
+    def stack(cls, parts: list["Piecewise"]) -> "Piecewise":
+        """Return functions with the same edges as one."""
+        series = np.zeros((len(parts), *max(part.series.shape[1:] for part in parts)))
+        for row, part in zip(series, parts, strict=True):
+            row[:, : part.series.shape[2]] = part.series[0]
+        tails = [part.tails for part in parts if part.tails is not None]
+        return cls(parts[0].edges, series, np.concatenate(tails) if tails else None)
+
+    def select(self, rows: slice) -> "Piecewise":
+        """Return some of the functions."""
+        tails = None if self.tails is None else self.tails[rows]
+        return Piecewise(self.edges, self.series[rows], tails)
+
+
+def _polynomial(coefficients: Array, x: Array) -> Array:
+    """Evaluate by Horner's rule from the first nonzero term, so that x may be infinite."""
+    terms = np.trim_zeros(coefficients, "b")[::-1]
+    values = np.full(x.shape, terms[0] if len(terms) else 0.0)
+    with np.errstate(invalid="ignore"):
+        for term in terms[1:]:
+            values = values * x + term
+    return values
+
+
+@lru_cache(maxsize=64)
+def _derivative(terms: int, k: int) -> Array:
+    return np.asarray(chebyshev.chebder(np.eye(terms), k).T)

@@ -1,0 +1,106 @@
+"""``solve``: from a problem to all its solutions."""
+
+import time
+from typing import Any
+
+from fextend._arguments import check_positive, check_whole
+from fextend._clock import Deadline, OutOfTime
+from fextend._progress import Progress
+from fextend._refine.limits import check_size
+from fextend._results.solutions import Solutions, StopReason
+from fextend._search.guesses import read_guesses
+from fextend._search.report import report
+from fextend._search.search import Options, Search
+from fextend._statement.bvp import BVP, check_problem
+from fextend._statement.model import Model
+from fextend._workers import Workers, numerics
+
+METHODS = ("good", "bad", "newton")
+
+
+def solve(
+    problem: BVP,
+    guess: Any = None,
+    *,
+    max_solutions: int | None = None,
+    tol: float = 1e-10,
+    n: int | None = None,
+    method: str = "good",
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: int = 1,
+    progress: bool | None = None,
+) -> Solutions:
+    """Find the solutions of a boundary value problem.
+
+    Deflated Gauss–Newton runs from many starts at a coarse resolution. Each find is refined until
+    ``tol`` holds off its grid. The search ends when starts keep returning to known solutions,
+    which is evidence of completeness and not proof.
+
+    Parameters
+    ----------
+    problem
+        The equations and conditions.
+    guess
+        A number, a function of ``x`` or an earlier ``Solution``; a tuple of these for a system;
+        or a list of guesses. They are tried first, so with ``max_solutions=1`` this is the
+        classical solver.
+    max_solutions
+        Stop at this many.
+    tol
+        The error wanted, relative to the solution's size.
+    n
+        Return the solutions with modes −n..n on each panel between breakpoints, and the error
+        that they have there. At most 512. By default the resolution adapts.
+    method
+        ``"good"`` or ``"bad"`` deflated Gauss–Newton, or deflated ``"newton"``.
+    seed
+        The same arguments give the same solutions in the same order, unless time runs out.
+    time_limit
+        Stop after this many seconds, and keep what was found. So does Ctrl-C.
+    workers
+        How many joblib workers to use; -1 for every core. The result does not depend on it.
+    progress
+        Whether to show a bar. By default, only on a screen and once the work is long.
+
+    Returns
+    -------
+    Solutions
+        A sequence, perhaps empty, that says why the search ended.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a solution could not be resolved to ``tol``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fextend as fx
+    >>> bratu = fx.BVP(lambda x, u: u.diff(2) + 3 * np.exp(u), lambda u: [u(0), u(1)], (0, 1))
+    >>> [f"{u(0.5):.9f}" for u in fx.solve(bratu)]
+    ['0.640146696', '1.975266971']
+    """
+    started = time.perf_counter()
+    check_problem(problem)
+    check_positive("tol", tol, "1e-10")
+    check_whole("seed", seed, 0)
+    if max_solutions is not None:
+        check_whole("max_solutions", max_solutions, 1)
+    if time_limit is not None:
+        check_positive("time_limit", time_limit, "30")
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}.")
+    options = Options(max_solutions, tol, method, seed, Deadline.after(time_limit))
+    with numerics(), Progress(progress, "Searching", " runs") as bar:
+        model = Model(problem)
+        check_size(model, n)
+        guesses = read_guesses(model, guess)
+        search = Search(model, options, Workers(workers), bar)
+        try:
+            reason = search.run(guesses)
+        except OutOfTime:
+            reason = StopReason.TIME_LIMIT
+        except KeyboardInterrupt:
+            reason = StopReason.INTERRUPTED
+        return report(model, search.census, reason, tol, n, started)
