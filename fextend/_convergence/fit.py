@@ -1,11 +1,11 @@
 """Reading a plateau and a law of decay from a list of errors."""
 
-import enum
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from fextend._results.convergence import Decay as Decay
+from fextend._results.convergence import Law as Law
 from fextend._types import Array
 
 # Errors within this factor of one another, or of the reference's own error, are on one level.
@@ -24,37 +24,6 @@ STEEPEST_POWER, GENTLE_POWER = 9.0, 4.5
 WIDE_RANGE = 3
 # Scatter does not make one law fit this many points so many times better than the other.
 MANY, DECISIVE = 8, 2.0
-
-
-class Decay(enum.StrEnum):
-    """How the error falls with n."""
-
-    GEOMETRIC = "geometric"
-    """Like exp(−rate · n), as for a smooth solution."""
-    ALGEBRAIC = "algebraic"
-    """Like n ** −rate, as for a solution with a kink or a singularity."""
-    UNDETERMINED = "undetermined"
-    """Too few errors lie between the unresolved range and the plateau to tell."""
-
-
-@dataclass(frozen=True)
-class Law:
-    """A fitted decay, valid for n within ``span``."""
-
-    decay: Decay = Decay.UNDETERMINED
-    rate: float = math.nan
-    intercept: float = math.nan
-    span: tuple[int, int] = (0, 0)
-
-    def __call__(self, n: Array) -> Array:
-        abscissa = np.log(n) if self.decay is Decay.ALGEBRAIC else n
-        return np.asarray(np.exp(self.intercept - self.rate * abscissa))
-
-    @property
-    def formula(self) -> str:
-        """The law as plain text."""
-        rate = f"{self.rate:.3g}"
-        return f"n^-{rate}" if self.decay is Decay.ALGEBRAIC else f"exp(-{rate} n)"
 
 
 def plateau_start(errors: Array, floor: float, size: float) -> int:

@@ -1,1 +1,1 @@
-"""Pictures of results. Only this package knows Matplotlib, and it is imported on first use."""
+"""Drawing arrays and labels. Only this package knows Matplotlib, and imports it on first use."""

@@ -1,30 +1,28 @@
-"""What every plot shares: axes, colours, plain labels, and faithful samples of a function."""
+"""What every plot shares: axes, colours, legends and plain labels."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, ListedColormap
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
-from fextend._results.sampling import sample, window
-from fextend._results.solution import Function
-from fextend._types import Array
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 # With more entries than this, a legend would hide the curves, so a colour bar takes its place.
 MOST_IN_LEGEND = 10
+# Longer lists of names do not fit along an axis.
+LONGEST_LIST = 40
 STYLES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
-# A window this many times wider than where the functions vary gets an axis that turns logarithmic.
-SLOW_DECAY = 30.0
 
 
 def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     """Return ``ax``, or the axes of a new figure."""
+    from matplotlib.axes import Axes
+
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -43,6 +41,8 @@ def plain(text: str) -> str:
 
 def colours(count: int) -> list[Any]:
     """Return distinct colours: the style's own while they last, and then a graded map."""
+    import matplotlib as mpl
+
     cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
     if count <= min(len(cycle), MOST_IN_LEGEND):
         return list(cycle[:count])
@@ -62,6 +62,10 @@ def legend(ax: Axes, extra: Iterable[Line2D] = (), beside: bool | None = None) -
 
 def index_bar(ax: Axes, palette: Sequence[Any], label: str) -> None:
     """Add a colour bar that numbers the colours from 0."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import BoundaryNorm, ListedColormap
+    from matplotlib.ticker import MaxNLocator
+
     norm = BoundaryNorm(np.arange(len(palette) + 1) - 0.5, len(palette))
     scale = ScalarMappable(norm, ListedColormap(list(palette)))
     bar = ax.figure.colorbar(scale, ax=ax, label=label, ticks=MaxNLocator(integer=True))
@@ -73,26 +77,7 @@ def notice(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, plain(text), ha="center", va="center", transform=ax.transAxes)
 
 
-def part_names(function: Function) -> list[str]:
-    """Return the name of each real curve: an unknown, or its real or imaginary part."""
-    if np.iscomplexobj(function._curves.series):
-        return [f"{part} {name}" for name in function.unknowns for part in ("Re", "Im")]
-    return list(function.unknowns)
-
-
-def profile(function: Function, ends: tuple[float, float]) -> tuple[Array, Array]:
-    """Return points between ``ends``, and a row of real values for each of ``part_names``."""
-    x, values = sample(function, ends)
-    if np.iscomplexobj(values):
-        values = np.stack([values.real, values.imag], axis=1).reshape(-1, len(x))
-    return x, values
-
-
-def frame(ax: Axes, functions: Sequence[Function]) -> tuple[float, float]:
-    """Set up the horizontal axis for some functions, and return the ends to sample between."""
-    start, end = window(functions)
-    near, far = window(functions, share=0.5)
-    if end - start > SLOW_DECAY * (far - near) and max(abs(near), abs(far)) < 2 * (far - near):
-        ax.set_xscale("asinh", linear_width=far - near)
-    ax.margins(x=0.01)
-    return start, end
+def listed(names: Sequence[str]) -> str:
+    """Return names with commas, or only the first and the last if that would be long."""
+    text = ", ".join(names)
+    return text if len(text) <= LONGEST_LIST or len(names) < 3 else f"{names[0]}, …, {names[-1]}"

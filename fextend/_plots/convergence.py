@@ -1,35 +1,49 @@
 """Error and residual against the resolution."""
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from __future__ import annotations
 
-from fextend._convergence.fit import Decay
-from fextend._convergence.study import Convergence
+from typing import TYPE_CHECKING
+
 from fextend._plots import common
+from fextend._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def plot_convergence(study: Convergence, ax: Axes | None) -> Axes:
-    """Draw a study on the scales that make its kind of decay a straight line."""
+def plot_convergence(
+    ax: Axes | None,
+    n: Array,
+    errors: Array,
+    residuals: Array,
+    *,
+    converged: Array,
+    subject: str,
+    law: tuple[Array, Array, str] | None,
+    plateau: float | None,
+    is_algebraic: bool,
+) -> Axes:
+    """Draw errors on the scales that make their decay a straight line.
+
+    ``law`` is the fitted curve and its label.
+    """
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+
     ax = common.axes(ax)
-    names = study.solutions[0].unknowns
-    subject = f"error in {', '.join(names)}" if len(names) <= 3 else "error"
-    (line,) = ax.plot(study.n, study.errors, "o-", markersize=4, label=common.plain(subject))
+    (line,) = ax.plot(n, errors, "o-", markersize=4, label=common.plain(subject))
     colour = line.get_color()
-    ax.plot(study.n, study.residuals, "s--", markersize=3, linewidth=1, label="relative residual")
-    if not study.converged.all():
-        lost = ~study.converged
-        ax.plot(study.n[lost], study.errors[lost], "o", color=colour, mfc="white", label="fit only")
-    if study.decay is not Decay.UNDETERMINED:
-        n = np.linspace(*study._law.span, 50)
-        label = f"{study.decay}: {study._law.formula}"
-        ax.plot(n, study._law(n), color="black", linewidth=0.8, label=label)
-    if study.plateau:
-        label = f"plateau: {study.plateau:.0e}"
-        ax.axhline(study.plateau, color="0.5", linestyle=":", linewidth=1, label=label)
-    if study.errors.any() or study.residuals.any():
+    ax.plot(n, residuals, "s--", markersize=3, linewidth=1, label="relative residual")
+    if not converged.all():
+        lost = ~converged
+        ax.plot(n[lost], errors[lost], "o", color=colour, mfc="white", label="fit only")
+    if law is not None:
+        ax.plot(*law[:2], color="black", linewidth=0.8, label=law[2])
+    if plateau:
+        label = f"plateau: {plateau:.0e}"
+        ax.axhline(plateau, color="0.5", linestyle=":", linewidth=1, label=label)
+    if errors.any() or residuals.any():
         ax.set_yscale("log", nonpositive="mask")
-    if study.decay is Decay.ALGEBRAIC:
+    if is_algebraic:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(LogLocator(base=2))
         ax.xaxis.set_major_formatter(ScalarFormatter())

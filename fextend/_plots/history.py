@@ -1,19 +1,26 @@
 """The residual at each step of the runs that found the solutions."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from fextend._plots import common
-from fextend._plots.profiles import caption
-from fextend._results.solutions import Solutions
 from fextend._types import EPSILON
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_history(solutions: Solutions, ax: Axes | None) -> Axes:
+
+def plot_history(
+    ax: Axes | None, histories: Sequence[Sequence[float]], captions: Sequence[str]
+) -> Axes:
     """Draw one line for each solution, in the colour that it has among the profiles."""
+    from matplotlib.ticker import MaxNLocator
+
     ax = common.axes(ax)
-    histories = solutions.search.histories
     palette, many = common.colours(len(histories)), len(histories) > common.MOST_IN_LEGEND
     for k, (history, colour) in enumerate(zip(histories, palette, strict=True)):
         # An exact zero has no place on a logarithmic axis.
@@ -21,7 +28,7 @@ def plot_history(solutions: Solutions, ax: Axes | None) -> Axes:
         if many:
             line.set_markersize(2)
         else:
-            line.set_label(caption(k, solutions[k]))
+            line.set_label(common.plain(captions[k]))
     if many:
         common.index_bar(ax, palette, "solution")
     if not histories:

@@ -1,1 +1,1 @@
-"""What a search returns, and how it is shown and kept."""
+"""What the solvers return: plain data that prints and plots itself."""

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from fextend._results.solution import Function
+from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
 # A series of k terms holds at most k/π waves, so each wave gets about twenty points.
@@ -19,7 +20,16 @@ OVERSHOOT = 1.25
 FLAT = 1e-9
 
 
-def sample(function: Function, ends: tuple[float, float] | None = None) -> tuple[Array, Array]:
+class Series(Protocol):
+    """Piecewise series on a domain, as a ``Function`` holds them."""
+
+    @property
+    def domain(self) -> tuple[float, float]: ...
+    @property
+    def _curves(self) -> Piecewise: ...
+
+
+def sample(function: Series, ends: tuple[float, float] | None = None) -> tuple[Array, Array]:
     """Return points that resolve every panel, and a row of values for each unknown."""
     curves = function._curves
     start, end = ends or window([function])
@@ -32,13 +42,13 @@ def sample(function: Function, ends: tuple[float, float] | None = None) -> tuple
     return x.ravel(), curves(x.ravel())
 
 
-def window(functions: Sequence[Function], share: float = SETTLED) -> tuple[float, float]:
+def window(functions: Sequence[Series], share: float = SETTLED) -> tuple[float, float]:
     """Return the domain, with each infinite end drawn in to where the functions have settled."""
     starts, ends = zip(*(_window(function, share) for function in functions), strict=True)
     return min(starts), max(ends)
 
 
-def _window(function: Function, share: float) -> tuple[float, float]:
+def _window(function: Series, share: float) -> tuple[float, float]:
     ends, curves = list(function.domain), function._curves
     if all(map(math.isfinite, ends)):
         return function.domain

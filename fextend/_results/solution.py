@@ -1,17 +1,35 @@
 """One solution, and the functions derived from it."""
 
 import numbers
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
+from fextend._plots.profiles import Layout, Profile, plot_function
 from fextend._results.piecewise import Piecewise
+from fextend._results.sampling import sample, window
+from fextend._results.table import number
 from fextend._types import EPSILON, Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# A window this many times wider than where the functions vary gets an axis that turns logarithmic.
+SLOW_DECAY = 30.0
+
+
+class Basis(Protocol):
+    """What a solution knows of a ``FourierExtension``."""
+
+    @property
+    def n(self) -> int: ...
+    @property
+    def m(self) -> int: ...
+    @property
+    def domain(self) -> tuple[float, float]: ...
+    def evaluate(self, c: Any, x: Any = None) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,12 +95,14 @@ class Function:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each unknown, and return the axes."""
-        from fextend._plots.profiles import plot_function
-
-        return plot_function(self, ax)
+        layout, (profile,) = profiles([self])
+        return plot_function(ax, layout, profile)
 
     def __repr__(self) -> str:
         return f"<Function {', '.join(self.unknowns)} of {self.variable} on {self.domain}>"
+
+    def _profile(self, x: Array, rows: Array, index: int) -> Profile:
+        return Profile(x, rows)
 
     def _unwrap(self, rows: Array) -> Any:
         return rows[0] if len(self.unknowns) == 1 else rows
@@ -122,6 +142,16 @@ class Solution(Function):
         False if this is one point of a continuum of solutions.
     n : int
         The resolution: each panel has modes −n..n.
+    parameter_errors : mapping
+        The estimated absolute error of each free parameter.
+    unstable : int or None
+        The number of growing modes. None if the problem has no time derivative.
+    frequency : float or None
+        At a Hopf point, the angular frequency of the oscillation that sets in.
+    basis : FourierExtension or None
+        The basis that was given to ``solve``, if any.
+    coefficients : ndarray or None
+        The complex coefficients in that basis. A system has one row for each unknown.
     """
 
     parameters: Mapping[str, Any]
@@ -131,6 +161,11 @@ class Solution(Function):
     n: int
     _errors: tuple[float, ...]
     _free: tuple[str, ...]
+    parameter_errors: Mapping[str, float] = field(default_factory=dict)
+    unstable: int | None = None
+    frequency: float | None = None
+    basis: Basis | None = None
+    coefficients: Array | None = None
 
     @property
     def error(self) -> float:
@@ -147,11 +182,48 @@ class Solution(Function):
         """The warnings that must go wherever the solution is shown."""
         return ["not resolved"] * (not self.resolved) + ["not isolated"] * (not self.isolated)
 
+    @property
+    def _notes(self) -> list[str]:
+        """Its stability, if that is known, and then the warnings."""
+        if self.unstable is None:
+            return self._flags
+        return [f"unstable ({self.unstable})" if self.unstable else "stable", *self._flags]
+
+    def _caption(self, index: int) -> str:
+        """Return its number in the table, its first free parameter, and any notes."""
+        free = [f"{name} = {number(self.parameters[name], digits=4)}" for name in self._free]
+        notes = [*free[:1], *self._notes]
+        return f"{index}: {', '.join(notes)}" if notes else f"solution {index}"
+
+    def _profile(self, x: Array, rows: Array, index: int) -> Profile:
+        caption = self._caption(index)
+        return Profile(x, rows, caption, self._notes, bool(self._flags), bool(self.unstable))
+
     def __repr__(self) -> str:
         notes = [f"{name} = {self.parameters[name]:.10g}" for name in self._free]
-        notes += [f"error {self.error:.0e}", *self._flags]
+        if self.frequency is not None:
+            notes.append(f"frequency {self.frequency:.10g}")
+        notes += [f"error {self.error:.0e}", *self._notes]
         names = ", ".join(self.unknowns)
         return f"<Solution {names} of {self.variable} on {self.domain}: {', '.join(notes)}>"
 
     def _only(self, row: int) -> Self:
-        return replace(super()._only(row), _errors=self._errors[row : row + 1])
+        c = None if self.coefficients is None else np.atleast_2d(self.coefficients)[row]
+        return replace(super()._only(row), _errors=self._errors[row : row + 1], coefficients=c)
+
+
+def profiles(functions: Sequence[Function]) -> tuple[Layout, list[Profile]]:
+    """Return what a picture of some functions needs: their real parts, sampled, and labels."""
+    first, (start, end), (near, far) = functions[0], window(functions), window(functions, share=0.5)
+    is_slow = end - start > SLOW_DECAY * (far - near) and max(abs(near), abs(far)) < 2 * (
+        far - near
+    )
+    is_complex = any(np.iscomplexobj(function._curves.series) for function in functions)
+    parts = [p + name for name in first.unknowns for p in (("Re ", "Im ") if is_complex else ("",))]
+    sampled = []
+    for index, function in enumerate(functions):
+        x, rows = sample(function, (start, end))
+        if is_complex:
+            rows = np.stack([rows.real, rows.imag], axis=1).reshape(-1, len(x))
+        sampled.append(function._profile(x, rows, index))
+    return Layout(first.variable, first.unknowns, parts, core if is_slow else None), sampled

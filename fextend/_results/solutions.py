@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, SupportsIndex, overload
 
-from fextend._results.solution import Solution
+from fextend._plots.history import plot_history
+from fextend._plots.profiles import plot_grid, plot_nothing, plot_together
+from fextend._results.solution import Solution, profiles
 from fextend._results.summary import columns
 from fextend._results.table import Table
 
@@ -119,24 +121,23 @@ class Solutions(Sequence[Solution]):
 
     def plot(self, ax: "Axes | None" = None, *, unknown: int | str | None = None) -> "Axes":
         """Draw the solutions together, and return the axes. ``unknown`` picks one of a system."""
-        from fextend._plots.profiles import plot_together
-
-        return plot_together(self._of(unknown), ax)
+        if not self:
+            return plot_nothing(ax, "No solution found")
+        return plot_together(ax, *profiles(self._of(unknown)))
 
     def plot_grid(self, ax: "Axes | None" = None, *, unknown: int | str | None = None) -> "Axes":
         """Draw each solution in its own small frame, and return the axes that holds them.
 
         The frames share their scales, and are the ``child_axes`` of the result.
         """
-        from fextend._plots.profiles import plot_grid
-
-        return plot_grid(self._of(unknown), ax)
+        if not self:
+            return plot_nothing(ax, "No solution found")
+        return plot_grid(ax, *profiles(self._of(unknown)))
 
     def plot_history(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the residual along the run that found each solution, and return the axes."""
-        from fextend._plots.history import plot_history
-
-        return plot_history(self, ax)
+        captions = [solution._caption(k) for k, solution in enumerate(self)]
+        return plot_history(ax, self.search.histories, captions)
 
     def __repr__(self) -> str:
         return Table(columns(self), self.message).text()

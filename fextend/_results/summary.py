@@ -44,6 +44,7 @@ def columns(solutions: Sequence[Solution]) -> list[Column]:
     return [
         Column("#", [str(k) for k in range(len(solutions))]),
         *described,
+        Column("unstable", ["" if s.unstable is None else str(s.unstable) for s in solutions]),
         Column("error", [magnitude(s.error) for s in solutions]),
         Column("residual", [magnitude(s.residual) for s in solutions]),
         Column("note", [", ".join(s._flags) for s in solutions], is_words=True),

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from fextend._storage.reading import Reader
-from fextend._storage.writing import Result, Writer
+from fextend._storage.table import KINDS, kind_of
+from fextend._storage.writing import Writer
 from fextend._types import Array
 
-FORMAT, VERSION = "fextend", 1
+FORMAT, VERSION = "fextend", 2
 
 _DAMAGE = (
     *(ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError),
@@ -24,7 +25,7 @@ _DAMAGE = (
 )
 
 
-def save(path: str | os.PathLike[str], result: Result) -> None:
+def save(path: str | os.PathLike[str], result: object) -> None:
     """Write a result to a file, which is replaced whole or not at all.
 
     Parameters
@@ -40,8 +41,9 @@ def save(path: str | os.PathLike[str], result: Result) -> None:
         If a parameter is not data, such as a function. A note of its type is saved in its place.
     """
     target = _checked_path(path, "fx.save(path, result)")
-    writer = Writer()
-    header = {"format": FORMAT, "version": VERSION, **writer.header(result)}
+    kind, writer = kind_of(result), Writer()
+    header = {"format": FORMAT, "version": VERSION, "kind": kind}
+    header |= {"result": KINDS[kind].write(result, writer), "solutions": writer.records()}
     if writer.left_out:
         warnings.warn(
             f"Only the type of the parameter(s) {', '.join(sorted(writer.left_out))} is saved: a "
@@ -74,7 +76,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
                 header = _header(archive)
                 if header is not None and header["version"] <= VERSION:
-                    return Reader(header, archive).result()
+                    return KINDS[header["kind"]].read(header["result"], Reader(header, archive))
         except _DAMAGE as error:
             raise ValueError(
                 f"{source} is truncated or damaged ({error}). Restore it from a copy, or compute "

@@ -1,4 +1,4 @@
-"""From a result to the header and arrays of the current format, which docs/results.md defines.
+"""From solutions and arrays to the records of the current format, which docs/results.md defines.
 
 Every key is spelt out, so that renaming an attribute cannot change the format.
 """
@@ -9,12 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fextend._continuation.diagram import Diagram
 from fextend._results.solution import Solution
-from fextend._results.solutions import Solutions
 from fextend._types import Array
-
-Result = Solution | Solutions | Diagram
 
 
 class Writer:
@@ -27,78 +23,43 @@ class Writer:
         self._size = 0
         self._members: dict[int, tuple[str, Array]] = {}
 
-    def header(self, result: Result) -> dict[str, Any]:
-        """Return all but the arrays. The result refers to its solutions by their places."""
-        kind, body = self._result(result)
-        return {"kind": kind, "result": body, "solutions": [*map(self._solution, self._solutions)]}
+    def records(self) -> list[dict[str, Any]]:
+        """Return a record of each solution that has been given a place."""
+        return [*map(self._solution, self._solutions)]
 
     def arrays(self) -> dict[str, Array]:
         """Return the arrays that the header refers to."""
         return {"numbers": np.concatenate(self._numbers), **dict(self._members.values())}
 
-    def _result(self, result: Result) -> tuple[str, dict[str, Any]]:
-        if isinstance(result, Solution):
-            return "solution", {"solution": self._places([result])[0]}
-        if isinstance(result, Solutions):
-            search = result.search
-            return "solutions", {
-                "solutions": self._places(result),
-                "stop_reason": result.stop_reason.value,
-                "message": result.message,
-                "search": {
-                    "runs": int(search.runs),
-                    "steps": int(search.steps),
-                    "seconds": _real(search.seconds),
-                    "hits": [int(count) for count in search.hits],
-                    "chance_of_more": _real(search.chance_of_more),
-                    "discarded": int(search.discarded),
-                    "best_residual": _real(search.best_residual),
-                    "worst_x": _real(search.worst_x),
-                    "histories": [[*map(_real, history)] for history in search.histories],
-                },
-            }
-        if isinstance(result, Diagram):
-            return "diagram", {
-                "parameter": result.parameter,
-                "interval": [*map(_real, result.interval)],
-                "branches": [
-                    {"solutions": self._places(branch), "ends": [end.value for end in branch.ends]}
-                    for branch in result.branches
-                ],
-                "folds": self._places(result.folds),
-                "branch_points": self._places(result.branch_points),
-                "stop_reason": result.stop_reason.value,
-                "message": result.message,
-                "tol": _real(result.tol),
-            }
-        raise TypeError(
-            f"Only a Solution, Solutions or Diagram can be saved, not {type(result).__name__}. "
-            "Save the result that it came from."
-        )
-
-    def _places(self, solutions: Iterable[Solution]) -> list[int]:
+    def places(self, solutions: Iterable[Solution]) -> list[int]:
+        """Return where each solution is among the records. One that recurs is kept once."""
         return [self._solutions.setdefault(each, len(self._solutions)) for each in solutions]
 
     def _solution(self, solution: Solution) -> dict[str, Any]:
-        curves = solution._curves
+        curves, basis, coefficients = solution._curves, solution.basis, solution.coefficients
         return {
             "unknowns": list(solution.unknowns),
             "variable": solution.variable,
-            "domain": [*map(_real, solution.domain)],
+            "domain": [*map(real, solution.domain)],
             "parameters": {k: self._value(k, value) for k, value in solution.parameters.items()},
             "free": list(solution._free),
-            "errors": [*map(_real, solution._errors)],
-            "residual": _real(solution.residual),
+            "errors": [*map(real, solution._errors)],
+            "residual": real(solution.residual),
             "resolved": bool(solution.resolved),
             "isolated": bool(solution.isolated),
             "n": int(solution.n),
-            "edges": self._block(curves.edges),
-            "series": self._block(curves.series),
-            "tails": None if curves.tails is None else self._block(curves.tails),
+            "edges": self.block(curves.edges),
+            "series": self.block(curves.series),
+            "tails": None if curves.tails is None else self.block(curves.tails),
+            "parameter_errors": {k: real(e) for k, e in solution.parameter_errors.items()},
+            "unstable": None if solution.unstable is None else int(solution.unstable),
+            "frequency": None if solution.frequency is None else real(solution.frequency),
+            "basis": basis and {"n": basis.n, "m": basis.m, "domain": list(basis.domain)},
+            "coefficients": None if coefficients is None else self.block(coefficients),
         }
 
-    def _block(self, array: Array) -> dict[str, Any]:
-        """One array holds every block, because a diagram has thousands of them."""
+    def block(self, array: Array) -> dict[str, Any]:
+        """Return where an array is kept. One member holds all, for a diagram has thousands."""
         is_complex = np.iscomplexobj(array)
         flat = np.ascontiguousarray(array, complex if is_complex else float).ravel().view(float)
         block = {"start": self._size, "shape": list(array.shape), "complex": is_complex}
@@ -113,9 +74,9 @@ class Writer:
         if value is None or isinstance(value, bool | int | str):
             return ["plain", value]
         if isinstance(value, float):
-            return ["float", _real(value)]
+            return ["float", real(value)]
         if isinstance(value, complex):
-            return ["complex", [_real(value.real), _real(value.imag)]]
+            return ["complex", [real(value.real), real(value.imag)]]
         if type(value) is np.ndarray and value.dtype.kind in "biufcUS":
             member = f"array{len(self._members)}", value
             return ["array", self._members.setdefault(id(value), member)[0]]
@@ -128,6 +89,6 @@ class Writer:
         return ["missing", type(value).__name__]
 
 
-def _real(value: float) -> float | str:
-    """JSON has no infinity or NaN."""
+def real(value: float) -> float | str:
+    """Return a number for the header, which ``float`` reads back. JSON has no infinity or NaN."""
     return float(value) if math.isfinite(value) else str(float(value))

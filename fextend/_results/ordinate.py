@@ -4,13 +4,13 @@ A norm hides u → −u and an integral hides x → 1 − x. The value at an off
 unless the point is a node. So several are tried, and the one that best parts the branches is kept.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from fextend._continuation.diagram import Branch, BranchEnd, Diagram
+from fextend._results.branch import Branch, in_view
 from fextend._results.solution import Solution
 from fextend._types import Array
 
@@ -29,10 +29,6 @@ PREFERENCE = 0.1
 # Where no one unknown parts the branches, each is added in at this share of the one before. That
 # is harder to read, so it must score this much more.
 BLEND, BLEND_PENALTY = 0.4, 1.0
-# A branch that blows up is out of view while it is this near its end, as a share of its range.
-ASYMPTOTE = 0.01
-# So it is while it is this many times as large as over this share of the parameter's travel.
-HUGE, MOSTLY = 20.0, 0.8
 
 
 class Measure(NamedTuple):
@@ -42,42 +38,25 @@ class Measure(NamedTuple):
     of: Callable[[Solution], float]
 
 
-def default_measure(diagram: Diagram) -> Measure:
+def default_measure(branches: Sequence[Branch]) -> Measure:
     """Return the measure that best keeps a diagram's branches apart."""
-    longest = max(diagram.branches, key=len)
+    longest = max(branches, key=len)
     typical = longest[len(longest) // 2]
     x = _places(typical)
     labels = _labels(typical, x)
-    tables = [np.array([_features(s, x) for s in branch]) for branch in diagram.branches]
-    shown = np.concatenate([t[in_view(b)] for t, b in zip(tables, diagram.branches, strict=True)])
+    tables = [np.array([_features(s, x) for s in branch]) for branch in branches]
+    shown = np.concatenate([t[in_view(b)] for t, b in zip(tables, branches, strict=True)])
     heights = np.ptp(shown, axis=0)
     moves = heights > CONSTANT * np.abs(shown).max(axis=0)
     for first in range(len(labels) - len(x), -1, -len(x)):  # Rounding error at a pinned end.
         own = slice(first, first + len(x))
         moves[own] &= heights[own] > CONSTANT * heights[own].max()
-    scores = _separations(diagram, [table / np.where(moves, heights, np.inf) for table in tables])
+    scores = _separations(branches, [table / np.where(moves, heights, np.inf) for table in tables])
     scores = np.where(moves, scores, -np.inf)
     scores[-len(x) :] -= BLEND_PENALTY
     scores[: len(typical._free) * (1 + np.iscomplexobj(typical._curves.series))] += FREE_BONUS
     best = int(np.argmax(scores >= scores.max() - PREFERENCE))
     return Measure(labels[best], lambda solution: float(_features(solution, x)[best]))
-
-
-def in_view(branch: Branch) -> Array:
-    """Return which points of a branch the axes should make room for."""
-    values = branch.values
-    keep = np.ones(len(values), bool)
-    if BranchEnd.BLOW_UP not in branch.ends or len(values) < 2:
-        return keep
-    sizes = np.array([np.abs(solution._curves.series).max() for solution in branch])
-    rising = np.argsort(sizes)
-    covered = np.cumsum(np.abs(np.gradient(values))[rising])
-    huge = sizes > HUGE * sizes[rising[covered.searchsorted(MOSTLY * covered[-1])]]
-    for end, order in zip(branch.ends, (1, -1), strict=True):
-        if end is BranchEnd.BLOW_UP:
-            near = huge | (np.abs(values - values[::order][0]) < ASYMPTOTE * np.ptp(values))
-            keep &= ~np.logical_and.accumulate(near[::order])[::order]
-    return keep if keep.any() else ~keep
 
 
 def _places(solution: Solution) -> Array:
@@ -112,9 +91,9 @@ def _labels(solution: Solution, x: Array) -> list[str]:
     return [*(p + name for p in parts for name in solution._free), *chain(*rows), *blends]
 
 
-def _separations(diagram: Diagram, tables: list[Array]) -> Array:
+def _separations(branches: Sequence[Branch], tables: list[Array]) -> Array:
     """Return, for each column, the mean logarithm of the gaps between coexisting solutions."""
-    values = [branch.values for branch in diagram.branches]
+    values = [branch.values for branch in branches]
     levels = np.quantile(np.concatenate(values), (np.arange(LEVELS) + 0.37) / LEVELS)
     gaps = [np.full((1, tables[0].shape[1]), APART)]
     for level in levels:

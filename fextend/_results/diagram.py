@@ -1,0 +1,131 @@
+"""The branches of solutions over a range of one parameter, as data, tables and a picture."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fextend._plots.diagram import Curve, plot_diagram
+from fextend._results.branch import Branch, BranchEnd, describe_ends, in_view
+from fextend._results.ordinate import default_measure
+from fextend._results.solution import Solution
+from fextend._results.solutions import StopReason
+from fextend._results.table import Column, Table, magnitude, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SINGULAR_DIGITS = 11
+_LOOSE = (BranchEnd.LOST_RESOLUTION, BranchEnd.STALLED, BranchEnd.UNFINISHED)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DiagramData:
+    """All of a ``Diagram`` that needs no solver."""
+
+    parameter: str
+    interval: tuple[float, float]
+    branches: tuple[Branch, ...]
+    folds: tuple[Solution, ...]
+    branch_points: tuple[Solution, ...]
+    stop_reason: StopReason
+    message: str
+    tol: float
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        measure: Callable[[Solution], float] | None = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw the branches with their folds and branch points, and return the axes.
+
+        Parameters
+        ----------
+        ax
+            Where to draw. By default, in a new figure.
+        measure
+            Gives the real number to plot for a solution, such as ``lambda u: u.integral()``. By
+            default, the value at whichever point best keeps the branches apart.
+        label
+            The name of the measure, for the vertical axis.
+        """
+        if measure is not None and not callable(measure):
+            raise TypeError(
+                "measure must be a function of a solution, such as lambda u: u.integral(), "
+                f"not {measure!r}."
+            )
+        name, branches = self.parameter, self.branches
+        own_label = getattr(measure, "__name__", "measure").replace("<lambda>", "measure")
+        if measure is None and branches:
+            own_label, measure = default_measure(branches)
+        curves = [
+            Curve(
+                branch.values,
+                np.array([_height(measure, s) for s in branch]),
+                in_view(branch),
+                is_dotted=BranchEnd.NOT_ISOLATED in branch.ends,
+            )
+            for branch in branches
+        ]
+        loose = [b[k] for b in branches for k in (0, -1) if b.ends[k] in _LOOSE]
+        marked = {"fold": self.folds, "branch point": self.branch_points, "unfinished": loose}
+        marks = {
+            kind: [(s.parameters[name], _height(measure, s)) for s in points]
+            for kind, points in marked.items()
+        }
+        labels = name, own_label if label is None else label
+        return plot_diagram(ax, curves, marks, self.interval, labels)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in _tables(self))
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in _tables(self))
+
+
+def _tables(diagram: DiagramData) -> list[Table]:
+    """Return one table or two. The last ends with the diagram's message."""
+    name, branches = diagram.parameter, diagram.branches
+    low, high = diagram.interval
+    overview = [
+        Column("branch", [str(k) for k in range(len(branches))]),
+        Column("points", [str(len(branch)) for branch in branches]),
+        Column(f"least {name}", [number(branch.values.min()) for branch in branches]),
+        Column(f"greatest {name}", [number(branch.values.max()) for branch in branches]),
+        Column("ends", [describe_ends(branch) for branch in branches], is_words=True),
+    ]
+    title = f"Branches for {name} from {low:g} to {high:g}"
+    special = [("fold", s) for s in diagram.folds]
+    special += [("branch point", s) for s in diagram.branch_points]
+    if not special:
+        return [Table(overview, diagram.message, title)]
+    special.sort(key=lambda item: item[1].parameters[name])
+    values = [solution.parameters[name] for _, solution in special]
+    owners = [[str(k) for k, b in enumerate(branches) if _holds(b, s)] for _, s in special]
+    points = [
+        Column("point", [kind for kind, _ in special], is_words=True),
+        Column(name, [number(v, digits=SINGULAR_DIGITS) for v in values]),
+        Column("error", [magnitude(solution.error) for _, solution in special]),
+        Column("on branches", [", ".join(each) for each in owners], is_words=True),
+    ]
+    return [Table(overview, title=title), Table(points, diagram.message)]
+
+
+def _holds(branch: Branch, point: Solution) -> bool:
+    return any(
+        np.array_equal(branch[int(k)]._curves.series, point._curves.series)
+        for k in np.flatnonzero(branch.values == point.parameters[branch.parameter])
+    )
+
+
+def _height(measure: Any, solution: Solution) -> float:
+    value = np.asarray(measure(solution))
+    if value.size != 1 or value.dtype.kind not in "biuf":
+        raise ValueError(
+            f"measure must return one real number, not {value.dtype} values of shape "
+            f"{value.shape}. Choose one unknown, as in lambda s: s[0](0.5), or take abs()."
+        )
+    return float(value.item())

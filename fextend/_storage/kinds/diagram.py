@@ -1,0 +1,48 @@
+"""A diagram in a file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fextend._continuation.diagram import Diagram
+from fextend._results.branch import Branch, BranchEnd
+from fextend._results.solutions import StopReason
+from fextend._storage.reading import Reader, pair
+from fextend._storage.writing import Writer, real
+
+
+def write(result: Diagram, writer: Writer) -> dict[str, Any]:
+    """Return the header's ``result``."""
+    return {
+        "parameter": result.parameter,
+        "interval": [*map(real, result.interval)],
+        "branches": [
+            {"solutions": writer.places(branch), "ends": [end.value for end in branch.ends]}
+            for branch in result.branches
+        ],
+        "folds": writer.places(result.folds),
+        "branch_points": writer.places(result.branch_points),
+        "stop_reason": result.stop_reason.value,
+        "message": result.message,
+        "tol": real(result.tol),
+    }
+
+
+def read(body: Mapping[str, Any], reader: Reader) -> Diagram:
+    """Undo ``write``, for every released format."""
+    return Diagram(
+        parameter=body["parameter"],
+        interval=pair(body["interval"]),
+        branches=tuple(_branch(body["parameter"], b, reader) for b in body["branches"]),
+        folds=reader.solutions(body["folds"]),
+        branch_points=reader.solutions(body["branch_points"]),
+        stop_reason=StopReason(body["stop_reason"]),
+        message=body["message"],
+        tol=float(body["tol"]),
+    )
+
+
+def _branch(parameter: str, record: Mapping[str, Any], reader: Reader) -> Branch:
+    first, last = map(BranchEnd, record["ends"])
+    return Branch(
+        parameter=parameter, ends=(first, last), _items=reader.solutions(record["solutions"])
+    )
