@@ -25,6 +25,8 @@ def check_conditions(model: Model) -> None:
         if ("scalar", j * (2 if model.is_complex else 1)) not in program.leaves:
             raise ValueError(f"Nothing depends on the free parameter {name!r}. Use or remove it.")
     needed, free = program.conditions_needed, len(problem.free_parameters)
+    if model.eigenproblem and model.eigenproblem.amplitude is None:
+        needed, free = needed - 1, 0  # Modes have no size of their own.
     reason = f"order {needed - free}" + (f" and {free} free parameter(s)" if free else "")
     if model.stated_conditions < needed:
         raise ValueError(

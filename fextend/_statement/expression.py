@@ -43,12 +43,11 @@ class Expression:
     def diff(self, k: int = 1) -> "Expression":
         """Return the k-th derivative."""
         self._require_function("differentiate", "u.diff()(0), not u(0).diff()")
-        if not isinstance(k, numbers.Integral) or k < 0:
-            raise ValueError(f"diff(k) needs a whole number k of 0 or more, not {k!r}.")
-        index = self._index
-        for _ in range(k):
-            index = self._tape.add(("diff", index), True)
-        return Expression(self._tape, index)
+        return self._repeat("diff", k)
+
+    def dt(self, k: int = 1) -> "Expression":
+        """Return the k-th time derivative. It is zero in a solution, and decides its stability."""
+        return self._repeat("dt", k)
 
     def integral(self) -> "Expression":
         """Return the integral over the whole domain."""
@@ -172,6 +171,14 @@ class Expression:
         indices = [index_on(tape, operand) for operand in operands]
         pointwise = any(tape.pointwise[index] for index in indices)
         return Expression(tape, tape.add(("call", operation, *indices), pointwise))
+
+    def _repeat(self, operation: str, k: int) -> "Expression":
+        if not isinstance(k, numbers.Integral) or k < 0:
+            raise ValueError(f"{operation}(k) needs a whole number k of 0 or more, not {k!r}.")
+        index = self._index
+        for _ in range(k):
+            index = self._tape.add((operation, index), self._pointwise)
+        return Expression(self._tape, index)
 
     def _require_function(self, verb: str, example: str) -> None:
         if not self._pointwise:

@@ -1,5 +1,6 @@
 """A problem's compiled program, together with its numbers and coefficients."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
@@ -9,11 +10,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft
 
+from fextend._statement.linearity import Eigenproblem, eigenproblem
 from fextend._statement.recording import Call, Recording
 from fextend._statement.scan import find_features, find_jumps
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.lowering import Structure
-from fextend._symbolic.program import compile_program
+from fextend._symbolic.program import Program, compile_program
 from fextend._types import EPSILON, Array
 
 if TYPE_CHECKING:
@@ -44,13 +46,13 @@ class Model:
             Recording.of(Call(caller, len(names), self.parameters, free), x)
             for caller in problem._callers
         ]
-        self._equation = recordings[0]
+        self._equation, self._bc = recordings
         if check:
             _check_outputs(recordings, names)
         equation, bc = (
             Structure(r.call.caller.label, tuple(r.tape.entries), r.outputs) for r in recordings
         )
-        self.program = compile_program(equation, bc, names, len(free), self.is_complex)
+        self._use(compile_program(equation, bc, names, len(free), self.is_complex))
         self.stated_conditions = len(bc.outputs)
         self.constants: dict[Leaf, Any] = {}
         for recording in recordings:
@@ -60,12 +62,38 @@ class Model:
                     self.constants[kind, side, rest[0]] = recording.tape.values[rest[0]]
                 elif kind == "opaque":
                     self.constants["function", side, rest[0]] = partial(recording.opaque, rest[0])
+
+    def _use(self, program: Program) -> None:
+        self.program = program
         leaves = {leaf[1] if leaf[0] == "at" else leaf for leaf in self.program.leaves}
         self._coefficients = [leaf for leaf in leaves if leaf[0] == "coefficient"]
         self.is_autonomous = not self._coefficients and ("x",) not in leaves
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.problem, self.parameters)
+
+    @cached_property
+    def eigenproblem(self) -> Eigenproblem | None:
+        """What kind of linear eigenvalue problem this is, if it is one."""
+        if len(self.problem.free_parameters) != 1:
+            return None
+        return eigenproblem(self._equation, self._bc, self.is_complex)
+
+    @cached_property
+    def growth_terms(self) -> tuple["Model", ...]:
+        """For σ, σ², …, a model whose Jacobian is that term of the linearisation on exp(σt).
+
+        Each has this model's rows and unknowns, and this model gives the term without σ.
+        """
+        terms = tuple(copy.copy(self) for _ in self.program.growth_terms)
+        for term, program in zip(terms, self.program.growth_terms, strict=True):
+            term._use(program)
+        return terms
+
+    def __copy__(self) -> "Model":
+        twin = object.__new__(Model)
+        vars(twin).update(vars(self))
+        return twin
 
     @cached_property
     def breakpoints(self) -> tuple[float, ...]:

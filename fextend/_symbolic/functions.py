@@ -24,6 +24,16 @@ def holds(condition: Any) -> Any:
     return np.float64(1) * condition
 
 
+def rate(value: Any) -> Any:
+    """Return the time derivative of a steady value."""
+    return 0 * value
+
+
+def frozen(value: Any) -> Any:
+    """Return a value that differentiation takes for a constant."""
+    return value
+
+
 def phase(z: Any) -> Any:
     """Return z / |z|, and 0 at 0."""
     return z / np.maximum(np.abs(z), np.finfo(float).tiny)

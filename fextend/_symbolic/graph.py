@@ -13,8 +13,8 @@ Leaf = tuple[Any, ...]
 
 # Leaves that depend on the solution: ("jet", i, k) is the k-th derivative of unknown i,
 # ("scalar", j) an unknown number, ("at", leaf, point) and ("integral", node) what they say.
-_UNKNOWN_KINDS = ("jet", "scalar", "integral")
-_LINEAR = (operator.add, operator.sub, operator.neg, np.real, np.imag, np.conjugate)
+_UNKNOWN_KINDS = ("jet", "scalar", "integral", "rate")
+_LINEAR = (operator.add, operator.sub, operator.neg, np.real, np.imag, np.conjugate, functions.rate)
 _REAL_VALUED = (np.real, np.imag, np.absolute, functions.holds)
 
 
@@ -31,16 +31,17 @@ class Node:
         graph: "Graph",
         function: Any = None,
         arguments: tuple["Node", ...] = (),
-        leaf: Leaf | None = None,
+        leaf: Leaf = (),
         is_complex: bool = False,
     ) -> None:
         self.graph, self.function, self.arguments, self.leaf = graph, function, arguments, leaf
         self.is_complex = is_complex
         self.number = len(graph.nodes)
-        own = [] if leaf is None else [leaf]
+        self.kind: str | None = leaf[0] if leaf else None
+        own = [leaf] if leaf else []
         self.leaves: frozenset[Leaf] = frozenset(own).union(*(a.leaves for a in arguments))
         self.is_fixed = not any(map(is_unknown, self.leaves))
-        self.is_affine: bool = self.is_fixed or leaf is not None or self._keeps_affine()
+        self.is_affine: bool = self.is_fixed or bool(leaf) or self._keeps_affine()
 
     def _keeps_affine(self) -> bool:
         arguments = self.arguments
@@ -55,6 +56,10 @@ class Node:
     def call(self, function: Any, *others: Any) -> "Node":
         """Return ``function(self, *others)``."""
         return self.graph.call(function, self, *others)
+
+    def on(self, arguments: list["Node"]) -> "Node":
+        """Return the same function of other arguments."""
+        return self.graph.call(self.function, *arguments, is_complex=self.is_complex)
 
     def __add__(self, other: Any) -> "Node":
         return self.call(operator.add, other)
@@ -100,6 +105,13 @@ class Graph:
         if leaf not in self.nodes:
             self.nodes[leaf] = Node(self, leaf=leaf, is_complex=is_complex)
         return self.nodes[leaf]
+
+    def integral(self, integrand: Node) -> Node:
+        """Return the node for an integral over the domain."""
+        if integrand.is_complex:
+            real, imaginary = (integrand.call(part) for part in (np.real, np.imag))
+            return self.integral(real) + 1j * self.integral(imaginary)
+        return integrand if integrand is self.zero else self.leaf("integral", integrand)
 
     def literal(self, value: complex) -> Node:
         """Return the node for a fixed number."""
@@ -158,7 +170,7 @@ class Graph:
             )
             return sum(terms, self.zero)
 
-        return _fold(root, lambda node: of_leaf(node.leaf or ()), chain)
+        return fold(root, lambda node: of_leaf(node.leaf), chain)
 
     def partial(self, root: Node, leaf: Leaf) -> Node:
         """Return the derivative with respect to one leaf."""
@@ -166,9 +178,7 @@ class Graph:
 
     def substitute(self, root: Node, replace: Callable[[Node], Node]) -> Node:
         """Rebuild an expression with each leaf passed through ``replace``."""
-        return _fold(
-            root, replace, lambda n, parts: self.call(n.function, *parts, is_complex=n.is_complex)
-        )
+        return fold(root, replace, Node.on)
 
 
 def in_order(roots: list[Node]) -> list[Node]:
@@ -182,9 +192,10 @@ def in_order(roots: list[Node]) -> list[Node]:
     return sorted(needed, key=lambda node: node.number)
 
 
-def _fold(
+def fold(
     root: Node, of_leaf: Callable[[Node], Node], of_call: Callable[[Node, list[Node]], Node]
 ) -> Node:
+    """Rebuild an expression from its leaves up."""
     done: dict[Node, Node] = {}
     for node in in_order([root]):
         parts = [done[argument] for argument in node.arguments]

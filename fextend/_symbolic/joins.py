@@ -7,6 +7,7 @@ That is each derivative below an unknown's order, unless the equation is in dive
 from collections.abc import Sequence
 
 from fextend._symbolic.graph import Leaf, Node
+from fextend._symbolic.growth import steady
 from fextend._symbolic.lowering import Lowering, Structure, is_pointwise
 
 
@@ -57,17 +58,19 @@ def _is_nested(flux: Node, fluxes: dict[int, Node]) -> bool:
 
 def _total_flux(equation: Node, operands: dict[int, Node], lead: Leaf) -> Node | None:
     """Return Σ wᵢEᵢ for an equation Σ wᵢEᵢ' + … = 0, scaled so that the leading weight is 1."""
-    terms = [
-        (equation.graph.partial(equation, leaf), operands[leaf[1]])
+    graph = equation.graph
+    fluxes = {
+        leaf: operands[leaf[1]]
         for leaf in sorted(leaf for leaf in equation.leaves if leaf[0] == "held")
-    ]
-    terms = [(weight, flux) for weight, flux in terms if _may_jump(flux) or lead in flux.leaves]
-    leading = [term for term in terms if lead in term[1].leaves]
+        if _may_jump(operands[leaf[1]]) or lead in operands[leaf[1]].leaves
+    }
+    terms = [(steady(graph.partial(equation, leaf)), flux) for leaf, flux in fluxes.items()]
+    leading = [(w, f) for w, f in terms if w is not graph.zero and lead in steady(f).leaves]
     if not leading or not any(_may_jump(flux) for _, flux in terms):
         return None
     first, flux = max(leading, key=lambda term: _may_jump(term[1]))
     if all(w.is_fixed and not is_pointwise(w) and not _holds(w) for w, _ in terms):
-        return sum((weight / first * other for weight, other in terms), equation.graph.zero)
+        return graph.derivative(equation, lambda leaf: fluxes.get(leaf, graph.zero)) / first
     return flux
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fextend._symbolic.functions import Difference, Opaque
 from fextend._symbolic.graph import Leaf, Node, in_order, is_unknown
 
 Inputs = Mapping[Leaf, Any]
@@ -14,7 +15,7 @@ class Kernel:
     def __init__(self, outputs: Sequence[Node]) -> None:
         nodes = in_order(list(outputs))
         place = {node: k for k, node in enumerate(nodes)}
-        leaves = [(place[node], node.leaf) for node in nodes if node.leaf is not None]
+        leaves = [(place[node], node.leaf) for node in nodes if node.leaf]
         self._initial: list[Any] = [None] * len(nodes)
         for k, leaf in leaves:
             if leaf[0] == "literal":
@@ -26,6 +27,7 @@ class Kernel:
             if node.arguments
         ]
         self._outputs = [place[node] for node in outputs]
+        self.is_elementwise = not any(isinstance(n.function, Opaque | Difference) for n in nodes)
         self.leaves = [leaf for _, leaf in self._inputs]
 
     def __call__(self, inputs: Inputs) -> list[Any]:
@@ -48,7 +50,7 @@ class Rows:
     """
 
     def __init__(self, outputs: Sequence[Node]) -> None:
-        self.count = len(outputs)
+        self.outputs, self.count = tuple(outputs), len(outputs)
         self.values = Kernel(outputs)
         self.affine = [node.is_affine for node in outputs]
         self.is_affine = all(self.affine)

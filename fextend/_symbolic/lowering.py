@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fextend._symbolic import functions
-from fextend._symbolic.graph import Graph, Leaf, Node
+from fextend._symbolic.graph import Graph, Leaf, Node, is_unknown
 from fextend._symbolic.rules import returns_truth
 
 Entry = tuple[Any, ...]
@@ -35,6 +35,19 @@ class Structure:
 def is_pointwise(node: Node) -> bool:
     """Whether a node is a function of x."""
     return any(leaf[0] in _POINTWISE_KINDS for leaf in node.leaves)
+
+
+def x_derivative(node: Node) -> Node:
+    """Return the total derivative with respect to x."""
+    graph = node.graph
+
+    def slope(leaf: Leaf) -> Node:
+        if leaf[0] in ("jet", "coefficient"):
+            is_complex = graph.leaf(*leaf).is_complex
+            return graph.leaf(leaf[0], leaf[1], leaf[2] + 1, is_complex=is_complex)
+        return graph.one if leaf[0] == "x" else graph.zero
+
+    return graph.derivative(node, slope)
 
 
 class Lowering:
@@ -79,11 +92,13 @@ class Lowering:
             case ("power", base, exponent):
                 return nodes[base] ** int(exponent)
             case ("diff", operand):
-                return graph.derivative(nodes[operand], self._slope)
+                return x_derivative(nodes[operand])
+            case ("dt", operand):
+                return graph.derivative(nodes[operand], self._rate)
             case ("at", operand, point):
                 return graph.substitute(nodes[operand], lambda leaf: self._at(leaf, point))
             case ("integral", operand):
-                return self._integral(nodes[operand])
+                return graph.integral(nodes[operand])
             case ("call", function, *operands):
                 return self._call(function, [nodes[operand] for operand in operands])
         return graph.leaf("x")
@@ -94,22 +109,17 @@ class Lowering:
         real, imaginary = (self.graph.leaf(kind, 2 * index + k, *rest) for k in (0, 1))
         return real + 1j * imaginary
 
-    def _slope(self, leaf: Leaf) -> Node:
-        if leaf[0] in ("jet", "coefficient"):
-            is_complex = self.graph.leaf(*leaf).is_complex
-            return self.graph.leaf(leaf[0], leaf[1], leaf[2] + 1, is_complex=is_complex)
-        return self.graph.one if leaf[0] == "x" else self.graph.zero
-
     def _at(self, node: Node, point: float) -> Node:
         if not is_pointwise(node):
             return node
         return self.graph.leaf("at", node.leaf, point, is_complex=node.is_complex)
 
-    def _integral(self, integrand: Node) -> Node:
-        if not integrand.is_complex:
-            return self.graph.leaf("integral", integrand)
-        real, imaginary = (integrand.call(part) for part in (np.real, np.imag))
-        return self._integral(real) + 1j * self._integral(imaginary)
+    def _rate(self, leaf: Leaf) -> Node:
+        graph = self.graph
+        if leaf[0] == "integral":
+            return graph.integral(graph.derivative(leaf[1], self._rate))
+        moves = is_unknown(leaf) or leaf[0] == "held"
+        return graph.leaf(*leaf).call(functions.rate) if moves else graph.zero
 
     def _call(self, function: Any, arguments: list[Node]) -> Node:
         first = arguments[0]

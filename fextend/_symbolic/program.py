@@ -1,18 +1,27 @@
 """The compiled form of a problem, shared by all problems of the same structure."""
 
 import operator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fextend._symbolic import functions
 from fextend._symbolic.graph import Leaf, Node, in_order
+from fextend._symbolic.growth import growth_term, steady, time_order
 from fextend._symbolic.joins import continuous_quantities
 from fextend._symbolic.kernel import Kernel, Rows
 from fextend._symbolic.lowering import Lowering, Structure
+from fextend._types import Array
 
 _ABSENT = -(10**6)
+
+
+class _Expressions(NamedTuple):
+    equations: list[Node]
+    conditions: list[Node]
+    joins: list[Node]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +33,7 @@ class Program:
     """
 
     orders: tuple[int, ...]
+    signature: Array  # By equation and unknown, the highest derivative; very negative if absent.
     scalars: int
     pointwise: Rows  # The equations, then the integrands.
     conditions: Rows
@@ -35,11 +45,29 @@ class Program:
     inner_values: int
     conditions_needed: int
     leaves: frozenset[Leaf]
+    time_order: int  # That of the highest time derivative, which is zero in all the rows above.
+    unsteady: _Expressions
 
     @property
     def is_linear(self) -> bool:
         """Whether the problem is linear in all its unknowns."""
         return self.pointwise.is_affine and self.conditions.is_affine
+
+    @cached_property
+    def growth_terms(self) -> tuple["Program", ...]:
+        """For σ, σ², …, a program whose Jacobian is that term of the linearisation on exp(σt)."""
+        for node in in_order(self.unsteady.equations):
+            if node.kind == "jet" and node.leaf[2] > self.orders[node.leaf[1]]:
+                raise ValueError(
+                    "A term with dt has more x-derivatives than any steady term in that unknown, "
+                    "so the steady problem's conditions do not determine its stability."
+                )
+        return tuple(
+            replace(
+                self, **_compiled(*([growth_term(n, p) for n in rows] for rows in self.unsteady))
+            )
+            for p in range(1, self.time_order + 1)
+        )
 
 
 @lru_cache(maxsize=128)
@@ -52,44 +80,58 @@ def compile_program(
     inner: dict[Node, Node] = {}
 
     def as_scalar(node: Node) -> Node:
-        if node.is_fixed or node.leaf is None or node.leaf[0] not in ("at", "integral"):
+        if node.is_fixed or node.kind not in ("at", "integral"):
             return node
+        node = in_scalars(node)
         return inner.setdefault(node, graph.leaf("scalar", width * free + len(inner)))
 
-    equations = [graph.substitute(row, as_scalar) for row in _rows(lowering, equation)]
-    conditions = _rows(lowering, bc)
-    integrands: dict[Leaf, Node] = {}
-    while waiting := [
-        node.leaf
-        for node in in_order([*conditions, *inner])
-        if node.leaf is not None and node.leaf[0] == "integral" and node.leaf not in integrands
-    ]:
-        integrands.update({leaf: graph.substitute(leaf[1], as_scalar) for leaf in waiting})
-    conditions += [scalar - value for value, scalar in inner.items()]
+    def in_scalars(node: Node) -> Node:
+        is_integral = node.kind == "integral"
+        return graph.integral(graph.substitute(node.leaf[1], as_scalar)) if is_integral else node
 
-    orders, matched, freedom = _structure(equations, names, width)
+    equations = [graph.substitute(row, as_scalar) for row in _rows(lowering, equation)]
+    conditions = [graph.substitute(row, in_scalars) for row in _rows(lowering, bc)]
+    has_dt = any(entry[0] == "dt" for entry in (*equation.entries, *bc.entries))
+
+    def at_rest(rows: list[Node]) -> list[Node]:
+        return [steady(row) for row in rows] if has_dt else rows
+
+    steady_equations = at_rest(equations)
+    signature = _signature(steady_equations)
+    orders, matched, freedom = _structure(signature, names, width)
     joins = continuous_quantities(lowering, equation, orders, matched)
-    pointwise = [*equations, *integrands.values()]
     joins = [graph.substitute(join, as_scalar) for join in joins]
+    conditions += [scalar - value for value, scalar in inner.items()]
+    return Program(
+        orders=tuple(orders),
+        signature=signature,
+        scalars=width * free + len(inner),
+        implicit=_implicit_unknowns(steady_equations, orders),
+        inner_values=len(inner),
+        conditions_needed=freedom // width + free,
+        time_order=time_order([*equations, *conditions]) if has_dt else 0,
+        unsteady=_Expressions(equations, conditions, joins),
+        **_compiled(steady_equations, at_rest(conditions), at_rest(joins)),
+    )
+
+
+def _compiled(equations: list[Node], conditions: list[Node], joins: list[Node]) -> dict[str, Any]:
+    integrals = [node.leaf for node in in_order(conditions) if node.kind == "integral"]
+    pointwise = [*equations, *(leaf[1] for leaf in integrals)]
     shortfalls = [
-        graph.call(functions.shortfall, *node.arguments)
+        node.graph.call(functions.shortfall, *node.arguments)
         for node in in_order([*pointwise, *conditions])
         if node.function is functions.clamped_power and not node.is_complex
     ]
-    return Program(
-        orders=tuple(orders),
-        scalars=width * free + len(inner),
-        pointwise=Rows(pointwise),
-        conditions=Rows(conditions),
-        joins=Rows(joins),
-        integrals=tuple(integrands),
-        shortfalls=Kernel(shortfalls),
-        poles=Kernel(_poles(equations)),
-        implicit=_implicit_unknowns(equations, orders),
-        inner_values=len(inner),
-        conditions_needed=freedom // width + free,
-        leaves=frozenset().union(*(node.leaves for node in [*pointwise, *conditions, *joins])),
-    )
+    return {
+        "pointwise": Rows(pointwise),
+        "conditions": Rows(conditions),
+        "joins": Rows(joins),
+        "integrals": tuple(integrals),
+        "shortfalls": Kernel(shortfalls),
+        "poles": Kernel(_poles(equations)),
+        "leaves": frozenset().union(*(node.leaves for node in [*pointwise, *conditions, *joins])),
+    }
 
 
 def _rows(lowering: Lowering, structure: Structure) -> list[Node]:
@@ -132,18 +174,22 @@ def _implicit_unknowns(equations: list[Node], orders: list[int]) -> tuple[int, .
     )
 
 
+def _signature(equations: list[Node]) -> Array:
+    signature = np.full((len(equations), len(equations)), _ABSENT)
+    for row, node in enumerate(equations):
+        for _, column, order in (leaf for leaf in node.leaves if leaf[0] == "jet"):
+            signature[row, column] = max(signature[row, column], order)
+    return signature
+
+
 def _structure(
-    equations: list[Node], names: tuple[str, ...], width: int
+    signature: Array, names: tuple[str, ...], width: int
 ) -> tuple[list[int], list[int], int]:
     """Return each unknown's order, the unknown that each equation determines, and the total order.
 
     The total is the largest sum of orders over all ways to match equations to unknowns (Pryce's
     structural analysis), which can be less than the sum of the highest derivatives.
     """
-    signature = np.full((len(equations), len(equations)), _ABSENT)
-    for row, node in enumerate(equations):
-        for _, column, order in (leaf for leaf in node.leaves if leaf[0] == "jet"):
-            signature[row, column] = max(signature[row, column], order)
     orders = signature.max(axis=0)
     for column in np.flatnonzero(orders < 0):
         name = names[column // width]
@@ -151,12 +197,12 @@ def _structure(
             f"The unknown {name!r} is in no equation. Use it, or if it is a number, give it in "
             "parameters or free_parameters."
         )
-    matched = np.arange(len(equations))
+    matched = np.arange(len(signature))
     if signature.trace() < orders.sum():
         from scipy.optimize import linear_sum_assignment  # Slow to import, and seldom needed.
 
         matched = linear_sum_assignment(signature, maximize=True)[1]
-    total = int(signature[np.arange(len(equations)), matched].sum())
+    total = int(signature[np.arange(len(signature)), matched].sum())
     if total < 0:
         raise ValueError(
             "The equations do not determine every unknown: some of them share too few unknowns. "

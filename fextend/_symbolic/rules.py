@@ -12,6 +12,7 @@ from fextend._symbolic.functions import (
     Difference,
     Output,
     clamped_power,
+    frozen,
     holds,
     power_slope,
 )
@@ -29,7 +30,7 @@ _STEPS = (holds, np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.trunc, np
 def partial_derivative(node: "Node", position: int) -> "Node":
     """Return the derivative of a call with respect to its argument at ``position``."""
     graph, function = node.graph, node.function
-    if function in _STEPS or returns_truth(function):
+    if function in _STEPS or function is frozen or returns_truth(function):
         return graph.zero
     rules = _RULES.get(function)
     rule = rules[position] if isinstance(rules, tuple) else rules

@@ -1,0 +1,52 @@
+"""Time derivatives: the steady state of an expression, and how it acts on a mode exp(σt).
+
+Lowering takes each time derivative down to the leaves, where it stands as ``rate(leaf)``.
+"""
+
+from fextend._symbolic.functions import frozen, rate
+from fextend._symbolic.graph import Node, fold, in_order
+
+
+def steady(root: Node) -> Node:
+    """Return an expression with its time derivatives set to zero."""
+    graph = root.graph
+
+    def of_leaf(node: Node) -> Node:
+        return graph.integral(steady(node.leaf[1])) if node.kind == "integral" else node
+
+    return fold(root, of_leaf, lambda n, parts: graph.zero if n.function is rate else n.on(parts))
+
+
+def time_order(roots: list[Node]) -> int:
+    """Return the order of the highest time derivative."""
+    return max((_depth(node) for node in in_order(roots)), default=0)
+
+
+def growth_term(root: Node, power: int) -> Node:
+    """Return an expression whose derivative is the coefficient of σ^power in that of ``root``."""
+    graph = root.graph
+
+    def as_leaf(node: Node, parts: list[Node]) -> Node:
+        if node.function is not rate:
+            return node.on(parts)
+        base, depth = parts[0].leaf[1:] if parts[0].kind == "rate" else (parts[0], 0)
+        return graph.leaf("rate", base, depth + 1)
+
+    marked, total = fold(root, lambda node: node, as_leaf), graph.zero
+    for node in in_order([marked]):
+        if node.kind == "integral":
+            moved = graph.integral(growth_term(node.leaf[1], power))
+        elif node.kind == "rate" and node.leaf[2] == power:
+            moved = node.leaf[1]
+        else:
+            continue
+        weight = graph.partial(marked, node.leaf)
+        weight = steady(graph.substitute(weight, lambda n: graph.zero if n.kind == "rate" else n))
+        total += (weight if weight.is_fixed else weight.call(frozen)) * moved
+    return total
+
+
+def _depth(node: Node) -> int:
+    if node.kind == "integral":
+        return time_order([node.leaf[1]])
+    return 1 + _depth(node.arguments[0]) if node.function is rate else 0
