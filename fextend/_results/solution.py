@@ -50,6 +50,7 @@ class Function:
     variable: str
     domain: tuple[float, float]
     _curves: Piecewise
+    _sizes: Mapping[str, int] = field(default_factory=dict)
 
     def __call__(self, x: Any) -> Any:
         """Evaluate at a number or an array. A system gives one row for each unknown."""
@@ -215,9 +216,8 @@ class Solution(Function):
 def profiles(functions: Sequence[Function]) -> tuple[Layout, list[Profile]]:
     """Return what a picture of some functions needs: their real parts, sampled, and labels."""
     first, (start, end), (near, far) = functions[0], window(functions), window(functions, share=0.5)
-    is_slow = end - start > SLOW_DECAY * (far - near) and max(abs(near), abs(far)) < 2 * (
-        far - near
-    )
+    core = far - near
+    is_slow = end - start > SLOW_DECAY * core and max(abs(near), abs(far)) < 2 * core
     is_complex = any(np.iscomplexobj(function._curves.series) for function in functions)
     parts = [p + name for name in first.unknowns for p in (("Re ", "Im ") if is_complex else ("",))]
     sampled = []
