@@ -2,6 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 
@@ -29,3 +32,22 @@ class Deadline:
         """Serve as the monitor of a run that has no other reason to stop."""
         self.check()
         return False
+
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Make ``checkpoint`` heed this deadline, in code that is not handed one."""
+        outer = _ENFORCED.get()
+        token = _ENFORCED.set(outer if outer is not None and outer.at < self.at else self)
+        try:
+            yield
+        finally:
+            _ENFORCED.reset(token)
+
+
+_ENFORCED: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+
+
+def checkpoint() -> None:
+    """Raise ``OutOfTime`` if an enforced deadline has passed. Long loops call this."""
+    if (deadline := _ENFORCED.get()) is not None:
+        deadline.check()

@@ -1,10 +1,11 @@
 """A known solution, computed again at a resolution of the user's choice."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fextend._clock import Deadline
+from fextend._clock import Deadline, OutOfTime, checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.system import System
@@ -13,6 +14,7 @@ from fextend._refine.outcome import Find
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import settle
 from fextend._refine.verify import verify
+from fextend._results.solutions import StopReason
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -21,6 +23,27 @@ from fextend._types import Array
 SUSPECT, ASTRAY = 1e-3, 0.3
 # Enough accuracy to tell which solution a coarse one leads to.
 IDENTIFYING = 1e-6
+# A search that was cut short still has this many seconds in which to bring its finds to n.
+GRACE = 0.5
+
+
+def refitted(
+    model: Model, finds: Sequence[Find], n: int, deadline: Deadline
+) -> tuple[list[Find], StopReason | None]:
+    """Return the finds at resolution ``n``, and what cut that short, if anything did.
+
+    Those that there was no time for are returned as they are, on their own meshes.
+    """
+    done, reason = [], None
+    try:
+        with Deadline(deadline.at + GRACE).enforced():
+            for find in finds:
+                done.append(at_resolution(model, find, plain_panels(model, find, n)))
+    except OutOfTime:
+        reason = StopReason.TIME_LIMIT
+    except KeyboardInterrupt:
+        reason = StopReason.INTERRUPTED
+    return [*done, *finds[len(done) :]], reason
 
 
 def at_resolution(model: Model, find: Find, mesh: Mesh) -> Find:
@@ -34,9 +57,10 @@ def on_mesh(model: Model, find: Find, mesh: Mesh) -> tuple[Find, bool]:
     If the mesh is so coarse that Gauss–Newton leaves for another solution or for none, return the
     nearest fit to ``find``, and False.
     """
+    checkpoint()
     collocation = Collocation(model, mesh)
     c = collocation.space.fit(mesh.sample(find.state.functions), find.state.scalars)
-    settled = settle(collocation, c, find.sizes, Deadline(), careful=True)
+    settled = settle(collocation, c, find.sizes, careful=True)
     coarse = _compared(model, find, settled.system, settled.z)
     if _has_strayed(model, find, coarse):
         return _compared(model, find, *System.around(collocation, c, find.sizes)), False

@@ -69,10 +69,14 @@ class Refiner:
 
     def resolve(self, collocation: Collocation, c: Array) -> Find | Miss:
         """Alternate Gauss–Newton, verification and a finer mesh, between fixed ends."""
+        with self.deadline.enforced():
+            return self._resolve(collocation, c)
+
+    def _resolve(self, collocation: Collocation, c: Array) -> Find | Miss:
         passes, careful = Passes(), False
         for _ in range(MOST_PASSES):
             mesh = collocation.mesh
-            settled = settle(collocation, c, self.typical, self.deadline, careful)
+            settled = settle(collocation, c, self.typical, careful)
             verdict = verify(settled.system, settled.z)
             if verdict is None:
                 return self._conclude(passes, Flaw.NOT_A_SOLUTION)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import core_solvers as cs
-from fextend._clock import Deadline
+from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.system import System
 from fextend._types import Array
@@ -60,13 +60,12 @@ def settle(
     collocation: Collocation,
     c: Array,
     typical: Array | None,
-    deadline: Deadline,
     careful: bool = False,
 ) -> Settled:
     """Iterate from ``c``. ``typical`` scales the variables that are zero, if anything is known."""
 
     def has_levelled_off(history: list[cs.Iterate]) -> bool:
-        deadline.check()
+        checkpoint()
         if len(history) <= PLATEAU_STEPS:
             return False
         now, before = history[-1], history[-1 - PLATEAU_STEPS]
@@ -77,7 +76,7 @@ def settle(
     residuals: list[float] = []
     first_scales = np.empty(0)
     for _ in range(RESCALINGS):
-        deadline.check()
+        checkpoint()
         system, z = System.around(collocation, c, typical)
         first_scales = first_scales if residuals else system.scales
         quickly = settings is BRISK
@@ -85,7 +84,7 @@ def settle(
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
         if quickly and _is_in_valley(system, run):
             damped = partial(system.linearize_quickly, damping=SLIDE_DAMPING)
-            slide = cs.iterate(system.residual, damped, run.x, SLIDE, None, deadline.watch)
+            slide = cs.iterate(system.residual, damped, run.x, SLIDE, None, _watch)
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
         z, c = run.x, run.x * system.units
@@ -104,6 +103,11 @@ def settle(
             c = c * system.space.spread(~dwindled)
             system, z = System.around(collocation, c, first_scales if typical is None else typical)
     return Settled(system, z, residuals)
+
+
+def _watch(_history: object) -> bool:
+    checkpoint()
+    return False
 
 
 def _is_in_valley(system: System, run: cs.Run) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import resolution_above
@@ -59,6 +60,7 @@ def verify(system: System, z: Array) -> Verdict | None:
     finer, space = System(collocation, system.scales, system.sensitivity), collocation.space
     z_finer = system.space.embed(z * system.units, space) / finer.units
     r = finer.residual(z_finer)
+    checkpoint()
     try:
         linear, softness, softest = factorize_reliably(finer.jacobian(z_finer), r)
     except np.linalg.LinAlgError:
