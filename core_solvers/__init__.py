@@ -1,5 +1,6 @@
 """Find the many minima, roots or stationary points of a least-squares problem by deflation."""
 
+from core_solvers._batch import Batch, iterate_batch
 from core_solvers._deflation import Deflation
 from core_solvers._find import find_minima, find_roots, find_stationary_points
 from core_solvers._iep import Fit, solve_iep
@@ -10,6 +11,7 @@ from core_solvers._results import Kind, Point, Points, StopReason
 from core_solvers._stevens import stevens_operator
 
 __all__ = [
+    "Batch",
     "Deflation",
     "DenseLinearization",
     "Fit",
@@ -27,6 +29,7 @@ __all__ = [
     "find_roots",
     "find_stationary_points",
     "iterate",
+    "iterate_batch",
     "solve_iep",
     "stevens_operator",
 ]

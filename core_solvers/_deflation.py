@@ -1,6 +1,7 @@
 """Deflation operators: the repulsion from the points already found."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,8 @@ from core_solvers._norm import NormLike, as_norm
 from core_solvers._types import Array
 
 OPERATORS = ("multi-shift", "single-shift", "exponential", "unshifted")
+# A squared distance below this share of ‖x‖² would lose too many digits if it were expanded.
+CANCELLED = 1e-3
 
 
 class Deflation:
@@ -48,29 +51,56 @@ class Deflation:
         self.operator, self.theta = operator, theta
         self.sigma = 0.0 if operator == "unshifted" else sigma
         self._measure = as_norm(norm, self.points.shape[1], self.points.dtype.kind == "c").measure
+        self._is_euclidean = norm is None
 
-    def eta(self, x: Array) -> float:
-        """Return η = log μ at ``x``. It stays finite where μ itself would overflow."""
+    def eta(self, x: Array) -> Any:
+        """Return η = log μ at ``x``, or at each of its rows. It is finite where μ would overflow."""
         with np.errstate(divide="ignore"):
-            squared = self._measure(x - self.points)[0]
+            squared = self._offsets(x)[0]
             if self.operator == "exponential":
-                return float(np.sum(squared**-0.5))
+                return np.sum(squared**-0.5, axis=-1)
             poles = -0.5 * self.theta * np.log(squared)
             if self.operator == "single-shift":
-                poles = poles.sum()
-            return float(np.logaddexp(poles, np.log(self.sigma)).sum())
+                poles = poles.sum(axis=-1, keepdims=True)
+            return np.logaddexp(poles, np.log(self.sigma)).sum(axis=-1)
 
     def gradient(self, x: Array) -> Array:
-        """Return ∇η at ``x``: a small step p changes η by Re⟨∇η, p⟩."""
-        squared, directions = self._measure(x - self.points)
+        """Return ∇η at ``x``, or at each of its rows: a small step p changes η by Re⟨∇η, p⟩."""
+        if self._is_euclidean and np.ndim(x) == 2 and x.dtype.kind == self.points.dtype.kind == "f":
+            # Two matrix products spare a batch the array of all its offsets from all the points.
+            lengths = np.einsum("ij,ij->i", x, x)[:, None]
+            squared = lengths - 2 * x.dot(self.points.T) + (self.points**2).sum(axis=1)
+            near = np.nonzero(squared < CANCELLED * lengths)
+            offsets = x[near[0]] - self.points[near[1]]
+            squared[near] = np.einsum("ij,ij->i", offsets, offsets)
+            slopes = self._slopes(squared)
+            steep, slopes[near] = slopes[near], 0.0
+            gradient: Array = slopes.sum(axis=1)[:, None] * x - slopes.dot(self.points)
+            np.add.at(gradient, near[0], steep[:, None] * offsets)
+            return gradient
+        squared, directions = self._offsets(x)
+        slopes = self._slopes(squared)
+        if slopes.ndim == 1:
+            return np.asarray(slopes.dot(directions))
+        return np.asarray((slopes[:, None] @ directions)[:, 0])
+
+    def _offsets(self, x: Array) -> tuple[Array, Array]:
+        """Return each squared distance dᵢ², and the gradient of half of it."""
+        if np.ndim(x) < 2:
+            return self._measure(x - self.points)
+        offsets = x[:, None] - self.points
+        squared, directions = self._measure(offsets.reshape(-1, x.shape[1]))
+        return squared.reshape(offsets.shape[:2]), directions.reshape(offsets.shape)
+
+    def _slopes(self, squared: Array) -> Array:
+        """Return the derivative of η with respect to each ½dᵢ²."""
         if self.operator == "exponential":
-            slopes = -(squared**-1.5)
-        elif not self.sigma:
-            slopes = -self.theta / squared
-        elif self.operator == "multi-shift":
+            return -(squared**-1.5)
+        if not self.sigma:
+            return -self.theta / squared
+        if self.operator == "multi-shift":
             powers = squared if self.theta == 2 else squared ** (self.theta / 2)
-            slopes = (-self.theta / self.sigma) / (squared * (1 / self.sigma + powers))
-        else:
-            log_ratio = math.log(self.sigma) + 0.5 * self.theta * np.log(squared).sum()
-            slopes = -self.theta * math.exp(-np.logaddexp(0, log_ratio)) / squared
-        return np.asarray(slopes.dot(directions))
+            return np.asarray((-self.theta / self.sigma) / (squared * (1 / self.sigma + powers)))
+        logs = np.log(squared).sum(axis=-1, keepdims=True)
+        log_ratio = math.log(self.sigma) + 0.5 * self.theta * logs
+        return np.asarray(-self.theta * np.exp(-np.logaddexp(0, log_ratio)) / squared)

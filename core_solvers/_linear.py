@@ -1,6 +1,7 @@
 """The linear least-squares problem of one step."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,7 +22,7 @@ class Linearization(Protocol):
         """The undeflated step: for Gauss–Newton, the p that minimises ‖r + Jp‖."""
 
     @property
-    def unexplained(self) -> float:
+    def unexplained(self) -> Any:
         """‖r + Jp‖², the part of the residual that no step can remove."""
 
     def solve_normal(self, vector: Array) -> Array:
@@ -84,6 +85,19 @@ class DenseLinearization:
         elif self.rank:
             solution[self._order] = self._substitute(self._triangle, rotated)[0]
         return solution
+
+
+class Stacked:
+    """The linearizations of several runs as one, with a row for each."""
+
+    def __init__(self, parts: Sequence[Linearization]) -> None:
+        self._parts = parts
+        self.step = np.array([part.step for part in parts])
+        self.unexplained = np.array([part.unexplained for part in parts])
+
+    def solve_normal(self, vector: Array) -> Array:
+        """Return each run's (JᴴJ)⁻¹ times its row of ``vector``."""
+        return np.array([p.solve_normal(row) for p, row in zip(self._parts, vector, strict=True)])
 
 
 class _Interleaved:

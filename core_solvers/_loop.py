@@ -4,7 +4,7 @@ import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -104,6 +104,74 @@ class Run:
         return self.history[-1].x
 
 
+class Runs(Protocol):
+    """The runs that are under way, and their record.
+
+    The loop treats one run and many alike. What belongs to a run is a row of an array in a batch,
+    and has no such axis in a single run, whose numbers are then plain ones: those are far quicker.
+    """
+
+    x: Array
+    squared: Any  # ‖r‖².
+    max_step: Any
+    deflates: Any
+
+    def dot(self, a: Array, b: Array) -> Any:
+        """Return Re⟨a, b⟩ for each run."""
+
+    def linearize(self) -> Linearization | None:
+        """Factorise at ``x``, and end the runs where that fails. None means that none is left."""
+
+    def move(self, step: Array, norm: Any, slope: Any, judged: Any, deflated: Any) -> None:
+        """Take the step, whose length is ``norm``, or search along it where it is ``judged``."""
+
+    def go_on(self, converged: Any) -> bool:
+        """End the runs that have failed, converged or are told to stop. Say if any is left."""
+
+
+def advance(runs: Runs, settings: Settings, deflation: Deflation | None) -> None:
+    """Step until every run has ended, or the steps are used up."""
+    newton, dot = settings.method == "newton", runs.dot
+    threshold = NEWTON_REPELLED if newton else float(settings.epsilon)
+    for _ in range(settings.max_iterations):
+        linear = runs.linearize()
+        if linear is None:
+            return
+        step, size = linear.step, 1 + dot(runs.x, runs.x) ** 0.5
+        deflated: Any = False
+        free: Any = True  # Not repelled. "^ True" negates a plain bool and an array alike.
+        if deflation is not None:
+            gradient = deflation.gradient(runs.x)
+            ascent = dot(gradient, step)
+            free = (ascent <= threshold) | (runs.deflates ^ True)
+            deflated = runs.deflates if newton else free ^ True
+            if deflated is not False:
+                turned = _deflated_step(settings.method, linear, gradient, 1 - ascent, dot)
+                step = turned if deflated is True else np.where(deflated[:, None], turned, step)
+        norm = dot(step, step) ** 0.5
+        judged = (norm > UNJUDGED_STEP * size) & ((deflated | newton) ^ True)
+        gain = runs.squared - linear.unexplained
+        slope = -(gain + abs(gain))  # Twice the gain, or 0 if rounding has made that negative.
+        converged = free & (norm <= settings.step_tolerance * size)
+        too_long = norm > runs.max_step
+        if too_long is not False:
+            shrink = np.minimum(1.0, runs.max_step / norm)
+            step, norm, slope = (shrink * step.T).T, shrink * norm, shrink * slope
+        runs.move(step, norm, slope, judged, deflated)
+        if not runs.go_on(converged):
+            return
+
+
+def _deflated_step(
+    method: str, linear: Linearization, gradient: Array, beta: Any, dot: Callable[..., Any]
+) -> Array:
+    if method != "bad":
+        return np.asarray(linear.step.T / beta).T
+    repulsion = linear.solve_normal(gradient)
+    omega = linear.unexplained * dot(gradient, repulsion) + beta * beta
+    return np.asarray((beta * linear.step.T - linear.unexplained * repulsion.T) / omega).T
+
+
 def iterate(
     residual: Residual,
     linearize: Callable[[Array, Array], Linearization],
@@ -134,71 +202,74 @@ def iterate(
     Run
         An overflow, a NaN or a failed factorisation is its ``status``, not an exception.
     """
-    newton, project = settings.method == "newton", settings.project
     with np.errstate(all="ignore"):
-        x = trial = x0
-        r = trial_r = residual(x)
-        squared = trial_squared = _dot(r, r)
-        history = [Iterate(x, math.sqrt(squared), 0.0, False)]
-        if not math.isfinite(squared):
-            return Run(Status.NOT_FINITE, history, r)
+        run = _OneRun(residual, linearize, x0, settings, monitor)
+        if run.status is None:
+            advance(run, settings, deflation)
+    return Run(run.status or Status.MAX_ITERATIONS, run.history, run.r)
+
+
+class _OneRun:
+    """The batch of one, with no axis for the runs."""
+
+    deflates = True
+
+    def __init__(
+        self,
+        residual: Residual,
+        linearize: Callable[[Array, Array], Linearization],
+        x0: Array,
+        settings: Settings,
+        monitor: Callable[[list[Iterate]], bool] | None,
+    ) -> None:
+        self._residual, self._linearize = residual, linearize
+        self._settings, self._monitor = settings, monitor
+        self.x, self.r, self.max_step = x0, residual(x0), float(settings.max_step)
+        self.squared = self.dot(self.r, self.r)
+        self.history = [Iterate(x0, math.sqrt(self.squared), 0.0, False)]
+        self.status = None if math.isfinite(self.squared) else Status.NOT_FINITE
+
+    @staticmethod
+    def dot(a: Array, b: Array) -> float:
+        return float(np.vdot(a, b).real)
+
+    def linearize(self) -> Linearization | None:
+        try:
+            return self._linearize(self.x, self.r)
+        except np.linalg.LinAlgError:
+            self.status = Status.SINGULAR
+            return None
+
+    def move(self, step: Array, norm: float, slope: float, judged: bool, deflated: bool) -> None:
+        x, r, squared, project = self.x, self.r, math.nan, self._settings.project
 
         def merit(length: float) -> float:
-            nonlocal trial, trial_r, trial_squared
-            trial = x + length * step
+            nonlocal x, r, squared
+            x = self.x + (step if length == 1 else length * step)
             if project is not None:
-                trial = project(trial)
-            trial_r = residual(trial)
-            trial_squared = _dot(trial_r, trial_r)
-            return trial_squared
+                x = project(x)
+            r = self._residual(x)
+            squared = self.dot(r, r)
+            return squared
 
-        for _ in range(settings.max_iterations):
-            try:
-                linear = linearize(x, r)
-            except np.linalg.LinAlgError:
-                return Run(Status.SINGULAR, history, r)
-            step = linear.step
-            size = 1 + math.sqrt(_dot(x, x))
-            deflated = repelled = False
-            if deflation is not None:
-                gradient = deflation.gradient(x)
-                ascent = _dot(gradient, step)
-                repelled = not ascent <= (NEWTON_REPELLED if newton else settings.epsilon)
-                deflated = repelled or newton
-                if deflated:
-                    step = _deflated_step(settings.method, linear, gradient, 1 - ascent)
-            norm = math.sqrt(_dot(step, step))
-            if not math.isfinite(norm):
-                return Run(Status.NOT_FINITE, history, r)
-            shrink = min(1.0, settings.max_step / norm) if norm else 1.0
-            if shrink < 1:
-                step = shrink * step
-            length: float | None = 1.0
-            if deflated or newton or norm <= UNJUDGED_STEP * size:
-                merit(1.0)
+        length: float | None = 1.0
+        if math.isfinite(norm):
+            if judged:
+                length = self._settings.line_search(merit, self.squared, slope)
             else:
-                slope = -2 * shrink * max(squared - linear.unexplained, 0.0)
-                length = settings.line_search(merit, squared, slope)
-            if length is None:
-                return Run(Status.STALLED, history, r)
-            if not math.isfinite(trial_squared):
-                return Run(Status.NOT_FINITE, history, r)
-            x, r, squared = trial, trial_r, trial_squared
-            history.append(Iterate(x, math.sqrt(squared), length * shrink * norm, deflated))
-            if not repelled and norm <= settings.step_tolerance * size:
-                return Run(Status.CONVERGED, history, r)
-            if monitor is not None and monitor(history):
-                return Run(Status.STOPPED, history, r)
-        return Run(Status.MAX_ITERATIONS, history, r)
+                merit(1.0)
+        if length is None:
+            self.status = Status.STALLED
+        elif not math.isfinite(squared):
+            self.status = Status.NOT_FINITE
+        else:
+            self.x, self.r, self.squared = x, r, squared
+            self.history.append(Iterate(x, math.sqrt(squared), float(length * norm), deflated))
 
-
-def _deflated_step(method: str, linear: Linearization, gradient: Array, beta: float) -> Array:
-    if method != "bad":
-        return linear.step / beta
-    repulsion = linear.solve_normal(gradient)
-    omega = linear.unexplained * _dot(gradient, repulsion) + beta * beta
-    return np.asarray((beta * linear.step - linear.unexplained * repulsion) / omega)
-
-
-def _dot(a: Array, b: Array) -> float:
-    return float(np.vdot(a, b).real)
+    def go_on(self, converged: bool) -> bool:
+        if self.status is None:
+            if converged:
+                self.status = Status.CONVERGED
+            elif self._monitor is not None and self._monitor(self.history):
+                self.status = Status.STOPPED
+        return self.status is None

@@ -9,7 +9,7 @@ from fextend._discrete.space import Space
 from fextend._fourier_extension.reduced import at_point, grid, on_grid, probe_nodes
 from fextend._statement.model import Model
 from fextend._symbolic.graph import Leaf
-from fextend._symbolic.kernel import Rows
+from fextend._symbolic.kernel import Kernel, Rows
 from fextend._types import EPSILON, Array
 
 # At an edge, a coefficient is taken this far inside the panel, so that it is on the right side of
@@ -29,30 +29,55 @@ class Points:
     """The same places in every panel, and the inputs that a kernel needs there."""
 
     def __init__(self, x: Array, fixed: dict[Leaf, Any], jets: dict[Leaf, Jet], space: Space):
-        self.x, self.fixed, self.jets, self._space = x, fixed, jets, space
+        self.x, self.fixed, self.jets, self.space = x, fixed, jets, space
         self._scalars = [(("scalar", j), space.first_scalar + j) for j in range(space.scalars)]
 
     def inputs(self, c: Array) -> dict[Leaf, Any]:
         """Return every pointwise input at the coefficients ``c``."""
-        inputs, panels = self.fixed.copy(), self._space.by_panel(c)
+        inputs, space = self.fixed.copy(), self.space
+        panels = c[..., : space.first_scalar].reshape(-1, space.width)
         for leaf, (columns, matrix, factor) in self.jets.items():
-            inputs[leaf] = values = panels[:, columns].dot(matrix.T)
+            values = panels[:, columns].dot(matrix.T)
+            if c.ndim > 1:
+                values = values.reshape(len(c), *self.x.shape)
             if leaf[2]:
                 values *= factor
+            inputs[leaf] = values
         for leaf, index in self._scalars:
-            inputs[leaf] = c[index]
+            inputs[leaf] = c[index] if c.ndim == 1 else c[:, index, None, None]
         return inputs
 
 
+def call(kernel: Kernel, inputs: dict[Leaf, Any], c: Array) -> list[Any]:
+    """Return a kernel's outputs at the inputs that came from ``c``, one vector or a batch."""
+    if c.ndim == 1 or not any(leaf[0] == "function" for leaf in kernel.leaves):
+        return kernel(inputs)
+    # A black box could let one run spoil the others, so it is shown one at a time.
+    varying = {leaf: inputs[leaf] for leaf in kernel.leaves if np.ndim(inputs[leaf]) == 3}
+    varying = {k: v[:, 0, 0] if v.shape[1:] == (1, 1) else v for k, v in varying.items()}
+    if not varying:
+        return kernel(inputs)
+    runs = [kernel(inputs | {k: v[run] for k, v in varying.items()}) for run in range(len(c))]
+    return [
+        outputs[0]
+        if all(output is outputs[0] for output in outputs)
+        else np.array(np.broadcast_arrays(*map(np.atleast_2d, outputs)))
+        for outputs in zip(*runs, strict=True)
+    ]
+
+
 class Evaluation(NamedTuple):
-    """The rows at one coefficient vector, with the inputs from which their partials follow."""
+    """The rows at one coefficient vector, with the inputs from which their partials follow.
+
+    In a batch, functions have the shape (runs, panels, points), and numbers (runs, 1, 1).
+    """
 
     c: Array
     inputs: dict[Leaf, Any]
     end_inputs: dict[Leaf, Any]
     equations: list[Array]
     jumps: list[Array]
-    conditions: list[float]
+    conditions: list[Any]
 
 
 class Collocation:
@@ -82,38 +107,44 @@ class Collocation:
     def evaluate(self, c: Array) -> Evaluation:
         """Return the rows at the coefficients ``c``."""
         program, inputs = self.program, self.grid.inputs(c)
-        equations = program.pointwise.values(inputs)
+        equations = call(program.pointwise.values, inputs, c)
         if program.integrals:
             count = len(program.orders)
             for leaf, integrand in zip(program.integrals, equations[count:], strict=True):
-                inputs[leaf] = np.sum(integrand * self.quadrature)
+                inputs[leaf] = (integrand * self.quadrature).sum(axis=(-2, -1), keepdims=c.ndim > 1)
             equations = equations[:count]
-        inputs.update(zip(self.point_leaves, self.point_rows.dot(c), strict=True))
+        values = self.point_rows.dot(c.T)
+        values = values if c.ndim == 1 else values[:, :, None, None]
+        inputs.update(zip(self.point_leaves, values, strict=True))
         end_inputs, jumps = {}, []
         if self.ends is not None:
             end_inputs = self.ends.inputs(c)
-            jumps = [ends[:-1, 1] - ends[1:, 0] for ends in program.joins.values(end_inputs)]
-        conditions = program.conditions.values(inputs)
+            joined = call(program.joins.values, end_inputs, c)
+            jumps = [ends[..., :-1, 1] - ends[..., 1:, 0] for ends in joined]
+        conditions = call(program.conditions.values, inputs, c)
         return Evaluation(c, inputs, end_inputs, equations, jumps, conditions)
 
     def sizes(self, c: Array) -> Array:
         """Return each variable's largest magnitude."""
-        return self.magnitudes(self.space.values(c), c[self.space.first_scalar :])
+        return self.magnitudes(self.space.values(c), c[..., self.space.first_scalar :])
 
     def magnitudes(self, values: Array, scalars: Array) -> Array:
         """Return the largest magnitudes. The two parts of a complex unknown share one."""
-        sizes = np.concatenate([np.abs(values).max(axis=(1, 2)), np.abs(scalars)])
+        sizes = np.concatenate([np.abs(values).max(axis=(-2, -1)), np.abs(scalars)], axis=-1)
         if self.model.is_complex:
-            pairs = sizes[: len(sizes) - self.program.inner_values].reshape(-1, 2)
-            pairs[:] = np.hypot(pairs[:, :1], pairs[:, 1:])
+            pairs = sizes[..., : sizes.shape[-1] - self.program.inner_values]
+            pairs[:] = np.hypot(pairs[..., ::2], pairs[..., 1::2]).repeat(2, axis=-1)
         return sizes
 
     def fit(self, values: Array, free: Array) -> Array:
         """Return coefficients for values on the grid and the free parameters' real parts."""
         inner = self.program.inner_values
-        c = self.space.fit(values, np.concatenate([free, np.zeros(inner)]))
+        if inner:
+            free = np.concatenate([free, np.zeros((*np.shape(free)[:-1], inner))], axis=-1)
+        c = self.space.fit(values, free)
         for _ in range(inner):  # One may be nested in another.
-            c[-inner:] -= np.nan_to_num(self.evaluate(c).conditions[-inner:], posinf=0, neginf=0)
+            for j, misfit in enumerate(self.evaluate(c).conditions[-inner:], -inner):
+                c[..., j] -= np.nan_to_num(np.squeeze(misfit), posinf=0, neginf=0)
         return c
 
     @property

@@ -22,7 +22,8 @@ class State:
 class Space:
     """Coefficients run panel by panel, and within a panel unknown by unknown; scalars are last.
 
-    The functions and then the scalars are together the *variables*.
+    The functions and then the scalars are together the *variables*. A batch of vectors has a
+    leading axis for its runs, and so has all that is computed from it.
     """
 
     def __init__(self, mesh: Mesh, orders: tuple[int, ...], scalars: int) -> None:
@@ -38,31 +39,39 @@ class Space:
 
     def by_panel(self, c: Array) -> Array:
         """Return a view of the functions' coefficients with one row for each panel."""
-        return c[: self.first_scalar].reshape(-1, self.width)
+        return c[..., : self.first_scalar].reshape(*c.shape[:-1], -1, self.width)
 
     def spread(self, per_variable: Array) -> Array:
         """Repeat one number for each variable over that variable's coefficients."""
         count = len(self.orders)
-        c = np.empty(self.size)
-        self.by_panel(c)[:] = per_variable[:count].repeat(self._counts)
-        c[self.first_scalar :] = per_variable[count:]
+        c = np.empty((*per_variable.shape[:-1], self.size))
+        self.by_panel(c)[:] = per_variable[..., None, :count].repeat(self._counts, axis=-1)
+        c[..., self.first_scalar :] = per_variable[..., count:]
         return c
 
     def values(self, c: Array, k: int = 0) -> Array:
         """Return the k-th derivatives on the grid, indexed by function, panel and point."""
-        panels, n = self.by_panel(c), self.mesh.n
+        panels, n = c[..., : self.first_scalar].reshape(-1, self.width), self.mesh.n
         values = np.array(
             [
-                panels[:, columns] @ on_grid(n, order, k).T
+                panels[:, columns].dot(on_grid(n, order, k).T)
                 for order, columns in zip(self.orders, self.columns, strict=True)
             ]
         )
+        if c.ndim > 1:
+            values = values.reshape(len(values), len(c), self.mesh.panels, -1).swapaxes(0, 1)
         return values * (2 / self.mesh.widths[:, None]) ** k if k else values
 
     def fit(self, values: Array, scalars: Array) -> Array:
         """Return the coefficients nearest to values on the grid, however rough they are."""
-        panels = [rows @ basis.from_values for rows, basis in zip(values, self.modes, strict=True)]
-        return np.concatenate([np.concatenate(panels, axis=1).ravel(), scalars])
+        values = np.asarray(values)
+        c = np.empty((*values.shape[:-3], self.size))
+        panels = self.by_panel(c)
+        for i, (basis, columns) in enumerate(zip(self.modes, self.columns, strict=True)):
+            fitted = values[..., i, :, :].reshape(-1, values.shape[-1]).dot(basis.from_values)
+            panels[..., columns] = fitted.reshape(*panels.shape[:-1], -1)
+        c[..., self.first_scalar :] = scalars
+        return c
 
     def transfer(self, state: State) -> Array:
         """Return the coefficients of a state that this space resolves, derivatives and all."""

@@ -4,7 +4,7 @@ import operator
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import interpolate, special
 
 import fextend as fx
 from fextend._discrete.collocation import Collocation
@@ -104,3 +104,60 @@ def test_a_factor_too_singular_to_invert_still_gives_a_verdict(monkeypatch):
     system, z, _ = random_system(1)
     monkeypatch.setattr(PanelQR, "solve_normal", lambda _, vector: np.inf * vector)
     assert verify(system, z).error > 1
+
+
+def assert_batch_is_its_runs(system, batch):
+    damping = np.linspace(0, 2, len(batch))
+    r = system.residual(batch)
+    jacobian, (misfit, rough) = system.jacobian(batch), system.smooth_and_rough(r)
+    stable, quick = system.linearize(batch, r), system.linearize_quickly(batch, r, damping)
+    values = system.space.values(batch * system.units)
+    free = batch[:, system.space.first_scalar :][:, : len(system.model.free_starts)]
+    fitted = system.collocation.fit(values, free)
+    for k, z in enumerate(batch):
+        own = system.residual(z)
+        pairs = [
+            (r[k], own),
+            (jacobian.times(batch)[k], system.jacobian(z).times(z)),
+            (jacobian.transposed_times(r)[k], system.jacobian(z).transposed_times(own)),
+            (misfit[k], system.smooth_and_rough(own)[0]),
+            (rough[k], system.smooth_and_rough(own)[1]),
+            (fitted[k], system.collocation.fit(system.space.values(z * system.units), free[k])),
+        ]
+        for many, one in [
+            (stable, system.linearize(z, own)),
+            (quick, system.linearize_quickly(z, own, damping[k])),
+        ]:
+            pairs += [(many.step[k], one.step), (many.solve_normal(batch)[k], one.solve_normal(z))]
+            assert many.unexplained[k] == pytest.approx(one.unexplained, abs=1e-7 * own @ own)
+        for actual, expected in pairs:
+            np.testing.assert_allclose(actual, expected, atol=1e-5 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_batch_gives_what_its_runs_give_alone(seed):
+    system, z, direction = random_system(seed)
+    assert_batch_is_its_runs(system, z + np.array([[0.0], [0.1], [-0.2]]) * direction)
+
+
+def tabulated_system():
+    table = interpolate.interp1d(np.linspace(-2, 2, 9), np.linspace(-2, 2, 9) ** 3, "cubic")
+    problem = fx.BVP(
+        lambda x, u: u.diff(2) + table(u) - 1, lambda u: [u(0), u(1) + table(u(1))], (0, 1)
+    )
+    model = Model(problem)
+    collocation = Collocation(model, plain_mesh(model, 12))
+    return System.around(collocation, collocation.fit(np.sin(collocation.mesh.nodes)[None], []))
+
+
+def test_a_black_box_takes_a_batch_in_parts(monkeypatch):
+    system, z = tabulated_system()
+    monkeypatch.setattr("fextend._discrete.system.CACHED_ENTRIES", 2500)
+    assert_batch_is_its_runs(system, z * np.linspace(0.2, 1, 5)[:, None])
+
+
+def test_a_run_that_leaves_a_table_does_not_spoil_the_others():
+    system, z = tabulated_system()
+    r = system.residual(np.array([z, 100 * z]))
+    assert np.isnan(r[1]).any()
+    assert r[0] == pytest.approx(system.residual(z))
