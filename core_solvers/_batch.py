@@ -199,7 +199,7 @@ class _ManyRuns:
                     merit([row], length)
                 return float(squared[row])
 
-            for row in rows:
+            for row in rows.tolist():
                 if search(partial(merit_of, row), self.squared[row], slope[row]) is None:
                     lengths[row] = np.nan
         moved = sound & np.isfinite(squared * lengths)

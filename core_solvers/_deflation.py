@@ -54,7 +54,7 @@ class Deflation:
         self._is_euclidean = norm is None
 
     def eta(self, x: Array) -> Any:
-        """Return η = log μ at ``x``, or at each of its rows. It is finite where μ would overflow."""
+        """Return η = log μ at ``x``, or at each of its rows, finite even if μ would overflow."""
         with np.errstate(divide="ignore"):
             squared = self._offsets(x)[0]
             if self.operator == "exponential":

@@ -22,7 +22,7 @@ class Linearization(Protocol):
         """The undeflated step: for Gauss–Newton, the p that minimises ‖r + Jp‖."""
 
     @property
-    def unexplained(self) -> Any:
+    def unexplained(self) -> float:
         """‖r + Jp‖², the part of the residual that no step can remove."""
 
     def solve_normal(self, vector: Array) -> Array:
@@ -93,7 +93,7 @@ class Stacked:
     def __init__(self, parts: Sequence[Linearization]) -> None:
         self._parts = parts
         self.step = np.array([part.step for part in parts])
-        self.unexplained = np.array([part.unexplained for part in parts])
+        self.unexplained: Any = np.array([part.unexplained for part in parts])
 
     def solve_normal(self, vector: Array) -> Array:
         """Return each run's (JᴴJ)⁻¹ times its row of ``vector``."""

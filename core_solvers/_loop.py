@@ -132,12 +132,13 @@ class Runs(Protocol):
 def advance(runs: Runs, settings: Settings, deflation: Deflation | None) -> None:
     """Step until every run has ended, or the steps are used up."""
     newton, dot = settings.method == "newton", runs.dot
+    sqrt: Any = math.sqrt if isinstance(runs.squared, float) else np.sqrt
     threshold = NEWTON_REPELLED if newton else float(settings.epsilon)
     for _ in range(settings.max_iterations):
         linear = runs.linearize()
         if linear is None:
             return
-        step, size = linear.step, 1 + dot(runs.x, runs.x) ** 0.5
+        step, size = linear.step, 1 + sqrt(dot(runs.x, runs.x))
         deflated: Any = False
         free: Any = True  # Not repelled. "^ True" negates a plain bool and an array alike.
         if deflation is not None:
@@ -148,7 +149,7 @@ def advance(runs: Runs, settings: Settings, deflation: Deflation | None) -> None
             if deflated is not False:
                 turned = _deflated_step(settings.method, linear, gradient, 1 - ascent, dot)
                 step = turned if deflated is True else np.where(deflated[:, None], turned, step)
-        norm = dot(step, step) ** 0.5
+        norm = sqrt(dot(step, step))
         judged = (norm > UNJUDGED_STEP * size) & ((deflated | newton) ^ True)
         gain = runs.squared - linear.unexplained
         slope = -(gain + abs(gain))  # Twice the gain, or 0 if rounding has made that negative.

@@ -1,5 +1,6 @@
 """A problem's rows evaluated on a mesh, in the user's own units."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class Points:
 
 def call(kernel: Kernel, inputs: dict[Leaf, Any], c: Array) -> list[Any]:
     """Return a kernel's outputs at the inputs that came from ``c``, one vector or a batch."""
-    if c.ndim == 1 or not any(leaf[0] == "function" for leaf in kernel.leaves):
+    if c.ndim == 1 or kernel.is_elementwise:
         return kernel(inputs)
     # A black box could let one run spoil the others, so it is shown one at a time.
     varying = {leaf: inputs[leaf] for leaf in kernel.leaves if np.ndim(inputs[leaf]) == 3}
@@ -64,6 +65,11 @@ def call(kernel: Kernel, inputs: dict[Leaf, Any], c: Array) -> list[Any]:
         else np.array(np.broadcast_arrays(*map(np.atleast_2d, outputs)))
         for outputs in zip(*runs, strict=True)
     ]
+
+
+def _spread(row: Any, shape: tuple[int, ...]) -> Any:
+    """A row with no unknown function in it may have come out as a number."""
+    return row if getattr(row, "shape", ()) == shape else np.broadcast_to(row, shape)
 
 
 class Evaluation(NamedTuple):
@@ -100,9 +106,20 @@ class Collocation:
             panel, s = mesh.locate(point)
             values = at_point(mesh.n, program.orders[i], k, s) * (2 / mesh.widths[panel]) ** k
             self.space.by_panel(row)[panel, self.space.columns[i]] = values
-        for leaf in program.leaves:
-            if leaf[0] == "at" and leaf[1][0] != "jet":
-                self.grid.fixed[leaf] = self._coefficient_at(*leaf[1:])
+        self._fix_point_values()
+
+    def with_model(self, model: Model) -> "Collocation":
+        """Return the collocation of the same problem at other values of its parameters."""
+        if model.program is not self.program:
+            return Collocation(model, self.mesh, self.viscosity)
+        other = copy.copy(self)
+        other.model, other.grid = model, copy.copy(self.grid)
+        other.grid.fixed = other._fixed(self.grid.x)
+        other._fix_point_values()
+        if self.ends is not None and self.ends.fixed:
+            other.ends = copy.copy(self.ends)
+            other.ends.fixed = other._fixed(self.ends.x)
+        return other
 
     def evaluate(self, c: Array) -> Evaluation:
         """Return the rows at the coefficients ``c``."""
@@ -115,11 +132,13 @@ class Collocation:
             equations = equations[:count]
         values = self.point_rows.dot(c.T)
         values = values if c.ndim == 1 else values[:, :, None, None]
+        equations = [_spread(row, c.shape[:-1] + self.grid.x.shape) for row in equations]
         inputs.update(zip(self.point_leaves, values, strict=True))
         end_inputs, jumps = {}, []
         if self.ends is not None:
             end_inputs = self.ends.inputs(c)
             joined = call(program.joins.values, end_inputs, c)
+            joined = [_spread(row, c.shape[:-1] + self.ends.x.shape) for row in joined]
             jumps = [ends[..., :-1, 1] - ends[..., 1:, 0] for ends in joined]
         conditions = call(program.conditions.values, inputs, c)
         return Evaluation(c, inputs, end_inputs, equations, jumps, conditions)
@@ -186,6 +205,11 @@ class Collocation:
         left, right = edges[:-1][panels], edges[1:][panels]
         degree = 2 * self.mesh.n + 24
         return self.model.constants | self.model.functions_of_x(x, left, right, degree)
+
+    def _fix_point_values(self) -> None:
+        for leaf in self.program.leaves:
+            if leaf[0] == "at" and leaf[1][0] != "jet":
+                self.grid.fixed[leaf] = self._coefficient_at(*leaf[1:])
 
     def _coefficient_at(self, leaf: Leaf, point: float) -> Any:
         panel, s = self.mesh.locate(point)

@@ -1,6 +1,6 @@
 """The block-banded Jacobian, with its dense border."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,12 +24,42 @@ class Jacobian(NamedTuple):
         parts = zip(self, (3, 3, 3, 2), strict=True)
         return Jacobian(*(part[run] if part.ndim > axes else part for part, axes in parts))
 
-    def bordered(self, row: Array) -> "Jacobian":
-        """Return the matrix with one more condition."""
-        *batch, count, size = self.conditions.shape
-        conditions = np.empty((*(batch or row.shape[:-1]), count + 1, size))
-        conditions[..., :-1, :], conditions[..., -1, :] = self.conditions, row
-        return self._replace(conditions=conditions)
+    def bordered(self, rows: Array) -> "Jacobian":
+        """Return a single matrix with one more condition, or several."""
+        return self._replace(conditions=np.vstack([self.conditions, rows]))
+
+    def with_column(self, column: Array) -> "Jacobian":
+        """Return a single matrix with one more scalar unknown, which comes last."""
+        pairs = zip((self.equations, self.before, self.conditions), self.split(column), strict=True)
+        equations, before, conditions = (np.concatenate([a, b[..., None]], -1) for a, b in pairs)
+        return Jacobian(equations, before, self.after, conditions)
+
+    def dense(self) -> Array:
+        """Return a single matrix as an array."""
+        if len(self.equations) == 1:
+            return np.concatenate([self.equations[0], self.conditions])
+        return np.asarray(self.matrix().toarray())
+
+    def matrix(self) -> Any:
+        """Return a single matrix as a SciPy CSR array."""
+        from scipy import sparse  # Slow to import, and seldom needed.
+
+        (edges, _, width), size = self.after.shape, self.conditions.shape[1]
+        first = (edges + 1) * width
+        own = np.arange(first).reshape(edges + 1, 1, width)
+        local = np.concatenate([own, np.tile(np.arange(first, size), (edges + 1, 1, 1))], axis=2)
+        parts = []
+        for blocks, columns in [
+            (self.equations, local),
+            (
+                np.concatenate([self.before, self.after], 2),
+                np.concatenate([local[:-1], own[1:]], 2),
+            ),
+        ]:
+            starts = np.arange(0, blocks.size + 1, blocks.shape[2])
+            entries = blocks.ravel(), np.broadcast_to(columns, blocks.shape).ravel(), starts
+            parts.append(sparse.csr_array(entries, shape=(len(starts) - 1, size)))
+        return sparse.vstack([*parts, sparse.csr_array(self.conditions)], format="csr")
 
     def only(self, mask: Array) -> "Jacobian":
         """Return the matrix with its columns multiplied by a mask that is alike on all panels."""
@@ -40,6 +70,8 @@ class Jacobian(NamedTuple):
 
     def times(self, vector: Array) -> Array:
         """Return J·vector."""
+        if self.equations.shape[:-2] == (1,):
+            return np.concatenate([self.equations[0].dot(vector), self.conditions.dot(vector)])
         (*batch, panels, _, columns), width = self.equations.shape, self.after.shape[-1]
         local = np.empty((*batch, panels, columns, 1))
         local[..., :width, 0] = vector[..., : panels * width].reshape(*batch, panels, width)
@@ -50,14 +82,18 @@ class Jacobian(NamedTuple):
 
     def transposed_times(self, rows: Array) -> Array:
         """Return Jᵀ·rows."""
+        if self.equations.shape[:-2] == (1,):
+            first = self.equations.shape[1]
+            product: Array = rows[:first].dot(self.equations[0]) + rows[first:].dot(self.conditions)
+            return product
         equations, joins, conditions = (part[..., None, :] for part in self.split(rows))
         width = self.after.shape[-1]
         local = (equations @ self.equations)[..., 0, :]
         local[..., :-1, :] += (joins @ self.before)[..., 0, :]
         local[..., 1:, :width] += (joins @ self.after)[..., 0, :]
         parts = local[..., :width].reshape(*rows.shape[:-1], -1), local[..., width:].sum(axis=-2)
-        product: Array = np.concatenate(parts, axis=-1) + (conditions @ self.conditions)[..., 0, :]
-        return product
+        product = np.concatenate(parts, axis=-1) + (conditions @ self.conditions)[..., 0, :]
+        return np.asarray(product)
 
     def split(self, rows: Array) -> tuple[Array, Array, Array]:
         """Return the equations' rows by panel, the joins' by edge, and the conditions'."""

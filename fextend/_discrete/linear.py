@@ -91,7 +91,8 @@ class Gathered:
         self, shape: tuple[int, ...], parts: Sequence[tuple[int | slice, Linearization]]
     ) -> None:
         self._parts = parts
-        self.step, self.unexplained = np.empty(shape), np.empty(shape[0])
+        self.step = np.empty(shape)
+        self.unexplained: Any = np.empty(shape[0])
         for runs, part in parts:
             self.step[runs], self.unexplained[runs] = part.step, part.unexplained
 

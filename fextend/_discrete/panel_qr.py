@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
+from fextend._clock import checkpoint
 from fextend._discrete.jacobian import Jacobian
 from fextend._types import EPSILON, Array
 
@@ -48,6 +49,7 @@ class PanelQR:
         diagonals = np.einsum("prii->pri", factors[:, :, : work.shape[3]])
         upper = np.tri(carried + 1, carried).T
         for block, entry, factor, diagonal in zip(work, entries, factors, diagonals, strict=True):
+            checkpoint()
             np.matmul(carry[:, :, :link], entry, out=block[:, :carried, :width])
             block[:, :carried, width + joins :] = carry[:, :, joins:]
             if self._stable:

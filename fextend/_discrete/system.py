@@ -1,8 +1,8 @@
 """The scaled least-squares problem that Gauss–Newton sees."""
 
+import copy
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from fextend._discrete.assembly import Assembly
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import Gathered, factorize, factorize_quickly
+from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity, distances, scales_for
 from fextend._discrete.space import State
 from fextend._fourier_extension.reduced import grid
+from fextend._statement.model import Model
 from fextend._types import Array
 
 # Conditions and joins outweigh the equation, so that a coarse fit does not gain by breaking them.
@@ -49,6 +51,7 @@ class System:
         self._row_weights = np.concatenate(
             [self._weights.ravel(), self._join_weights.ravel(), self._condition_weights]
         )
+        self._assembly: Assembly | None = None
         self._last: tuple[Array, Evaluation] | None = None
 
     @classmethod
@@ -63,6 +66,20 @@ class System:
         z = c / system.units
         system._last = z, evaluation
         return system, z
+
+    def with_model(self, model: Model, mesh: Mesh | None = None) -> "System":
+        """Return the system at other values of the parameters, with these scales and weights.
+
+        A ``mesh`` must have as many panels and modes as this one.
+        """
+        other = copy.copy(self)
+        if mesh is None:
+            other.collocation = self.collocation.with_model(model)
+        else:
+            other.collocation = Collocation(model, mesh, self.collocation.viscosity)
+        other.model, other.mesh, other.space = model, mesh or self.mesh, other.collocation.space
+        other._last = other._assembly = None
+        return other
 
     def state(self, z: Array) -> State:
         """Return the unknowns that z stands for."""
@@ -130,12 +147,10 @@ class System:
 
     def jacobian(self, z: Array) -> Jacobian:
         """Return the exact derivative of the residual. Partials that are not finite count as 0."""
+        if self._assembly is None:
+            weights = self._weights, self._join_weights, self._condition_weights
+            self._assembly = Assembly(self.collocation, self._per_variable, self.units, *weights)
         return self._assembly.jacobian(self.evaluation(z))
-
-    @cached_property
-    def _assembly(self) -> Assembly:
-        weights = self._weights, self._join_weights, self._condition_weights
-        return Assembly(self.collocation, self._per_variable, self.units, *weights)
 
     def _in_parts(
         self, solver: Callable[..., Linearization], z: Array, *rest: Any

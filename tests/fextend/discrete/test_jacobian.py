@@ -92,6 +92,8 @@ def test_the_block_solvers_agree_with_a_dense_one(seed, solver):
     system, z, vector = random_system(seed)
     r, jacobian = system.residual(z), system.jacobian(z)
     dense = np.array([jacobian.times(column) for column in np.eye(len(z))]).T
+    np.testing.assert_allclose(jacobian.dense(), dense)
+    np.testing.assert_allclose(jacobian.with_column(r).matrix().toarray(), np.c_[dense, r])
     step, linear = np.linalg.lstsq(dense, -r, rcond=None)[0], solver(jacobian, r)
     normal = np.linalg.solve(dense.T @ dense, vector)
     assert jacobian.transposed_times(r) == pytest.approx(r @ dense, rel=1e-9, abs=1e-11)
@@ -161,3 +163,23 @@ def test_a_run_that_leaves_a_table_does_not_spoil_the_others():
     r = system.residual(np.array([z, 100 * z]))
     assert np.isnan(r[1]).any()
     assert r[0] == pytest.approx(system.residual(z))
+
+
+def test_a_system_moves_to_other_parameter_values():
+    problem = fx.BVP(
+        lambda x, u, a: ((1 + a * x) * u.diff()).diff() + np.sin(a * x) * u**2,
+        lambda u, a: [u(0) - a, a * u(1)],
+        (0, 1),
+        parameters={"a": 2.0},
+        breakpoints=[0.4],
+    )
+    here, there = Model(problem), Model(problem, {"a": 3.0})
+    mesh = plain_mesh(here, 12)
+    collocation = Collocation(here, mesh)
+    system, z = System.around(collocation, collocation.fit(np.cos(mesh.nodes)[None], []))
+    before = system.jacobian(z).dense()
+    moved = system.with_model(there)
+    fresh = System(Collocation(there, mesh), system.scales, system.sensitivity)
+    np.testing.assert_allclose(moved.residual(z), fresh.residual(z))
+    np.testing.assert_allclose(moved.jacobian(z).dense(), fresh.jacobian(z).dense())
+    np.testing.assert_allclose(system.jacobian(z + 0).dense(), before)
