@@ -1,10 +1,11 @@
 """Running work on one core or many, under numerical settings that are put back afterwards."""
 
 import contextlib
-import logging
+import math
 import numbers
-import pickle
 import threading
+import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -13,9 +14,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-logger = logging.getLogger(__name__)
+from fextend._clock import Deadline, OutOfTime
+from fextend._parcels import pack, unpack
 
 Result = TypeVar("Result")
+
+# Past the time limit, workers have this many seconds to hand back what they have.
+GRACE = 0.6
 
 
 class _SingleThreadedBlas:
@@ -88,64 +93,121 @@ def numerics() -> Iterator[None]:
 
 
 class Workers:
-    """Maps a function over tasks through joblib, with the outcome of a plain loop over them."""
+    """Runs tasks through joblib, with the outcome of a plain loop over them.
+
+    Workers only save time. Whatever they cannot do is done in this process.
+    """
 
     count: int
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, deadline: Deadline | None = None) -> None:
         is_whole = isinstance(count, numbers.Integral) and not isinstance(count, bool)
         if not is_whole or not (count >= 1 or count == -1):
             raise ValueError(f"workers must be 1 or more, or -1 for every core, not {count!r}.")
-        self.count = int(count)
+        self.count, self._deadline = int(count), deadline or Deadline()
         if count != 1:
             import joblib  # Slow to import, and needed only here.
 
-            self.count = joblib.effective_n_jobs(self.count)
+            # More than the cores would only use up memory. Two can be tried on any machine.
+            most = max(joblib.effective_n_jobs(-1), 2)
+            self.count = min(joblib.effective_n_jobs(self.count), most)
 
     def map(self, function: Callable[..., Result], tasks: Iterable[Any]) -> Iterator[Result]:
-        """Yield ``function(*task)`` for each task, in order.
+        """Yield ``function(*task)`` for each task, in order."""
+        return (r for place, (k, r) in enumerate(self.run(function, tasks)) if place == k)
 
-        A task that raises in a worker is run again here when its turn comes. So the exception has
-        its own traceback, the results before it are kept, and joblib does not end its workers.
+    def run(
+        self,
+        function: Callable[..., Result],
+        tasks: Iterable[Any],
+        accept: Callable[[int, Result], bool] | None = None,
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each task's index and ``function(*task)``, in order.
+
+        ``accept`` checks a worker's result against the caller's own problem. If Ctrl-C or the
+        deadline cuts in, the tasks that did finish are yielded before that is raised. A task that
+        raises in a worker is run again here, so that the exception has its own traceback.
         """
         calls = [partial(function, *task) for task in tasks]
-        if self.count == 1 or len(calls) < 2:
-            yield from (call() for call in calls)
-            return
+        outcomes: dict[int, Any] = {}
+        halt: BaseException | None = None
+        try:
+            if self.count > 1 and len(calls) > 1:
+                self._share(calls, outcomes)
+        except (KeyboardInterrupt, OutOfTime) as error:
+            halt = error
+        for k, call in enumerate(calls):
+            outcome = outcomes.get(k)
+            if isinstance(outcome, _Done) and self.count > 1:
+                if accept is None or accept(k, outcome.result):
+                    yield k, outcome.result
+                    continue
+                self._give_up("what one handed back does not solve the problem as it is here")
+            if halt is None:
+                try:
+                    result = call()
+                except (KeyboardInterrupt, OutOfTime) as error:
+                    halt = error
+                    continue
+                if isinstance(outcome, _Failed):
+                    self._give_up(outcome.cause)
+                yield k, result
+        if halt is not None:
+            raise halt
+
+    def _share(self, calls: list[partial[Any]], outcomes: dict[int, Any]) -> None:
+        """Fill ``outcomes`` with what the workers hand back, as it comes."""
         import joblib
 
-        parcels = [joblib.delayed(_in_worker)(_packed(call)) for call in calls]
-        outcomes = joblib.Parallel(n_jobs=self.count, batch_size=1)(parcels)
-        for call, outcome in zip(calls, outcomes, strict=True):
-            if isinstance(outcome, _Failure):
-                result = call()
-                logger.warning("A task failed in a worker, and was done here: %s", outcome.cause)
-                yield result
-            else:
-                yield outcome
+        def patience() -> float | None:
+            left = self._deadline.at + GRACE - time.time()
+            return max(left, 0.0) if math.isfinite(left) else None
+
+        self._deadline.check()
+        try:
+            # Packed here, because Dask would wait for ever on a task that it cannot pickle.
+            jobs = [joblib.delayed(_in_worker)(*job) for job in enumerate(pack([*calls]))]
+            options = {"n_jobs": self.count, "batch_size": 1, "timeout": patience()}
+            try:
+                parallel = joblib.Parallel(return_as="generator_unordered", **options)
+            except ValueError:  # Some backends hand back only a whole list.
+                parallel = joblib.Parallel(**options)
+            for k, outcome in parallel(jobs):
+                outcomes[k], parallel.timeout = outcome, patience()
+        except Exception as error:
+            self._deadline.check()
+            self._give_up(_described(error))
+
+    def _give_up(self, cause: str) -> None:
+        if self.count > 1:
+            self.count = 1
+            warnings.warn(
+                f"Workers cannot be used for this problem ({cause}), so the work goes on in this "
+                "process. Pass what its functions need through parameters, with no open file, "
+                "lock or the like, or use workers=1.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
 
-class _Failure(NamedTuple):
+class _Done(NamedTuple):
+    result: Any
+
+
+class _Failed(NamedTuple):
     cause: str
 
 
-def _packed(call: Callable[[], Any]) -> bytes:
-    """Pickle a call, lambdas included. Dask would wait for ever on one that it cannot pickle."""
-    import joblib
-
-    try:
-        return pickle.dumps(joblib.wrap_non_picklable_objects([call], keep_wrapper=False))
-    except (TypeError, ValueError, pickle.PicklingError) as error:
-        raise TypeError(
-            f"The problem cannot be sent to workers: {error}. Its functions, parameters and "
-            "guesses must not refer to an open file, a lock or the like. Or use workers=1."
-        ) from error
-
-
-def _in_worker(parcel: bytes) -> Any:
+def _in_worker(index: int, parcel: bytes) -> tuple[int, _Done | _Failed | None]:
+    """Raise nothing, or joblib would end the other workers and drop their results."""
     with numerics():
-        (call,) = pickle.loads(parcel)
         try:
-            return call()
+            return index, _Done(unpack(parcel)())
+        except OutOfTime:
+            return index, None
         except Exception as error:
-            return _Failure(repr(error))
+            return index, _Failed(_described(error))
+
+
+def _described(error: Exception) -> str:
+    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"

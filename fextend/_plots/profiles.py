@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from fextend._plots import common
 from fextend._plots.common import MOST_IN_LEGEND, STYLES, plain
+from fextend._plots.images import draw_images
 from fextend._types import Array
 
 if TYPE_CHECKING:
@@ -25,17 +26,19 @@ class Layout:
     """What the profiles in one picture share.
 
     ``parts`` names each row of a profile. Beyond ``linear_width``, if there is one, the
-    horizontal axis turns logarithmic.
+    horizontal axis turns logarithmic. If there are ``bands``, named groups of rows, a profile is
+    drawn as an image.
     """
 
     variable: str
     unknowns: Sequence[str]
     parts: Sequence[str]
     linear_width: float | None = None
+    bands: Mapping[str, Array] = field(default_factory=dict)
 
     def scale(self, ax: Axes) -> None:
         """Set up the horizontal axis."""
-        if self.linear_width is not None:
+        if self.linear_width is not None and not self.bands:
             ax.set_xscale("asinh", linear_width=self.linear_width)
         ax.margins(x=0.01)
 
@@ -43,8 +46,8 @@ class Layout:
         """Name the axes."""
         if horizontal:
             ax.set_xlabel(plain(self.variable))
-        if vertical:
-            ax.set_ylabel(plain(common.listed(self.unknowns)))
+        if vertical and len(self.bands) < 2:  # Several bands are named by the ticks.
+            ax.set_ylabel("component" if self.bands else plain(common.listed(self.unknowns)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +70,15 @@ def plot_function(ax: Axes | None, layout: Layout, profile: Profile) -> Axes:
     """Draw each part in a colour of its own."""
     ax = common.axes(ax)
     layout.scale(ax)
+    layout.label(ax)
+    if layout.bands:
+        draw_images(ax, [ax], [(profile.x, profile.rows)], layout.bands)
+        ax.set_title(plain(", ".join(profile.notes)) or ax.get_title())
+        return ax
     width, style = 0.6 if len(profile.x) > DENSE else None, "--" if profile.is_dashed else None
     for name, values in zip(layout.parts, profile.rows, strict=True):
         label = plain(", ".join([name, *profile.notes]))
         ax.plot(profile.x, values, label=label, linewidth=width, linestyle=style)
-    layout.label(ax)
     if len(layout.parts) > 1 or profile.notes:
         common.legend(ax, beside=len(layout.parts) > 1)
     return ax
@@ -83,6 +90,8 @@ def plot_together(ax: Axes | None, layout: Layout, profiles: Sequence[Profile]) 
 
     if len(profiles) == 1:
         return plot_function(ax, layout, profiles[0])
+    if layout.bands:
+        return plot_grid(ax, layout, profiles)
     ax = common.axes(ax)
     layout.scale(ax)
     palette, many = common.colours(len(profiles)), len(profiles) > MOST_IN_LEGEND
@@ -110,6 +119,9 @@ def plot_together(ax: Axes | None, layout: Layout, profiles: Sequence[Profile]) 
 def plot_grid(ax: Axes | None, layout: Layout, profiles: Sequence[Profile]) -> Axes:
     """Fill the axes with one small inset for each profile, all on the same scales."""
     ax, cells = small_multiples(ax, layout, [profile.caption for profile in profiles])
+    if layout.bands:
+        draw_images(ax, cells, [(profile.x, profile.rows) for profile in profiles], layout.bands)
+        return ax
     for cell, profile in zip(cells, profiles, strict=True):
         width, style = 0.6 if len(profile.x) > DENSE else 1.1, "--" if profile.is_dashed else None
         for name, values in zip(layout.parts, profile.rows, strict=True):

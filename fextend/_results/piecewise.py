@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from fextend._types import Array
 
-# Points evaluated at once, which bounds the memory that an evaluation takes.
-CHUNK = 8192
+# Points and values evaluated at once, which bound the memory that an evaluation takes.
+CHUNK, CHUNK_VALUES = 8192, 2**16
 # For fewer points than this, cosines are quicker than the recurrence's Python loop.
 FEW_POINTS = 150
 TAIL_TERMS = 3
+
+Side = Literal["left", "right"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,23 +31,23 @@ class Piecewise:
     series: Array
     tails: Array | None = None
 
-    def __call__(self, x: Array) -> Array:
-        """Return one row for each function, of the shape of ``x``."""
-        flat = x.ravel()
+    def __call__(self, x: Array, side: Side = "right") -> Array:
+        """Return one row for each function, of the shape of ``x``. ``side`` matters at an edge."""
+        flat, chunk = x.ravel(), min(CHUNK, CHUNK_VALUES // max(len(self.series), 1) + 1)
         values = np.empty((len(self.series), flat.size), self.series.dtype)
-        for start in range(0, flat.size, CHUNK):
-            values[:, start : start + CHUNK] = self._inside(flat[start : start + CHUNK])
+        for start in range(0, flat.size, chunk):
+            values[:, start : start + chunk] = self._inside(flat[start : start + chunk], side)
         if self.tails is not None:
-            for side, beyond in ((0, flat < self.edges[0]), (-1, flat > self.edges[-1])):
-                distance = flat[beyond] - self.edges[side]
-                for row, tail in zip(values, self.tails[:, side], strict=True):
+            for end, beyond in ((0, flat < self.edges[0]), (-1, flat > self.edges[-1])):
+                distance = flat[beyond] - self.edges[end]
+                for row, tail in zip(values, self.tails[:, end], strict=True):
                     row[beyond] = _polynomial(tail, distance)
         return values.reshape(len(values), *x.shape)
 
-    def _inside(self, x: Array) -> Array:
+    def _inside(self, x: Array, side: Side) -> Array:
         edges = self.edges
         x = np.clip(x, edges[0], edges[-1])
-        panel = edges[1:-1].searchsorted(x, "right")
+        panel = edges[1:-1].searchsorted(x, side)
         s = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
         terms = self.series.shape[2]
         if len(x) < FEW_POINTS:

@@ -29,15 +29,19 @@ class Series(Protocol):
     def _curves(self) -> Piecewise: ...
 
 
-def sample(function: Series, ends: tuple[float, float] | None = None) -> tuple[Array, Array]:
-    """Return points that resolve every panel, and a row of values for each unknown."""
+def sample(
+    function: Series, ends: tuple[float, float] | None = None, most: int | None = None
+) -> tuple[Array, Array]:
+    """Return points that resolve every panel, or about ``most``, and the rows of values there."""
     curves = function._curves
     start, end = ends or window([function])
     edges = np.union1d(curves.edges, [start, end])
     edges = edges[(edges >= start) & (edges <= end)]
     count = max(POINTS_PER_TERM * curves.series.shape[2], LEAST_POINTS // len(edges)) | 1
+    if most is not None:
+        count = min(count, max(most // len(edges), 3))
     x = np.linspace(edges[:-1], edges[1:], count, axis=1)
-    # A derivative may jump at an edge, so each panel ends just short of the next.
+    # A function may jump at an edge, so each panel ends just short of the next.
     x[:-1, -1] = np.nextafter(edges[1:-1], -np.inf)
     return x.ravel(), curves(x.ravel())
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, SupportsIndex, overload
 
 from fextend._plots.history import plot_history
 from fextend._plots.profiles import plot_grid, plot_nothing, plot_together
-from fextend._results.solution import Solution, profiles
+from fextend._results.function import profiles
+from fextend._results.solution import Solution
 from fextend._results.summary import columns
 from fextend._results.table import Table
 

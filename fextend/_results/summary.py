@@ -23,13 +23,11 @@ def columns(solutions: Sequence[Solution]) -> list[Column]:
     """Return the columns of a table with one row for each solution."""
     if not solutions:
         return []
-    described = [
-        Column(name, [number(s.parameters[name], _parameter_noise(s, name)) for s in solutions])
-        for name in solutions[0]._free
-    ]
-    count = len(solutions[0].unknowns)
-    for row in range(min(count, SHOWN_UNKNOWNS)):
-        described += _describe([s[row] for s in solutions], count)
+    first = solutions[0]
+    described = [Column(name, [_parameter(s, name) for s in solutions]) for name in first._free]
+    count = len(first.unknowns)
+    for name in first.unknowns[:SHOWN_UNKNOWNS]:
+        described += _describe([s[name] for s in solutions], count)
     # In a first-order system, one unknown's slope is often just the next unknown.
     values = [column.cells for column in described if "'" not in column.heading]
     described = [
@@ -55,12 +53,15 @@ def _describe(unknown: Sequence[Solution], count: int) -> list[Column]:
     """Return the columns for one unknown of ``count``, given its function in each solution."""
     name, (start, end) = unknown[0].unknowns[0], unknown[0].domain
     anchor = next((point for point in (start, end) if math.isfinite(point)), 0.0)
+    is_vector = bool(unknown[0]._sizes)
     if count > 1:
         largest = _column(f"max |{name}|", unknown, [_peak(u, np.abs) for u in unknown])
-        return [_at_end(unknown, anchor), largest] if count <= DETAILED_UNKNOWNS else [largest]
-    chosen = [_at_end(unknown, anchor)]
+        is_detailed = count <= DETAILED_UNKNOWNS and not is_vector
+        return [_at_end(unknown, anchor), largest] if is_detailed else [largest]
+    middle = [u._row(len(u._errors) // 2) for u in unknown]  # Of a vector, one component.
+    chosen = [_at_end(middle, anchor)]
     if math.isfinite(end - start):
-        chosen.append(_at(unknown, (start + end) / 2))
+        chosen.append(_at(middle, (start + end) / 2))
     if np.iscomplexobj(unknown[0]._curves.series):
         return [*chosen, _column(f"max |{name}|", unknown, [_peak(u, np.abs) for u in unknown])]
     return [
@@ -104,15 +105,17 @@ def _noise(u: Solution) -> float:
     return max(min(u.error, ROUGH * size), 16 * EPSILON * size)
 
 
-def _parameter_noise(solution: Solution, name: str) -> float:
+def _parameter(solution: Solution, name: str) -> str:
     """An eigenvalue that is real should not show the rounding error in its imaginary part."""
-    return float(1e-3 * 10.0**-DIGITS * abs(solution.parameters[name]))
+    value = solution.parameters[name]
+    error = min(solution.parameter_errors.get(name, 0.0), ROUGH * abs(value))
+    return _cell(value, max(error, 1e-3 * 10.0**-DIGITS * abs(value)))
 
 
 def _peak(u: Solution, measure: np.ufunc) -> float:
-    """Return the largest value of ``measure(u)``, its limits at infinity included."""
+    """Return the largest value of ``measure(u)`` in any row, limits at infinity included."""
     x, rows = sample(u, (u._curves.edges[0], u._curves.edges[-1]))
-    values = measure(rows[0])
+    values = measure(rows).max(axis=0)
     # The highest sample need not be on the highest of several like crests, so all are refined.
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
     crests = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
@@ -120,7 +123,7 @@ def _peak(u: Solution, measure: np.ufunc) -> float:
     left, right = x[np.maximum(crests - 1, 0)], x[np.minimum(crests + 1, len(x) - 1)]
     for _ in range(ZOOMS):
         points = np.linspace(left, right, ZOOM_POINTS, axis=1)
-        values = measure(u(points))
+        values = measure(u._curves(points)).max(axis=0)
         best, step = points[np.arange(len(points)), values.argmax(axis=1)], points[:, 1] - left
         left, right = np.maximum(best - step, left), np.minimum(best + step, right)
     return float(max(values.max(), measure(u(np.array(u.domain))).max()))
@@ -138,4 +141,4 @@ def _separate(solutions: Sequence[Solution], one: Solution, other: Solution) -> 
         return []
     digits = min(max(DIGITS, 3 - int(math.log10(gaps.max()))), MOST_DIGITS)
     place = min(max(float(f"{x[point]:g}"), start), end)
-    return [_at([s[int(row)] for s in solutions], place, digits=digits)]
+    return [_at([s._row(int(row)) for s in solutions], place, digits=digits)]

@@ -1,28 +1,24 @@
 """``save`` and ``load``."""
 
+import contextlib
 import json
 import os
 import secrets
 import shutil
 import warnings
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fextend._storage.reading import Reader
+from fextend._storage.archive import Archive, TooLarge, check_sizes
+from fextend._storage.reading import Reader, whole
 from fextend._storage.table import KINDS, kind_of
 from fextend._storage.writing import Writer
 from fextend._types import Array
 
 FORMAT, VERSION = "fextend", 2
-
-_DAMAGE = (
-    *(ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError),
-    *(TypeError, ValueError, zipfile.BadZipFile, zlib.error),
-)
 
 
 def save(path: str | os.PathLike[str], result: object) -> None:
@@ -33,7 +29,8 @@ def save(path: str | os.PathLike[str], result: object) -> None:
     path
         The file's exact name: no suffix is added. ``.npz`` is the usual one.
     result
-        A ``Solution``, ``Solutions`` or ``Diagram``. The problem is code, and is not saved.
+        A ``Solution``, ``Solutions``, ``Diagram`` or any other result but a ``Convergence``. The
+        problem is code, and is not saved.
 
     Warns
     -----
@@ -51,7 +48,12 @@ def save(path: str | os.PathLike[str], result: object) -> None:
             stacklevel=2,
         )
     text = json.dumps(header, allow_nan=False, separators=(",", ":")).encode("ascii")
-    _write(target, {"header": np.frombuffer(text, np.uint8), **writer.arrays()})
+    arrays = {"header": np.frombuffer(text, np.uint8), **writer.arrays()}
+    try:
+        check_sizes({name: array.nbytes for name, array in arrays.items()})
+    except TooLarge as error:
+        raise ValueError(f"Cannot save {target}: {error}. Save the result in parts.") from None
+    _write(target, arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -59,25 +61,31 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Solution, Solutions or Diagram
-        Whichever was saved. It evaluates bit for bit as it did, plots, and serves as a guess.
+    result
+        Whatever was saved. It evaluates bit for bit as it did, plots, and serves as a guess.
 
     Raises
     ------
     ValueError
-        If the file is damaged, was not written by ``save``, or is of a newer format.
+        If the file is damaged, was not written by ``save``, is of a newer format, or would
+        unpack to more than 2 GiB.
     """
     source = _checked_path(path, "fx.load(path)")
     foreign = f"{source} is not a fextend file. fx.load reads only what fx.save wrote."
     with source.open("rb") as file:
-        if not b"PK\x03\x04".startswith(file.read(4)):
+        if not b"PK\x03\x04".startswith(file.read(4)) and not zipfile.is_zipfile(file):
             raise ValueError(foreign)
         try:
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            with zipfile.ZipFile(file) as members:
+                archive = Archive(members, os.fstat(file.fileno()).st_size)
                 header = _header(archive)
-                if header is not None and header["version"] <= VERSION:
+                if header is not None and whole(header["version"], 1) <= VERSION:
                     return KINDS[header["kind"]].read(header["result"], Reader(header, archive))
-        except _DAMAGE as error:
+        except TooLarge as error:
+            raise ValueError(f"{source} is damaged or too large to load: {error}.") from None
+        except MemoryError:
+            raise
+        except Exception as error:  # Each library on the way has its own word for damage.
             raise ValueError(
                 f"{source} is truncated or damaged ({error}). Restore it from a copy, or compute "
                 "and save the result again."
@@ -90,13 +98,16 @@ def load(path: str | os.PathLike[str]) -> Any:
     )
 
 
-def _header(archive: Any) -> dict[str, Any] | None:
+def _header(archive: Archive) -> dict[str, Any] | None:
     """Return the header, or None if the archive is some other program's."""
-    if "header" not in archive:
+    if "header" not in archive or archive.dtype("header") != np.uint8:
         return None
+    text = archive["header"].tobytes()
     try:
-        header = json.loads(bytes(archive["header"]))
-    except (TypeError, ValueError):  # Damage shows earlier, as a wrong checksum.
+        header = json.loads(text)
+    except ValueError:
+        if "numbers" in archive:
+            raise
         return None
     return header if isinstance(header, dict) and header.get("format") == FORMAT else None
 
@@ -125,5 +136,10 @@ def _write(path: Path, arrays: dict[str, Array]) -> None:
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise type(error)(error.errno, error.strerror, str(path)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -9,14 +9,15 @@ import numpy as np
 from fextend._fourier_extension.extension import FourierExtension
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
+from fextend._storage.archive import Archive
 from fextend._types import Array
 
 
 class Reader:
     """Rebuilds the solutions in a file. It raises if the parts do not fit together."""
 
-    def __init__(self, header: Mapping[str, Any], archive: Mapping[str, Array]) -> None:
-        self._arrays = dict(archive)
+    def __init__(self, header: Mapping[str, Any], archive: Archive) -> None:
+        self._archive, self._copied = archive, 0
         self._solutions = dict(enumerate(map(self._solution, header["solutions"])))
 
     def solutions(self, places: list[int]) -> tuple[Solution, ...]:
@@ -26,34 +27,46 @@ class Reader:
     def _solution(self, record: Mapping[str, Any]) -> Solution:
         edges, series = self.block(record["edges"]), self.block(record["series"])
         tails = None if record["tails"] is None else self.block(record["tails"])
-        count = len(record["unknowns"])
+        unknowns, sizes = tuple(map(text, record["unknowns"])), dict(record.get("sizes", {}))
+        rows, domain = (
+            sum(whole(sizes.get(name, 1), 1) for name in unknowns),
+            pair(record["domain"]),
+        )
         if not (
             edges.ndim == 1
+            and edges.dtype == float
+            and np.isfinite(edges).all()
             and (np.diff(edges) > 0).all()
-            and series.shape[:-1] == (count, len(edges) - 1)
-            and (tails is None or tails.shape[:-1] == (count, 2))
-            and len(record["errors"]) == count
-            and set(record["free"]) <= set(record["parameters"])
+            and domain[0] < domain[1]
+            and series.shape[:-1] == (rows, len(edges) - 1)
+            and series.size
+            and (tails is None or (tails.shape[:-1] == (rows, 2) and tails.size))
+            and len(record["errors"]) == rows
+            and set(sizes) <= set(unknowns)
         ):
             raise ValueError("the parts of a solution do not match")
+        parameters = {name: self._value(value) for name, value in record["parameters"].items()}
+        if not all(isinstance(parameters[name], float | complex | int) for name in record["free"]):
+            raise ValueError("a free parameter is not a number")
         # Format 1 has none of these.
         basis, coefficients = record.get("basis"), record.get("coefficients")
         unstable, frequency = record.get("unstable"), record.get("frequency")
         errors = record.get("parameter_errors", {})
         return Solution(
-            unknowns=tuple(record["unknowns"]),
-            variable=record["variable"],
-            domain=pair(record["domain"]),
-            parameters={name: self._value(value) for name, value in record["parameters"].items()},
+            unknowns=unknowns,
+            variable=text(record["variable"]),
+            domain=domain,
+            parameters=parameters,
             residual=float(record["residual"]),
-            resolved=record["resolved"],
-            isolated=record["isolated"],
-            n=record["n"],
+            resolved=flag(record["resolved"]),
+            isolated=flag(record["isolated"]),
+            n=whole(record["n"]),
             _curves=Piecewise(edges, series, tails),
+            _sizes=sizes,
             _errors=tuple(map(float, record["errors"])),
             _free=tuple(record["free"]),
             parameter_errors={name: float(error) for name, error in errors.items()},
-            unstable=None if unstable is None else int(unstable),
+            unstable=None if unstable is None else whole(unstable),
             frequency=None if frequency is None else float(frequency),
             basis=basis and FourierExtension(basis["n"], basis["m"], basis["domain"]),
             coefficients=coefficients and self.block(coefficients),
@@ -61,9 +74,14 @@ class Reader:
 
     def block(self, block: Mapping[str, Any]) -> Array:
         """Return the array that ``Writer.block`` kept."""
-        start, shape = block["start"], block["shape"]
-        size = math.prod(shape) * (2 if block["complex"] else 1)
-        flat = self._arrays["numbers"][start : start + size].astype(float)
+        numbers, start = self._archive["numbers"], whole(block["start"])
+        shape = [*map(whole, block["shape"])]
+        size = math.prod(shape) * (2 if flag(block["complex"]) else 1)
+        # Blocks never overlap, so a small file cannot ask for many copies of its numbers.
+        self._copied += size
+        if numbers.ndim != 1 or numbers.dtype.kind != "f" or self._copied > len(numbers):
+            raise ValueError("the blocks do not match the numbers")
+        flat = numbers[start : start + size].astype(float)
         return (flat.view(complex) if block["complex"] else flat).reshape(shape)
 
     def _value(self, tagged: list[Any]) -> Any:
@@ -75,8 +93,7 @@ class Reader:
             case ["complex", parts]:
                 return complex(*pair(parts))
             case ["array", member]:
-                self._arrays[member].flags.writeable = False  # The solutions share it.
-                return self._arrays[member]
+                return self._archive[text(member)]
             case ["list", items]:
                 return [*map(self._value, items)]
             case ["tuple", items]:
@@ -92,3 +109,24 @@ def pair(values: list[Any]) -> tuple[float, float]:
     """Return two numbers, such as the ends of an interval."""
     first, second = map(float, values)
     return first, second
+
+
+def text(value: Any) -> str:
+    """Return text from the header."""
+    if not isinstance(value, str):
+        raise TypeError(f"a {type(value).__name__} stands for text")
+    return value
+
+
+def flag(value: Any) -> bool:
+    """Return true or false from the header."""
+    if not isinstance(value, bool):
+        raise TypeError(f"a {type(value).__name__} stands for true or false")
+    return value
+
+
+def whole(value: Any, least: int = 0) -> int:
+    """Return a count from the header."""
+    if type(value) is not int or value < least:
+        raise ValueError(f"a count is not a whole number of {least} or more")
+    return value

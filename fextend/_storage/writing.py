@@ -39,6 +39,7 @@ class Writer:
         curves, basis, coefficients = solution._curves, solution.basis, solution.coefficients
         return {
             "unknowns": list(solution.unknowns),
+            "sizes": {name: int(size) for name, size in solution._sizes.items()},
             "variable": solution.variable,
             "domain": [*map(real, solution.domain)],
             "parameters": {k: self._value(k, value) for k, value in solution.parameters.items()},

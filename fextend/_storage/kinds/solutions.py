@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fextend._results.solutions import SearchReport, Solutions, StopReason
-from fextend._storage.reading import Reader
+from fextend._storage.reading import Reader, text, whole
 from fextend._storage.writing import Writer, real
 
 
@@ -34,19 +34,19 @@ def read(body: Mapping[str, Any], reader: Reader) -> Solutions:
     return Solutions(
         _items=reader.solutions(body["solutions"]),
         stop_reason=StopReason(body["stop_reason"]),
-        message=body["message"],
+        message=text(body["message"]),
         search=_search(body["search"]),
     )
 
 
 def _search(record: Mapping[str, Any]) -> SearchReport:
     return SearchReport(
-        runs=record["runs"],
-        steps=record["steps"],
+        runs=whole(record["runs"]),
+        steps=whole(record["steps"]),
         seconds=float(record["seconds"]),
-        hits=tuple(record["hits"]),
+        hits=tuple(map(whole, record["hits"])),
         chance_of_more=float(record["chance_of_more"]),
-        discarded=record["discarded"],
+        discarded=whole(record["discarded"]),
         best_residual=float(record["best_residual"]),
         worst_x=float(record["worst_x"]),
         histories=tuple(tuple(map(float, history)) for history in record["histories"]),
