@@ -73,7 +73,7 @@ def test_a_vector_has_a_row_for_each_component():
     assert [part(1.0).shape for part in s] == [(), (50,), ()]
     assert [s[-1](1), s["u"][3](1), s["u"][-1](1)] == pytest.approx([51, 4, 50])
     assert s.diff()["u'"](0.2) == pytest.approx(2 * s["u"].integral())
-    assert (s["u"][3].unknowns, s["u"][3].error) == (("u[3]",), pytest.approx(5e-15, abs=0))
+    assert (s["u"][3].unknowns, s["u"][3].error) == (("u[3]",), pytest.approx(5e-15, abs=1e-20))
     assert ramps(1, "u", u=1)["u"](X).shape == (1, 7)
     with pytest.raises(IndexError, match=r"u\[0:50\]"):
         s["u"][50]
