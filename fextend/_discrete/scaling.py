@@ -19,6 +19,8 @@ WAVENUMBER = 3.0
 # An unknown is scaled no smaller than this share of the size at which it would matter to its
 # equations. Below that, their rounding error would swamp it.
 LEAST_SHARE = 1e-2
+# Terms this small beside the others of their row may be rounding error, and are no cause of them.
+TOO_FAINT = 1e-8
 
 _LEVELS = np.linspace(0, 1, 9)[:, None]
 
@@ -34,6 +36,7 @@ class Sensitivity:
     equations: Array  # By distance (see ``distances``), panel and equation.
     joins: Array  # By inner edge and quantity.
     conditions: Array
+    loads: Array  # The part of each equation and condition that does not scale with the variables.
 
     @classmethod
     def at(cls, collocation: Collocation, evaluation: Evaluation) -> "Sensitivity":
@@ -87,24 +90,50 @@ class Sensitivity:
                 add(conditions[row], leaf[1], abs(partial), rates[panel, i], value)
             else:
                 add(conditions[row], leaf, abs(partial), 1.0)
-        return cls(pointwise[:, :, :count], finite(joins), finite(conditions))
+        loads = _loads(collocation, evaluation)
+        return cls(pointwise[:, :, :count], finite(joins), finite(conditions), loads)
 
     @classmethod
     def typical(cls, samples: Sequence["Sensitivity"]) -> "Sensitivity":
         """Return the median of several."""
-        tables = zip(*((s.equations, s.joins, s.conditions) for s in samples), strict=True)
+        tables = zip(*((s.equations, s.joins, s.conditions, s.loads) for s in samples), strict=True)
         return cls(*(np.median(table, axis=0) for table in tables))
 
     def balance(self, sizes: Array, forcing: Evaluation | None = None) -> Array:
         """Return the least size at which each variable rivals the rest of a row, or else 0."""
-        equations = self.equations[0]
-        table = np.concatenate([equations.sum(axis=0) / len(equations), self.conditions])[:, :-1]
+        table = self._table()
         rest = (table * sizes).dot(_others(len(sizes)))
         if forcing is not None:
             means = [abs(row).sum() / row.size for row in forcing.equations]
             rest += finite(np.abs(means + forcing.conditions))[:, None]
         ratios = rest / table
         return finite(np.where(ratios > 0, ratios, np.inf).min(axis=0))
+
+    def floors(self, sizes: Array) -> Array:
+        """Return the least scale for each variable, given that it may be only rounding error.
+
+        Sizes are handed on from the loads, by way of the rows in which a variable counts for
+        most. So a variable with a load of its own is not measured by a row that it barely enters,
+        and two that are both rounding error do not vouch for each other.
+        """
+        terms = self._table() * sizes
+        totals, vouched = terms.sum(axis=1), self.loads.copy()
+        shares, floors, waiting = np.zeros(len(sizes)), np.zeros(len(sizes)), sizes > 0
+        changed = vouched > 0
+        while waiting.any():
+            rows = changed & (vouched > TOO_FAINT * totals)
+            shares = np.maximum(shares, (terms[rows] / vouched[rows, None]).max(axis=0, initial=0))
+            if not (best := min(shares[waiting].max(), 1.0)) > 0:
+                break
+            new = waiting & (shares >= LEAST_SHARE * best)
+            floors[new] = LEAST_SHARE * sizes[new] / shares[new]
+            handed_on = terms[:, new] @ np.where(shares[new] < LEAST_SHARE, 1 / shares[new], 1.0)
+            vouched, changed, waiting = vouched + handed_on, handed_on > 0, waiting & ~new
+        return floors
+
+    def _table(self) -> Array:
+        equations = self.equations[0]
+        return np.concatenate([equations.sum(axis=0) / len(equations), self.conditions])[:, :-1]
 
 
 def distances(mesh: Mesh) -> Array:
@@ -124,7 +153,7 @@ def scales_for(
     """Return a positive scale for each variable: its size, unless that says nothing."""
     scales = sizes
     if len(sizes) > 1 and sizes.any():
-        scales = np.maximum(sizes, LEAST_SHARE * sensitivity.balance(sizes))
+        scales = np.maximum(sizes, sensitivity.floors(sizes))
     if not sizes.all():
         if fallback is None:
             fallback = sizes
@@ -142,6 +171,17 @@ def finite(values: Array) -> Array:
     if math.isfinite(np.vdot(values, values)):  # Much the quickest test of every entry.
         return values
     return np.where(np.isfinite(values), values, 0.0)
+
+
+def _loads(collocation: Collocation, evaluation: Evaluation) -> Array:
+    """Return the size of 2r(c/2) − r(c) in each row: its forcing and its nonlinear terms."""
+    if collocation.space.variables == 1:
+        return np.zeros(0)
+    halved = collocation.evaluate(evaluation.c / 2)
+    pairs = zip(halved.equations, evaluation.equations, strict=True)
+    equations = [np.abs(2 * half - whole) for half, whole in pairs]
+    conditions = np.abs(2 * np.array(halved.conditions) - evaluation.conditions)
+    return finite(np.concatenate([[row.sum() / row.size for row in equations], conditions]))
 
 
 @lru_cache(maxsize=16)
