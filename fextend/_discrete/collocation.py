@@ -102,8 +102,8 @@ class Collocation:
         self.ends = self._ends() if mesh.panels > 1 else None
         self.point_leaves = [leaf for leaf in program.conditions.unknowns if leaf[0] == "at"]
         self.point_rows = np.zeros((len(self.point_leaves), self.space.size))
-        for row, (_, (_, i, k), point) in zip(self.point_rows, self.point_leaves, strict=True):
-            panel, s = mesh.locate(point)
+        for row, (_, (_, i, k), *place) in zip(self.point_rows, self.point_leaves, strict=True):
+            panel, s = mesh.locate(*place)
             values = at_point(mesh.n, program.orders[i], k, s) * (2 / mesh.widths[panel]) ** k
             self.space.by_panel(row)[panel, self.space.columns[i]] = values
         self._fix_point_values()
@@ -171,6 +171,15 @@ class Collocation:
         """The weights that integrate values on the grid over the domain."""
         return np.asarray(self.mesh.widths[:, None] * grid(self.mesh.n).weights)
 
+    @property
+    def joined(self) -> Array:
+        """By inner edge and join, whether it holds. At an interface the conditions replace some."""
+        owners = np.repeat(np.arange(len(self.program.orders)), self.program.orders)
+        joined = np.ones((self.mesh.panels - 1, len(owners)), dtype=bool)
+        for unknown, point in self.program.lifted:
+            joined[np.ix_(self.mesh.edges[1:-1] == point, owners == unknown)] = False
+        return joined
+
     def probe(self, points: int) -> Points:
         """Return ``points`` evenly spread places in each panel, none of them on the grid."""
         probe = self._points(self.program.pointwise, self.mesh.points(probe_nodes(points)), points)
@@ -211,7 +220,9 @@ class Collocation:
             if leaf[0] == "at" and leaf[1][0] != "jet":
                 self.grid.fixed[leaf] = self._coefficient_at(*leaf[1:])
 
-    def _coefficient_at(self, leaf: Leaf, point: float) -> Any:
-        panel, s = self.mesh.locate(point)
+    def _coefficient_at(self, leaf: Leaf, point: float, side: str = "") -> Any:
+        panel, s = self.mesh.locate(point, side)
         x = self.mesh.points(np.array([s]))[panel : panel + 1]
+        if side and leaf[0] == "coefficient":
+            x += INSET * (np.abs(x) + self.mesh.widths[panel]) * (-1 if side == "left" else 1)
         return self._fixed(x, slice(panel, panel + 1))[leaf][0, 0]

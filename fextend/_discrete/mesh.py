@@ -80,11 +80,12 @@ class Mesh:
             return np.asarray(functions.series @ _basis_on_grid(self.n, functions.series.shape[2]))
         return functions(self.nodes)
 
-    def locate(self, point: float) -> tuple[int, float]:
-        """Return the panel of a point and its place there. Infinity is the last edge."""
+    def locate(self, point: float, side: str = "right") -> tuple[int, float]:
+        """Return the panel on one side of a point, and its place there. Infinity is an edge."""
         edges = self.edges.tolist()
         point = min(max(point, edges[0]), edges[-1])
-        panel = min(bisect.bisect(edges, point), self.panels) - 1
+        search = bisect.bisect_left if side == "left" else bisect.bisect_right
+        panel = search(edges, point, 1, self.panels) - 1
         return panel, 2 * (point - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
 
     def entries(self, unknowns: int) -> int:

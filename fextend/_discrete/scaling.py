@@ -84,7 +84,7 @@ class Sensitivity:
                 conditions[row] += abs(partial) * (mesh.widths @ integrand)
             elif leaf[0] == "at":
                 (_, i, k), value = leaf[1], evaluation.inputs[leaf]
-                panel = mesh.locate(leaf[2])[0] if mesh.panels > 1 else 0
+                panel = mesh.locate(*leaf[2:])[0] if mesh.panels > 1 else 0
                 if k > 1:  # A high derivative that is zero here has the rounding error of its size.
                     value = np.abs(collocation.space.values(evaluation.c, k)[i, panel]).dot(weights)
                 add(conditions[row], leaf[1], abs(partial), rates[panel, i], value)

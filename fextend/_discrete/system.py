@@ -47,6 +47,8 @@ class System:
         self.influence = (effects * self.equation_sizes).max(axis=1)
         self._weights = effects[:, :, None] * grid(mesh.n).roots
         self._join_weights = CONSTRAINT_WEIGHT / _positive(sensitivity.joins @ extended)
+        if collocation.program.lifted:
+            self._join_weights *= collocation.joined
         self._condition_weights = CONSTRAINT_WEIGHT / _positive(sensitivity.conditions @ extended)
         self._row_weights = np.concatenate(
             [self._weights.ravel(), self._join_weights.ravel(), self._condition_weights]

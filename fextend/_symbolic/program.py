@@ -47,6 +47,7 @@ class Program:
     leaves: frozenset[Leaf]
     time_order: int  # That of the highest time derivative, which is zero in all the rows above.
     unsteady: _Expressions
+    lifted: frozenset[tuple[int, float]] = frozenset()  # Each unknown and point where it may jump.
 
     @property
     def is_linear(self) -> bool:
