@@ -1,8 +1,12 @@
 """Saving and loading. The files in data/ are of released formats: never write them again."""
 
 import dataclasses
+import errno
+import io
 import json
 import os
+import tracemalloc
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +89,19 @@ def test_a_diagram_comes_back_whole(path):
     assert repr(fx.load(path)) == repr(diagram)
 
 
+def test_what_format_2_adds_comes_back(bratu, path):
+    solution = dataclasses.replace(
+        bratu[0],
+        parameter_errors={"lam": 1e-12},
+        unstable=2,
+        frequency=1.5,
+        basis=fx.FourierExtension(1, 8),
+        coefficients=np.array([1j, 2, -1j]),
+    )
+    fx.save(path, solution)
+    assert_same(solution, fx.load(path))
+
+
 def test_an_empty_result_keeps_its_reason(bratu, path):
     fx.save(path, bratu[:0])
     assert_same(bratu[:0], fx.load(path))
@@ -159,6 +176,11 @@ def test_a_foreign_file_is_refused(write, path):
         (lambda header: header.update(version=3, solutions=None), "newer.*Upgrade"),
         (lambda header: header["solutions"][0].pop("series"), "damaged"),
         (lambda header: header["solutions"][0]["unknowns"].append("v"), "do not match"),
+        (lambda header: header["solutions"][0].update(resolved="no"), "damaged"),
+        (lambda header: header["solutions"][0]["edges"].update(start=-2), "damaged"),
+        (lambda header: header["solutions"].extend(header["solutions"]), "damaged"),
+        (lambda header: header["result"].update(message=None), "damaged"),
+        (lambda header: header.update(version="2"), "damaged"),
     ],
 )
 def test_a_newer_or_inconsistent_file_is_refused(bratu, path, change, words):
@@ -166,6 +188,81 @@ def test_a_newer_or_inconsistent_file_is_refused(bratu, path, change, words):
     rewrite(path, change)
     with pytest.raises(ValueError, match=words):
         fx.load(path)
+
+
+def test_no_changed_byte_gives_another_result_or_another_error(bratu, path):
+    fx.save(path, bratu[0])
+    whole = path.read_bytes()
+    # The archive's own records are at the two ends. Checksums cover what lies between.
+    for k in [*range(80), *range(len(whole) - 150, len(whole))]:
+        path.write_bytes(whole[:k] + bytes([whole[k] ^ 0x41]) + whole[k + 1 :])
+        try:
+            loaded = fx.load(path)
+        except ValueError as error:
+            loaded = str(error)
+        if isinstance(loaded, str):
+            assert "damaged" in loaded, k
+        else:
+            assert_same(bratu[0], loaded)
+
+
+def put_member(path, name, content):
+    with zipfile.ZipFile(path) as archive:
+        members = {each: archive.read(each) for each in archive.namelist()}
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for each in members | {name: content}:
+            archive.writestr(each, content if each == name else members[each])
+
+
+def array_header(count):
+    fields = {"descr": "<f8", "fortran_order": False, "shape": (count,)}
+    np.lib.format.write_array_header_1_0(file := io.BytesIO(), fields)
+    return file.getvalue()
+
+
+def test_a_member_that_is_not_needed_is_not_read(bratu, path):
+    fx.save(path, bratu)
+    put_member(path, "notes.npy", array_header(10**12))
+    assert_same(bratu, fx.load(path))
+
+
+@pytest.mark.parametrize(
+    ("count", "held", "words"), [(10**8, 0, "size that it declares"), (2**20, 2**20, "limit is 1 ")]
+)
+def test_sizes_are_checked_before_memory_is_taken(bratu, path, monkeypatch, count, held, words):
+    monkeypatch.setattr("fextend._storage.archive.MOST_BYTES", 2**20)
+    fx.save(path, bratu)
+    put_member(path, "numbers.npy", array_header(count) + bytes(8 * held))
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=words):
+            fx.load(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**21
+    finally:
+        tracemalloc.stop()
+
+
+def test_what_could_not_be_loaded_is_not_saved(bratu, path, monkeypatch):
+    monkeypatch.setattr("fextend._storage.archive.MOST_BYTES", 100)
+    with pytest.raises(ValueError, match="Save the result in parts"):
+        fx.save(path, bratu)
+    assert not path.exists()
+
+
+def test_a_failed_save_names_the_users_path(bratu, path, monkeypatch):
+    def refuse(source, target):
+        raise PermissionError(errno.EACCES, "Permission denied", str(source), None, str(target))
+
+    monkeypatch.setattr(os, "replace", refuse)
+    with pytest.raises(PermissionError) as caught:
+        fx.save(path, bratu)
+    assert str(caught.value).endswith(f"Permission denied: {str(path)!r}")
+
+
+def test_a_new_file_has_the_usual_permissions(bratu, path):
+    fx.save(path, bratu)
+    path.with_name("usual").touch()
+    assert path.stat().st_mode == path.with_name("usual").stat().st_mode
 
 
 @pytest.mark.parametrize("failure", [OSError("disk full"), KeyboardInterrupt()])
