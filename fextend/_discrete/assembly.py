@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fextend._discrete.collocation import Collocation, Evaluation, Points, call
+from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.points import Points, call
 from fextend._discrete.scaling import finite
 from fextend._symbolic.kernel import Rows
 from fextend._types import Array

@@ -6,70 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.points import Jet, NonlocalPoints, Points, call, spread
+from fextend._discrete.quadrature import operator_matrices
 from fextend._discrete.space import Space
 from fextend._fourier_extension.reduced import at_point, grid, on_grid, probe_nodes
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf
-from fextend._symbolic.kernel import Kernel, Rows
+from fextend._symbolic.graph import Leaf, is_unknown
+from fextend._symbolic.kernel import Rows
 from fextend._types import EPSILON, Array
 
 # At an edge, a coefficient is taken this far inside the panel, so that it is on the right side of
 # any jump.
 INSET = 8 * EPSILON
-
-
-class Jet(NamedTuple):
-    """One derivative of one unknown at some points of each panel."""
-
-    columns: slice
-    matrix: Array  # From a panel's coefficients to the points.
-    factor: Any  # The chain rule's factor: a number, or a column with one for each panel.
-
-
-class Points:
-    """The same places in every panel, and the inputs that a kernel needs there."""
-
-    def __init__(self, x: Array, fixed: dict[Leaf, Any], jets: dict[Leaf, Jet], space: Space):
-        self.x, self.fixed, self.jets, self.space = x, fixed, jets, space
-        self._scalars = [(("scalar", j), space.first_scalar + j) for j in range(space.scalars)]
-
-    def inputs(self, c: Array) -> dict[Leaf, Any]:
-        """Return every pointwise input at the coefficients ``c``."""
-        inputs, space = self.fixed.copy(), self.space
-        panels = c[..., : space.first_scalar].reshape(-1, space.width)
-        for leaf, (columns, matrix, factor) in self.jets.items():
-            values = panels[:, columns].dot(matrix.T)
-            if c.ndim > 1:
-                values = values.reshape(len(c), *self.x.shape)
-            if leaf[2]:
-                values *= factor
-            inputs[leaf] = values
-        for leaf, index in self._scalars:
-            inputs[leaf] = c[index] if c.ndim == 1 else c[:, index, None, None]
-        return inputs
-
-
-def call(kernel: Kernel, inputs: dict[Leaf, Any], c: Array) -> list[Any]:
-    """Return a kernel's outputs at the inputs that came from ``c``, one vector or a batch."""
-    if c.ndim == 1 or kernel.is_elementwise:
-        return kernel(inputs)
-    # A black box could let one run spoil the others, so it is shown one at a time.
-    varying = {leaf: inputs[leaf] for leaf in kernel.leaves if np.ndim(inputs[leaf]) == 3}
-    varying = {k: v[:, 0, 0] if v.shape[1:] == (1, 1) else v for k, v in varying.items()}
-    if not varying:
-        return kernel(inputs)
-    runs = [kernel(inputs | {k: v[run] for k, v in varying.items()}) for run in range(len(c))]
-    return [
-        outputs[0]
-        if all(output is outputs[0] for output in outputs)
-        else np.array(np.broadcast_arrays(*map(np.atleast_2d, outputs)))
-        for outputs in zip(*runs, strict=True)
-    ]
-
-
-def _spread(row: Any, shape: tuple[int, ...]) -> Any:
-    """A row with no unknown function in it may have come out as a number."""
-    return row if getattr(row, "shape", ()) == shape else np.broadcast_to(row, shape)
 
 
 class Evaluation(NamedTuple):
@@ -100,17 +48,27 @@ class Collocation:
         self._stretch = 2 / (mesh.widths[:, None] if mesh.panels > 1 else mesh.widths[0])
         self.grid = self._points(program.pointwise, mesh.nodes, None)
         self.ends = self._ends() if mesh.panels > 1 else None
-        self.point_leaves = [leaf for leaf in program.conditions.unknowns if leaf[0] == "at"]
+        at_points = [leaf for leaf in program.conditions.unknowns if leaf[0] == "at"]
+        self.point_leaves = [leaf for leaf in at_points if leaf[1][0] == "jet"]
         self.point_rows = np.zeros((len(self.point_leaves), self.space.size))
         for row, (_, (_, i, k), *place) in zip(self.point_rows, self.point_leaves, strict=True):
             panel, s = mesh.locate(*place)
             values = at_point(mesh.n, program.orders[i], k, s) * (2 / mesh.widths[panel]) ** k
             self.space.by_panel(row)[panel, self.space.columns[i]] = values
         self._fix_point_values()
+        # For each point value of an operator, the weights of its integrand on the grid.
+        self.operator_rows = {k: self._operator_row(*k[1:]) for k in at_points if k[1][0] != "jet"}
+        if program.operators:
+            self.grid = self._with_operators(self.grid, self.grid.x, list(program.operators), None)
+            if self.ends is not None:
+                edges = np.stack([mesh.edges[:-1], mesh.edges[1:]], axis=1)
+                self.ends = self._with_operators(
+                    self.ends, edges, program.joins.unknowns, self.grid
+                )
 
     def with_model(self, model: Model) -> "Collocation":
         """Return the collocation of the same problem at other values of its parameters."""
-        if model.program is not self.program:
+        if model.program is not self.program or self.program.operators:
             return Collocation(model, self.mesh, self.viscosity)
         other = copy.copy(self)
         other.model, other.grid = model, copy.copy(self.grid)
@@ -132,13 +90,16 @@ class Collocation:
             equations = equations[:count]
         values = self.point_rows.dot(c.T)
         values = values if c.ndim == 1 else values[:, :, None, None]
-        equations = [_spread(row, c.shape[:-1] + self.grid.x.shape) for row in equations]
+        equations = [spread(row, c.shape[:-1] + self.grid.x.shape) for row in equations]
         inputs.update(zip(self.point_leaves, values, strict=True))
+        for leaf, weights in self.operator_rows.items():
+            terms = inputs["integrand", leaf[1]] * weights.reshape(self.grid.x.shape)
+            inputs[leaf] = terms.sum(axis=(-2, -1), keepdims=c.ndim > 1)
         end_inputs, jumps = {}, []
         if self.ends is not None:
             end_inputs = self.ends.inputs(c)
             joined = call(program.joins.values, end_inputs, c)
-            joined = [_spread(row, c.shape[:-1] + self.ends.x.shape) for row in joined]
+            joined = [spread(row, c.shape[:-1] + self.ends.x.shape) for row in joined]
             jumps = [ends[..., :-1, 1] - ends[..., 1:, 0] for ends in joined]
         conditions = call(program.conditions.values, inputs, c)
         return Evaluation(c, inputs, end_inputs, equations, jumps, conditions)
@@ -180,15 +141,36 @@ class Collocation:
             joined[np.ix_(self.mesh.edges[1:-1] == point, owners == unknown)] = False
         return joined
 
+    def gain(self, operator: Leaf) -> float:
+        """Return about how much an integral operator magnifies a smooth integrand."""
+        assert isinstance(self.grid, NonlocalPoints)
+        matrix, weights = self.grid.matrices[operator], self.quadrature.ravel()
+        x = (self.grid.x.ravel() - self.mesh.edges[0]) / weights.sum()
+        images = matrix @ np.cos(np.pi * np.outer(x, range(4)))
+        return float((weights @ np.abs(images)).max() / weights.sum())
+
     def probe(self, points: int) -> Points:
         """Return ``points`` evenly spread places in each panel, none of them on the grid."""
         probe = self._points(self.program.pointwise, self.mesh.points(probe_nodes(points)), points)
         probe.fixed.update({k: v for k, v in self.grid.fixed.items() if k[0] == "at"})
+        if self.program.operators:
+            return self._with_operators(probe, probe.x, self.program.pointwise.unknowns, self.grid)
         return probe
+
+    def _with_operators(
+        self, points: Points, x: Array, leaves: list[Leaf], grid: Points | None
+    ) -> Points:
+        leaves = [leaf for leaf in leaves if leaf[0] == "operator"]
+        matrices = operator_matrices(self.model, self.mesh, leaves, x, np.arange(len(x)))
+        return NonlocalPoints(points, self.program.operators, matrices, grid)
+
+    def _operator_row(self, leaf: Leaf, point: float, side: str = "") -> Array:
+        x, panel = np.clip([[point]], *self.mesh.edges[[0, -1]]), self.mesh.locate(point, side)[0]
+        return operator_matrices(self.model, self.mesh, [leaf], x, np.array([panel]))[leaf].ravel()
 
     def _points(self, rows: Rows, x: Array, count: int | None) -> Points:
         orders, jets = self.program.orders, {}
-        for leaf in rows.jets:
+        for leaf in (jet for part in (rows, *self.program.operators.values()) for jet in part.jets):
             _, i, k = leaf
             stiffening = self.viscosity if k == orders[i] else 1.0
             jets[leaf] = self._jet(leaf, on_grid(self.mesh.n, orders[i], k, count), stiffening)
@@ -217,7 +199,7 @@ class Collocation:
 
     def _fix_point_values(self) -> None:
         for leaf in self.program.leaves:
-            if leaf[0] == "at" and leaf[1][0] != "jet":
+            if leaf[0] == "at" and not is_unknown(leaf):
                 self.grid.fixed[leaf] = self._coefficient_at(*leaf[1:])
 
     def _coefficient_at(self, leaf: Leaf, point: float, side: str = "") -> Any:

@@ -45,7 +45,12 @@ class Sensitivity:
         count, columns = len(program.orders), collocation.space.variables + 1
         weights = grid(mesh.n).weights
 
+        operators: dict[Leaf, Array] = {}
+
         def add(table: Array, leaf: Leaf, size: Any, rate: Any, value: Any = None) -> None:
+            if leaf[0] == "operator":
+                table += np.asarray(size)[..., None] * operators[leaf]
+                return
             if leaf[0] == "scalar":
                 table[..., count + leaf[1]] += size
                 return
@@ -54,6 +59,13 @@ class Sensitivity:
                 table[..., -1] += size * np.abs(value)
 
         local_rates = WAVENUMBER / distances(mesh)
+        for operator, integrand in program.operators.items():
+            table = np.zeros(columns)
+            partials = integrand.partials(evaluation.inputs)
+            for (_, leaf), partial in zip(integrand.pattern, partials, strict=True):
+                size = (np.abs(partial) * collocation.quadrature).sum() / mesh.widths.sum()
+                add(table, leaf, size, WAVENUMBER / mesh.length)
+            operators[operator] = table * collocation.gain(operator)
         pointwise = np.zeros((*local_rates.shape, program.pointwise.count, columns))
         partials = program.pointwise.partials(evaluation.inputs)
         for (row, leaf), partial in zip(program.pointwise.pattern, partials, strict=True):
@@ -82,6 +94,8 @@ class Sensitivity:
             if leaf[0] == "integral":
                 integrand = pointwise[0, :, count + program.integrals.index(leaf)]
                 conditions[row] += abs(partial) * (mesh.widths @ integrand)
+            elif leaf[0] == "at" and leaf[1][0] == "operator":
+                add(conditions[row], leaf[1], abs(partial), 1.0)
             elif leaf[0] == "at":
                 (_, i, k), value = leaf[1], evaluation.inputs[leaf]
                 panel = mesh.locate(*leaf[2:])[0] if mesh.panels > 1 else 0

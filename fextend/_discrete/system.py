@@ -10,6 +10,7 @@ import numpy as np
 from core_solvers import Linearization
 from fextend._discrete.assembly import Assembly
 from fextend._discrete.collocation import Collocation, Evaluation
+from fextend._discrete.dense_assembly import DenseAssembly
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import Gathered, factorize, factorize_quickly
 from fextend._discrete.mesh import Mesh
@@ -53,7 +54,7 @@ class System:
         self._row_weights = np.concatenate(
             [self._weights.ravel(), self._join_weights.ravel(), self._condition_weights]
         )
-        self._assembly: Assembly | None = None
+        self._assembly: Assembly | DenseAssembly | None = None
         self._last: tuple[Array, Evaluation] | None = None
 
     @classmethod
@@ -149,7 +150,9 @@ class System:
 
     def jacobian(self, z: Array) -> Jacobian:
         """Return the exact derivative of the residual. Partials that are not finite count as 0."""
-        if self._assembly is None:
+        if self._assembly is None and self.collocation.program.operators:
+            self._assembly = DenseAssembly(self.collocation, self.units, self._row_weights)
+        elif self._assembly is None:
             weights = self._weights, self._join_weights, self._condition_weights
             self._assembly = Assembly(self.collocation, self._per_variable, self.units, *weights)
         return self._assembly.jacobian(self.evaluation(z))
@@ -159,7 +162,8 @@ class System:
     ) -> Linearization:
         if z.ndim == 1:
             return solver(z, *rest)
-        size = max(1, CACHED_ENTRIES // (self._weights.size * self.space.width))
+        width = self.space.size if self.collocation.program.operators else self.space.width
+        size = max(1, CACHED_ENTRIES // (self._weights.size * width))
         if len(z) <= size:
             return solver(z, *rest)
         size = math.ceil(len(z) / math.ceil(len(z) / size))

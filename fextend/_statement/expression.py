@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from fextend._statement.kernels import add_operator
 from fextend._statement.tape import Tape
 from fextend._types import Array
 
@@ -49,9 +50,16 @@ class Expression:
         """Return the k-th time derivative. It is zero in a solution, and decides its stability."""
         return self._repeat("dt", k)
 
-    def integral(self) -> "Expression":
-        """Return the integral over the whole domain."""
+    def antiderivative(self, kernel: Callable[..., Any] | None = None) -> "Expression":
+        """Return the integral from the left end to x, of this function of y times kernel(x, y)."""
+        self._require_function("integrate", "u.antiderivative(), not u(0).antiderivative()")
+        return Expression(self._tape, add_operator(self._tape, self._index, kernel, True))
+
+    def integral(self, kernel: Callable[..., Any] | None = None) -> "Expression":
+        """Return the integral over the domain: a number, or with kernel(x, y) a function of x."""
         self._require_function("integrate", "u.integral(), not u(0).integral()")
+        if kernel is not None:
+            return Expression(self._tape, add_operator(self._tape, self._index, kernel, False))
         return Expression(self._tape, self._tape.add(("integral", self._index), False))
 
     def __call__(self, point: float) -> "Expression":

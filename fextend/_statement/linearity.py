@@ -59,7 +59,7 @@ def _outputs(recording: Recording, is_complex: bool) -> list[_Degrees | None]:
                 found.append(_FIXED if numbers[index] else _ZERO)
             case ("dt", _):
                 found.append(_ZERO)
-            case ("diff" | "at" | "integral", operand, *_):
+            case ("diff" | "at" | "integral" | "operator", operand, *_):
                 found.append(found[operand])
             case ("power", base, exponent):
                 found.append(_power(found[base], exponent))

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft
 
+from fextend._statement.kernels import sample_kernel
 from fextend._statement.linearity import Eigenproblem, eigenproblem
 from fextend._statement.recording import Call, Recording
 from fextend._statement.scan import find_features, find_jumps
 from fextend._symbolic.graph import Leaf
-from fextend._symbolic.lowering import Structure
+from fextend._symbolic.lowering import IntegralKernel, Structure
 from fextend._symbolic.program import Program, compile_program
 from fextend._types import EPSILON, Array
 
@@ -68,6 +69,7 @@ class Model:
         leaves = {leaf[1] if leaf[0] == "at" else leaf for leaf in self.program.leaves}
         self._coefficients = [leaf for leaf in leaves if leaf[0] == "coefficient"]
         self.is_autonomous = not self._coefficients and ("x",) not in leaves
+        self.is_autonomous &= not program.operators
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.problem, self.parameters)
@@ -152,6 +154,14 @@ class Model:
                 else:
                     inputs[leaf] = np.broadcast_to(values[leaf[1]], x.size).reshape(x.shape)
         return inputs
+
+    def kernel_values(self, kernel: IntegralKernel, x: Array, y: Array) -> Array:
+        """Return the kernel of an integral operator at some pairs of points."""
+        if kernel.slot is None:
+            return np.ones(y.shape)
+        tape = (self._bc if kernel.side == "bc" else self._equation).tape
+        values = sample_kernel(tape.kernels[kernel.slot], x, y)
+        return values.imag if kernel.is_imaginary else values.real
 
     def _differentiate(self, leaf: Leaf, x: Array, left: Array, right: Array, degree: int) -> Array:
         middle, half = (left + right) / 2, (right - left) / 2

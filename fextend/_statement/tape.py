@@ -36,6 +36,7 @@ class Tape:
         self.pointwise: list[bool] = []
         self.values: list[Any] = []
         self.escapes: list[int] = []
+        self.kernels: list[Callable[..., Any]] = []
 
     def add(self, entry: Entry, pointwise: bool) -> int:
         """Append an entry that is a function of x, or else a number, and return its index."""

@@ -12,8 +12,9 @@ from fextend._symbolic.rules import partial_derivative
 Leaf = tuple[Any, ...]
 
 # Leaves that depend on the solution: ("jet", i, k) is the k-th derivative of unknown i,
-# ("scalar", j) an unknown number, ("at", leaf, point) and ("integral", node) what they say.
-_UNKNOWN_KINDS = ("jet", "scalar", "integral", "rate")
+# ("scalar", j) an unknown number, ("at", leaf, point) and ("integral", node) what they say, and
+# ("operator", node, kernel, k) the k-th derivative of an integral of node against a kernel.
+_UNKNOWN_KINDS = ("jet", "scalar", "integral", "operator", "rate")
 _LINEAR = (operator.add, operator.sub, operator.neg, np.real, np.imag, np.conjugate, functions.rate)
 _REAL_VALUED = (np.real, np.imag, np.absolute, functions.holds)
 
@@ -52,6 +53,20 @@ class Node:
         if self.function is operator.truediv:
             return arguments[1].is_fixed
         return arguments[0].is_fixed if self.function is np.where else self.function in _LINEAR
+
+    @property
+    def integrand(self) -> "Node | None":
+        """What is integrated, if this is an integral, an operator or a point value of one."""
+        leaf = self.leaf[1] if self.kind == "at" else self.leaf
+        return leaf[1] if leaf[:1] in (("integral",), ("operator",)) else None
+
+    def over(self, integrand: "Node") -> "Node":
+        """Return the same integral, operator or point value, of another real integrand."""
+        if integrand is self.graph.zero:
+            return integrand
+        if self.kind == "at":
+            return self.graph.leaf("at", ("operator", integrand, *self.leaf[1][2:]), *self.leaf[2:])
+        return self.graph.leaf(self.kind, integrand, *self.leaf[2:])
 
     def call(self, function: Any, *others: Any) -> "Node":
         """Return ``function(self, *others)``."""

@@ -12,7 +12,7 @@ def steady(root: Node) -> Node:
     graph = root.graph
 
     def of_leaf(node: Node) -> Node:
-        return graph.integral(steady(node.leaf[1])) if node.kind == "integral" else node
+        return node.over(steady(node.integrand)) if node.integrand else node
 
     return fold(root, of_leaf, lambda n, parts: graph.zero if n.function is rate else n.on(parts))
 
@@ -34,8 +34,8 @@ def growth_term(root: Node, power: int) -> Node:
 
     marked, total = fold(root, lambda node: node, as_leaf), graph.zero
     for node in in_order([marked]):
-        if node.kind == "integral":
-            moved = graph.integral(growth_term(node.leaf[1], power))
+        if node.integrand:
+            moved = node.over(growth_term(node.integrand, power))
         elif node.kind == "rate" and node.leaf[2] == power:
             moved = node.leaf[1]
         else:
@@ -47,6 +47,6 @@ def growth_term(root: Node, power: int) -> Node:
 
 
 def _depth(node: Node) -> int:
-    if node.kind == "integral":
-        return time_order([node.leaf[1]])
+    if node.integrand:
+        return time_order([node.integrand])
     return 1 + _depth(node.arguments[0]) if node.function is rate else 0

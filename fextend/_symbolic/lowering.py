@@ -2,7 +2,7 @@
 
 import operator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fextend._symbolic.rules import returns_truth
 
 Entry = tuple[Any, ...]
 
-_POINTWISE_KINDS = ("jet", "coefficient", "x")
+_POINTWISE_KINDS = ("jet", "coefficient", "x", "operator")
 
 _AS_OPERATORS: dict[Any, Any] = {
     np.add: operator.add,
@@ -32,6 +32,15 @@ class Structure:
     outputs: tuple[int, ...]
 
 
+class IntegralKernel(NamedTuple):
+    """The real or imaginary part of the kernel in one ``slot`` of a tape, or with no slot 1."""
+
+    side: str
+    slot: int | None
+    is_volterra: bool
+    is_imaginary: bool
+
+
 def is_pointwise(node: Node) -> bool:
     """Whether a node is a function of x."""
     return any(leaf[0] in _POINTWISE_KINDS for leaf in node.leaves)
@@ -45,6 +54,10 @@ def x_derivative(node: Node) -> Node:
         if leaf[0] in ("jet", "coefficient"):
             is_complex = graph.leaf(*leaf).is_complex
             return graph.leaf(leaf[0], leaf[1], leaf[2] + 1, is_complex=is_complex)
+        if leaf[0] == "operator":
+            _, integrand, kernel, k = leaf
+            is_plain = kernel.slot is None
+            return integrand if is_plain else graph.leaf("operator", integrand, kernel, k + 1)
         return graph.one if leaf[0] == "x" else graph.zero
 
     return graph.derivative(node, slope)
@@ -99,6 +112,12 @@ class Lowering:
                 return graph.substitute(nodes[operand], lambda leaf: self._at(leaf, point))
             case ("integral", operand):
                 return graph.integral(nodes[operand])
+            case ("operator", operand, slot, is_volterra, is_complex):
+                parts = [
+                    self._operator(nodes[operand], IntegralKernel(side, slot, is_volterra, part))
+                    for part in (False, True)[: 1 + is_complex]
+                ]
+                return parts[0] + 1j * parts[1] if is_complex else parts[0]
             case ("call", function, *operands):
                 return self._call(function, [nodes[operand] for operand in operands])
         return graph.leaf("x")
@@ -109,6 +128,14 @@ class Lowering:
         real, imaginary = (self.graph.leaf(kind, 2 * index + k, *rest) for k in (0, 1))
         return real + 1j * imaginary
 
+    def _operator(self, integrand: Node, kernel: IntegralKernel) -> Node:
+        if integrand.is_complex:
+            real, imaginary = (
+                self._operator(integrand.call(f), kernel) for f in (np.real, np.imag)
+            )
+            return real + 1j * imaginary
+        return self.graph.leaf("operator", integrand, kernel, 0).over(integrand)
+
     def _at(self, node: Node, point: float) -> Node:
         if not is_pointwise(node):
             return node
@@ -116,8 +143,8 @@ class Lowering:
 
     def _rate(self, leaf: Leaf) -> Node:
         graph = self.graph
-        if leaf[0] == "integral":
-            return graph.integral(graph.derivative(leaf[1], self._rate))
+        if integrand := graph.leaf(*leaf).integrand:
+            return graph.leaf(*leaf).over(graph.derivative(integrand, self._rate))
         moves = is_unknown(leaf) or leaf[0] == "held"
         return graph.leaf(*leaf).call(functions.rate) if moves else graph.zero
 

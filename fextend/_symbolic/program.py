@@ -39,6 +39,7 @@ class Program:
     conditions: Rows
     joins: Rows
     integrals: tuple[Leaf, ...]
+    operators: dict[Leaf, Rows]  # Each integral operator's integrand, after those nested in it.
     shortfalls: Kernel  # How far each fractional power is out of its range.
     poles: Kernel  # Whether each quotient passes through a pole.
     implicit: tuple[int, ...]  # The unknowns whose highest derivative enters nonlinearly.
@@ -52,7 +53,8 @@ class Program:
     @property
     def is_linear(self) -> bool:
         """Whether the problem is linear in all its unknowns."""
-        return self.pointwise.is_affine and self.conditions.is_affine
+        parts = self.pointwise, self.conditions, *self.operators.values()
+        return all(rows.is_affine for rows in parts)
 
     @cached_property
     def growth_terms(self) -> tuple["Program", ...]:
@@ -82,13 +84,12 @@ def compile_program(
 
     def as_scalar(node: Node) -> Node:
         if node.is_fixed or node.kind not in ("at", "integral"):
-            return node
+            return in_scalars(node)
         node = in_scalars(node)
         return inner.setdefault(node, graph.leaf("scalar", width * free + len(inner)))
 
     def in_scalars(node: Node) -> Node:
-        is_integral = node.kind == "integral"
-        return graph.integral(graph.substitute(node.leaf[1], as_scalar)) if is_integral else node
+        return node.over(graph.substitute(node.integrand, as_scalar)) if node.integrand else node
 
     equations = [graph.substitute(row, as_scalar) for row in _rows(lowering, equation)]
     conditions = [graph.substitute(row, in_scalars) for row in _rows(lowering, bc)]
@@ -99,6 +100,12 @@ def compile_program(
 
     steady_equations = at_rest(equations)
     signature = _signature(steady_equations)
+    if (signature.max(axis=1) < 0).any() and _operators(steady_equations):
+        raise ValueError(
+            "An equation has unknowns only under an integral. Equations of the first kind are "
+            "ill-posed: differentiate a Volterra equation, or regularise by adding a small term "
+            "such as 1e-6 * u."
+        )
     orders, matched, freedom = _structure(signature, names, width)
     joins = continuous_quantities(lowering, equation, orders, matched)
     joins = [graph.substitute(join, as_scalar) for join in joins]
@@ -119,9 +126,11 @@ def compile_program(
 def _compiled(equations: list[Node], conditions: list[Node], joins: list[Node]) -> dict[str, Any]:
     integrals = [node.leaf for node in in_order(conditions) if node.kind == "integral"]
     pointwise = [*equations, *(leaf[1] for leaf in integrals)]
+    operators = _operators([*pointwise, *conditions, *joins])
+    everything = [*pointwise, *conditions, *joins, *(leaf[1] for leaf in operators)]
     shortfalls = [
         node.graph.call(functions.shortfall, *node.arguments)
-        for node in in_order([*pointwise, *conditions])
+        for node in in_order([*pointwise, *conditions, *(leaf[1] for leaf in operators)])
         if node.function is functions.clamped_power and not node.is_complex
     ]
     return {
@@ -129,10 +138,23 @@ def _compiled(equations: list[Node], conditions: list[Node], joins: list[Node]) 
         "conditions": Rows(conditions),
         "joins": Rows(joins),
         "integrals": tuple(integrals),
+        "operators": {leaf: Rows([leaf[1]]) for leaf in operators},
         "shortfalls": Kernel(shortfalls),
         "poles": Kernel(_poles(equations)),
-        "leaves": frozenset().union(*(node.leaves for node in [*pointwise, *conditions, *joins])),
+        "leaves": frozenset().union(*(node.leaves for node in everything)),
     }
+
+
+def _operators(roots: list[Node]) -> list[Leaf]:
+    """Return the integral operators in some expressions, each after those in its integrand."""
+    found: list[Leaf] = []
+    for node in in_order(roots):
+        if node.integrand and node.kind != "integral":
+            found += [
+                *_operators([node.integrand]),
+                node.leaf[1] if node.kind == "at" else node.leaf,
+            ]
+    return list(dict.fromkeys(found))
 
 
 def _rows(lowering: Lowering, structure: Structure) -> list[Node]:

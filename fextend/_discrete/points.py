@@ -1,0 +1,93 @@
+"""The inputs of the kernels at some places in each panel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fextend._discrete.space import Space
+from fextend._symbolic.graph import Leaf
+from fextend._symbolic.kernel import Kernel, Rows
+from fextend._types import Array
+
+
+class Jet(NamedTuple):
+    """One derivative of one unknown at some points of each panel."""
+
+    columns: slice
+    matrix: Array  # From a panel's coefficients to the points.
+    factor: Any  # The chain rule's factor: a number, or a column with one for each panel.
+
+
+class Points:
+    """The same places in every panel, and the inputs that a kernel needs there."""
+
+    def __init__(self, x: Array, fixed: dict[Leaf, Any], jets: dict[Leaf, Jet], space: Space):
+        self.x, self.fixed, self.jets, self.space = x, fixed, jets, space
+        self._scalars = [(("scalar", j), space.first_scalar + j) for j in range(space.scalars)]
+
+    def inputs(self, c: Array) -> dict[Leaf, Any]:
+        """Return every pointwise input at the coefficients ``c``."""
+        inputs, space = self.fixed.copy(), self.space
+        panels = c[..., : space.first_scalar].reshape(-1, space.width)
+        for leaf, (columns, matrix, factor) in self.jets.items():
+            values = panels[:, columns].dot(matrix.T)
+            if c.ndim > 1:
+                values = values.reshape(len(c), *self.x.shape)
+            if leaf[2]:
+                values *= factor
+            inputs[leaf] = values
+        for leaf, index in self._scalars:
+            inputs[leaf] = c[index] if c.ndim == 1 else c[:, index, None, None]
+        return inputs
+
+
+class NonlocalPoints(Points):
+    """Points at which integral operators are among the inputs, and so are their integrands.
+
+    ``matrices`` take each operator's integrand from the ``grid``, by default these same points.
+    """
+
+    def __init__(
+        self,
+        local: Points,
+        integrands: dict[Leaf, Rows],
+        matrices: dict[Leaf, Array],
+        grid: Points | None,
+    ) -> None:
+        super().__init__(local.x, local.fixed, local.jets, local.space)
+        self.matrices, self._integrands, self._grid = matrices, integrands, grid
+
+    def inputs(self, c: Array) -> dict[Leaf, Any]:
+        """Return every pointwise input at the coefficients ``c``."""
+        inputs, batch = super().inputs(c), c.shape[:-1]
+        on_grid = inputs if self._grid is None else self._grid.inputs(c)
+        for leaf, matrix in self.matrices.items():
+            if self._grid is None:
+                (integrand,) = call(self._integrands[leaf].values, inputs, c)
+                inputs["integrand", leaf] = spread(integrand, batch + self.x.shape)
+            values = on_grid["integrand", leaf].reshape(*batch, -1).dot(matrix.T)
+            inputs[leaf] = values.reshape(batch + self.x.shape)
+        return inputs
+
+
+def call(kernel: Kernel, inputs: dict[Leaf, Any], c: Array) -> list[Any]:
+    """Return a kernel's outputs at the inputs that came from ``c``, one vector or a batch."""
+    if c.ndim == 1 or kernel.is_elementwise:
+        return kernel(inputs)
+    # A black box could let one run spoil the others, so it is shown one at a time.
+    varying = {leaf: inputs[leaf] for leaf in kernel.leaves if np.ndim(inputs[leaf]) == 3}
+    varying = {k: v[:, 0, 0] if v.shape[1:] == (1, 1) else v for k, v in varying.items()}
+    if not varying:
+        return kernel(inputs)
+    runs = [kernel(inputs | {k: v[run] for k, v in varying.items()}) for run in range(len(c))]
+    return [
+        outputs[0]
+        if all(output is outputs[0] for output in outputs)
+        else np.array(np.broadcast_arrays(*map(np.atleast_2d, outputs)))
+        for outputs in zip(*runs, strict=True)
+    ]
+
+
+def spread(row: Any, shape: tuple[int, ...]) -> Any:
+    """Return a row as an array. With no unknown function in it, it may have come out a number."""
+    return row if getattr(row, "shape", ()) == shape else np.broadcast_to(row, shape)

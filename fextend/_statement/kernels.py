@@ -1,0 +1,43 @@
+"""The kernels K(x, y) of integral operators."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fextend._statement.tape import Tape
+from fextend._types import Array
+
+_RULE = (
+    "A kernel is a NumPy function of two arrays, as in kernel=lambda x, y: np.exp(y - x), with one "
+    "number for each pair. Unknowns and free parameters go in the integrand or in front of it."
+)
+
+
+def add_operator(
+    tape: Tape, operand: int, kernel: Callable[..., Any] | None, is_volterra: bool
+) -> int:
+    """Record the integral of an entry against a kernel, and return the new entry."""
+    if kernel is None:
+        return tape.add(("operator", operand, None, is_volterra, False), True)
+    x = tape.x.ravel()[:4]
+    try:
+        values = sample_kernel(kernel, x[1:], x[:-1])
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{_RULE} This one failed with: {error}") from error
+    tape.kernels.append(kernel)
+    entry = ("operator", operand, len(tape.kernels) - 1, is_volterra, np.iscomplexobj(values))
+    return tape.add(entry, True)
+
+
+def sample_kernel(kernel: Callable[..., Any], x: Array, y: Array) -> Array:
+    """Return a kernel's values in the shape of y. It is given flat arrays of its own."""
+    if not y.size:
+        return np.zeros(y.shape)
+    values = kernel(np.broadcast_to(x, y.shape).flatten(), y.flatten())
+    if not isinstance(values, np.ndarray | np.generic | int | float | complex):
+        raise TypeError(f"it returned {values!r}")
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufc":
+        raise TypeError("it returned something other than numbers")
+    return np.asarray(np.broadcast_to(array, y.size).reshape(y.shape) * np.float64(1))
