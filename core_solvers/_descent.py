@@ -1,5 +1,6 @@
 """Undeflated runs that finish what a search run began, each on the one loop."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -30,6 +31,10 @@ def crawling(steps: int, share: float) -> Callable[[list[Iterate]], bool]:
         )
 
     return monitor
+
+
+# Damped steps that gain less than this have arrived, or are drifting along a valley.
+DAMPED_CRAWL = crawling(3, 1e-5)
 
 
 def at_floor(system: System, history: list[Iterate]) -> bool:
@@ -65,7 +70,8 @@ def damped(system: System, z: Array, max_iterations: int = 200) -> Run:
     settings = Settings(
         max_iterations=max_iterations, step_tolerance=STEP_TOLERANCE, project=system.box.clip
     )
-    return iterate(system.residual, _Damping(system), z, settings, monitor=crawling(3, 1e-5))
+    damping = Damping(functools.partial(system.jacobian, precise=False))
+    return iterate(system.residual, damping, z, settings, monitor=DAMPED_CRAWL)
 
 
 def newton(system: Residuals, z: Array) -> Run:
@@ -101,15 +107,15 @@ class _Descent:
         raise TypeError("Finishing steps are never deflated.")
 
 
-class _Damping:
+class Damping:
     """Minimises ‖r + Jp‖² + λ‖p‖², and tunes λ by how well the last step kept its promise."""
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    def __init__(self, jacobian: Callable[[Array, Array], Array]) -> None:
+        self._jacobian = jacobian
         self._damping = self._last = self._promised = 0.0
 
     def __call__(self, z: Array, r: Array) -> Linearization:
-        jacobian = self._system.jacobian(z, r, precise=False)
+        jacobian = self._jacobian(z, r)
         squared = float(r @ r)
         if not self._damping:
             self._damping = 1e-4 * float(np.linalg.norm(jacobian, axis=0).max() ** 2)

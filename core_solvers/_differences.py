@@ -32,6 +32,15 @@ class Box:
         return bool(((z == self.lower) | (z == self.upper)).any())
 
 
+def natural_units(z: Array, r: Array, jacobian: Array) -> Array:
+    """Return the move of each unknown that matters as much as all the residual's terms, up to 1."""
+    slopes = np.linalg.norm(jacobian, axis=0)
+    terms = np.linalg.norm(r) + slopes @ np.abs(z)
+    units = np.fmin(terms / slopes, 1.0)
+    # A step that overflowed or left the domain was too long for an unknown of this size.
+    return np.where(np.isfinite(terms) & (units > 0), units, np.where(z, np.fmin(abs(z), 1), 1))
+
+
 def differentiate(
     function: Callable[[Array], Array],
     z: Array,
@@ -40,9 +49,13 @@ def differentiate(
     step: float,
     *,
     second_order: bool = False,
+    units: Array | float = 1.0,
 ) -> Array:
-    """Return the Jacobian of ``function``, whose ``value`` at ``z`` is known."""
-    steps = np.minimum(step * np.maximum(np.abs(z), 1), (box.upper - box.lower) / 4)
+    """Return the Jacobian of ``function``, whose ``value`` at ``z`` is known.
+
+    ``units`` is the size to assume for an unknown that is near zero.
+    """
+    steps = np.minimum(step * np.maximum(np.abs(z), units), (box.upper - box.lower) / 4)
 
     def slope(j: int, h: float) -> Array:
         moved = z.copy()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core_solvers._norm import NormLike
-from core_solvers._options import Options, read_options
+from core_solvers._options import Options
 from core_solvers._results import Point, Points
 from core_solvers._search import search
 
@@ -41,7 +41,8 @@ def find_minima(
 
     Each minimum found is deflated, which turns later runs away from it. Runs start from ``x0``
     and from other points, until many in a row find nothing new. That is evidence, not proof,
-    that none remain.
+    that none remain. With over twice as many residuals as unknowns, r is taken for a misfit to
+    data, and the search may end sooner, once no good fit is turning up.
 
     Parameters
     ----------
@@ -86,8 +87,9 @@ def find_minima(
         The most runs to make. The default is 2000, and falls to 20 as mn² grows from 10⁶ to 10⁸.
     max_iterations : int, optional
         The most steps in one run. The default is 10,000, and falls to 200 for large problems.
+        In a fit to data it is 60, and a run that has got lowest is resumed.
     time_limit : float, optional
-        Seconds after which the search ends with what it has.
+        Seconds after which the search ends with what it has, as it does on Ctrl-C.
     seed : int or numpy.random.Generator
         Seeds the starts. The same arguments give the same result, unless ``time_limit`` cuts in.
     callback : callable, optional
@@ -104,16 +106,33 @@ def find_minima(
     >>> minima.x.round(3).tolist()
     [[1.0], [-0.995]]
     """
-    options = dict(locals())
-    del options["residual"], options["x0"], options["jacobian"]
-    return search("minima", residual, x0, jacobian, Options(**options))
+    return search("minima", residual, x0, jacobian, Options.among(locals()))
 
 
 def find_roots(
     residual: Callable[..., ArrayLike],
     x0: ArrayLike,
     jacobian: Callable[..., ArrayLike] | None = None,
-    **options: Any,
+    *,
+    method: str = Options.method,
+    max_solutions: int | None = None,
+    hessian: Callable[..., ArrayLike] | None = None,
+    args: tuple[Any, ...] = (),
+    scale: ArrayLike | None = None,
+    bounds: Any = None,
+    known: ArrayLike | Points[Point] | None = None,
+    operator: str = Options.operator,
+    theta: float = Options.theta,
+    sigma: float = Options.sigma,
+    epsilon: float = Options.epsilon,
+    norm: NormLike = None,
+    restarts: bool = Options.restarts,
+    patience: int = Options.patience,
+    max_runs: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    seed: int | np.random.Generator | None = 0,
+    callback: Callable[[Point], object] | None = None,
 ) -> Points[Point]:
     """Find the points where r(x) = 0. A multiple root is reported once.
 
@@ -121,10 +140,10 @@ def find_roots(
     ----------
     residual, x0, jacobian
         As for `find_minima`. There may be more equations than unknowns, or fewer.
-    **options
-        Any keyword of `find_minima`. The default ``method="good"`` is deflated Newton with a
-        line search away from the roots found; ``"newton"`` has no line search. Equations whose
-        sizes differ by over 10⁶ are rescaled, and histories then show the rescaled norm.
+    method : {"good", "bad", "newton"}
+        "good" is deflated Newton with a line search away from the roots found; "newton" has no
+        line search. Equations whose sizes differ by over 10⁶ are rescaled, and histories then
+        show the rescaled norm. The other keywords are those of `find_minima`.
 
     Returns
     -------
@@ -136,14 +155,33 @@ def find_roots(
     >>> len(find_roots(lambda z: z**7 - 2j, [1 + 0j]))
     7
     """
-    return search("roots", residual, x0, jacobian, read_options(**options))
+    return search("roots", residual, x0, jacobian, Options.among(locals()))
 
 
 def find_stationary_points(
     residual: Callable[..., ArrayLike],
     x0: ArrayLike,
     jacobian: Callable[..., ArrayLike] | None = None,
-    **options: Any,
+    *,
+    method: str = "newton",
+    max_solutions: int | None = None,
+    hessian: Callable[..., ArrayLike] | None = None,
+    args: tuple[Any, ...] = (),
+    scale: ArrayLike | None = None,
+    bounds: Any = None,
+    known: ArrayLike | Points[Point] | None = None,
+    operator: str = Options.operator,
+    theta: float = Options.theta,
+    sigma: float = Options.sigma,
+    epsilon: float = Options.epsilon,
+    norm: NormLike = None,
+    restarts: bool = Options.restarts,
+    patience: int = Options.patience,
+    max_runs: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    seed: int | np.random.Generator | None = 0,
+    callback: Callable[[Point], object] | None = None,
 ) -> Points[Point]:
     """Find the minima, saddles and maxima of ½‖r(x)‖², by deflated Newton on its gradient.
 
@@ -151,9 +189,9 @@ def find_stationary_points(
     ----------
     residual, x0, jacobian
         As for `find_minima`.
-    **options
-        Any keyword of `find_minima`. The default ``method`` is "newton"; "good" adds a line
-        search on the norm of the gradient.
+    method : {"newton", "good", "bad"}
+        "good" adds a line search on the norm of the gradient. The other keywords are those of
+        `find_minima`.
 
     Returns
     -------
@@ -165,5 +203,4 @@ def find_stationary_points(
     >>> [str(point.kind) for point in find_stationary_points(lambda x: x**2 - 1, [3.0])]
     ['minimum', 'minimum', 'maximum']
     """
-    chosen = read_options(**{"method": "newton", **options})
-    return search("stationary points", residual, x0, jacobian, chosen)
+    return search("stationary points", residual, x0, jacobian, Options.among(locals()))

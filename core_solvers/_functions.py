@@ -1,5 +1,7 @@
 """The user's functions: called, checked and counted."""
 
+import math
+import time
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +17,10 @@ class UserLinAlgError(Exception):
 
     def __init__(self, error: np.linalg.LinAlgError) -> None:
         self.error = error
+
+
+class OutOfTimeError(Exception):
+    """Ends a search from whichever phase it is in: they all call the user's functions."""
 
 
 class Functions:
@@ -33,6 +39,7 @@ class Functions:
             raise TypeError("jacobian must be a function of x, or None for finite differences.")
         self._functions = {"residual": residual, "jacobian": jacobian, "hessian": options.hessian}
         self._args = options.args
+        self._deadline = time.monotonic() + (options.time_limit or math.inf)
         self.has_jacobian, self.has_hessian = jacobian is not None, options.hessian is not None
         self.calls = Counter(residual=1)
         self.first = np.atleast_1d(_numbers(residual(x0.copy(), *self._args), "residual"))
@@ -58,6 +65,8 @@ class Functions:
         """Return a new array with the value at ``x`` of the residual, Jacobian or Hessian."""
         function, shape = self._functions[name], self._shapes[name]
         assert function is not None
+        if time.monotonic() >= self._deadline:
+            raise OutOfTimeError
         self.calls[name] += 1
         try:
             value = _numbers(function(x, *self._args), name)

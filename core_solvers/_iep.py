@@ -1,14 +1,16 @@
 """Inverse eigenvalue problems: the parameters that give a matrix a measured spectrum."""
 
 import dataclasses
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core_solvers._options import finite_array, finite_vector, positive_vector, read_options
+from core_solvers._norm import NormLike
+from core_solvers._options import Options, finite_array, finite_vector, positive_vector
 from core_solvers._results import Point, Points
 from core_solvers._search import search
 from core_solvers._spectrum import REPEATED, Spectrum
@@ -54,7 +56,24 @@ def solve_iep(
     levels: ArrayLike | None = None,
     relative_to: str | ArrayLike | None = None,
     errors: ArrayLike | None = None,
-    **options: Any,
+    max_solutions: int | None = None,
+    hessian: Callable[..., ArrayLike] | None = None,
+    args: tuple[Any, ...] = (),
+    scale: ArrayLike | None = None,
+    bounds: Any = None,
+    known: ArrayLike | Points[Point] | None = None,
+    operator: str = Options.operator,
+    theta: float = Options.theta,
+    sigma: float = Options.sigma,
+    epsilon: float = Options.epsilon,
+    norm: NormLike = None,
+    restarts: bool = Options.restarts,
+    patience: int = Options.patience,
+    max_runs: int | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    seed: int | np.random.Generator | None = 0,
+    callback: Callable[[Fit], object] | None = None,
 ) -> Points[Fit]:
     """Find the parameters x for which A(x) = A₀ + ΣxᵢAᵢ best fits measured eigenvalues.
 
@@ -69,7 +88,7 @@ def solve_iep(
     offset : array_like, optional
         The matrix A₀. The default is zero.
     method : {"good", "bad", "newton"}
-        As for `find_minima`.
+        As for `find_minima`, and so are the keywords from ``max_solutions`` on.
     levels : array_like of int, optional
         The level that each value measures, from 0 for the lowest and counting repeated ones.
         The default is the lowest levels; for general matrices, those that fit best.
@@ -78,15 +97,13 @@ def solve_iep(
         Default levels then begin at 1, or at 0 for values from the ground that include a zero.
     errors : array_like, optional
         The standard deviation of each value, or one for all. The weights are their inverses.
-    **options
-        Any other keyword of `find_minima`.
 
     Returns
     -------
     Points of Fit
         Every local best fit found, lowest cost first, with its standard errors. A spectrum has
-        very many poor local fits, so those with over 100 times the lowest cost are reported if
-        met, but do not prolong the search.
+        very many poor local fits, so those that the data clearly reject are reported if met,
+        but do not prolong the search.
 
     Examples
     --------
@@ -94,7 +111,7 @@ def solve_iep(
     >>> fits.x.round(8).tolist()
     [[4.0], [-4.0]]
     """
-    chosen = read_options(method=method, **options)
+    chosen = Options.among(locals())
     x0, measured = finite_vector(x0, "x0"), finite_vector(eigenvalues, "eigenvalues")
     basis, constant = _read_matrices(basis_matrices, offset, len(x0))
     if len(measured) > len(constant) and levels is None:
@@ -114,6 +131,7 @@ def solve_iep(
         upper, lower = _read_levels(levels, relative_to, measured, len(constant))
     spectrum = Spectrum(constant, basis, measured, spread, upper, lower, hermitian)
 
+    @functools.cache
     def as_fit(point: Point) -> Fit:
         covariance = _covariance(spectrum.jacobian(point.x), x0.dtype.kind == "c")
         if errors is None:
@@ -129,13 +147,16 @@ def solve_iep(
             standard_errors=np.sqrt(covariance.diagonal().real),
         )
 
-    if chosen.scale is None:
+    def on_find(point: Point) -> object:
+        # Made now, so that no work is left when the time is up.
+        fit = as_fit(point)
+        return callback is not None and callback(fit)
+
+    if scale is None:
         influence = LEAST_INFLUENCE * (np.abs(measured).max() or 1.0)
         scale = np.maximum(np.abs(x0), influence / np.linalg.norm(basis, 2, axis=(1, 2)))
-        chosen = dataclasses.replace(chosen, scale=scale)
-    if (callback := chosen.callback) is not None:
-        chosen = dataclasses.replace(chosen, callback=lambda point: callback(as_fit(point)))
-    found = search("fits", spectrum.residual, x0, spectrum.jacobian, chosen)
+    chosen = dataclasses.replace(chosen, scale=scale, callback=on_find)
+    found = search("spectral fits", spectrum.residual, x0, spectrum.jacobian, chosen)
     return Points(**{**vars(found), "_points": tuple(map(as_fit, found))})
 
 

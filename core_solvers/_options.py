@@ -1,6 +1,6 @@
 """The options that every search shares, and the checks on them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
@@ -38,6 +38,11 @@ class Options:
     seed: int | np.random.Generator | None = 0
     callback: Callable[[Point], object] | None = None
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """Return the options among the ``arguments`` of a public function, which has them all."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
     def __post_init__(self) -> None:
         for name in ("max_solutions", "max_runs", "patience", "max_iterations"):
             value = getattr(self, name)
@@ -52,14 +57,6 @@ class Options:
         for name in ("hessian", "callback"):
             if not (getattr(self, name) is None or callable(getattr(self, name))):
                 raise TypeError(f"{name} must be a function or None.")
-
-
-def read_options(**given: Any) -> Options:
-    """Return the options, or name the keyword that is not one."""
-    names = [field.name for field in fields(Options)]
-    for name in given.keys() - names:
-        raise TypeError(f"Unknown option {name!r}; the options are {', '.join(names)}.")
-    return Options(**given)
 
 
 def finite_array(value: Any, name: str) -> Array:

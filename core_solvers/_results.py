@@ -33,17 +33,22 @@ class StopReason(enum.StrEnum):
     MAX_RUNS = "max_runs"
     TIME_LIMIT = "time_limit"
     CALLBACK = "callback"
+    INTERRUPTED = "interrupted"
 
 
 _EXPLANATIONS = {
     StopReason.NO_NEW_POINTS: "many starts in a row found nothing new",
-    StopReason.NO_NEW_GOOD_FITS: "many starts in a row found no new fit to rival the best",
+    StopReason.NO_NEW_GOOD_FITS: (
+        "many starts in a row found no new fit to rival the best; poorer minima remain unsought, "
+        "as do other unknowns that give the same fits: raise patience to list more"
+    ),
     StopReason.DEFLATION_STALLED: "a run from x0 found nothing new; restarts=True tries elsewhere",
     StopReason.CONTINUUM: "the points are not isolated; add an equation or fix an unknown",
     StopReason.MAX_SOLUTIONS: "max_solutions was reached",
     StopReason.MAX_RUNS: "max_runs was reached, so more may remain; raise it, or give bounds",
     StopReason.TIME_LIMIT: "time_limit was reached, so more may remain",
     StopReason.CALLBACK: "the callback asked to stop",
+    StopReason.INTERRUPTED: "it was interrupted, so more may remain",
 }
 
 
@@ -86,7 +91,11 @@ class Point:
     nhev: int
 
     def _describe(self) -> str:
-        return np.array2string(self.x, precision=8, threshold=8, edgeitems=2, max_line_width=999)
+        return _format(self.x)
+
+
+def _format(x: Array) -> str:
+    return np.array2string(x, precision=8, threshold=8, edgeitems=2, max_line_width=999)
 
 
 P_co = TypeVar("P_co", bound=Point, covariant=True)
@@ -115,6 +124,8 @@ class Points(Sequence[P_co], Generic[P_co]):
     nfev: int
     njev: int
     nhev: int
+    # The cost and place of the lowest end of a run, if that is below every minimum listed.
+    _lower: tuple[float, Array] | None = None
 
     @property
     def runs(self) -> int:
@@ -137,6 +148,13 @@ class Points(Sequence[P_co], Generic[P_co]):
             message += " A point that is not isolated stands for all such points of its cost."
         if edge := self.outcomes.get("edge"):
             message += f" {edge} ran into the bounds, where only stationary points are reported."
+        if self._lower is not None:
+            cost, x = self._lower
+            message += (
+                f" The lowest cost met, {cost:.7g} at x = {_format(x)}, is not at a verified "
+                "minimum: the cost may fall on towards a bound or infinity, or the data may not "
+                "determine every unknown there."
+            )
         return message
 
     def __len__(self) -> int:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import time
 
 import numpy as np
 
@@ -22,9 +21,7 @@ LOST = 1e10
 NEWTON_STEPS = 20
 
 
-def run_from(
-    start: Start, system: System, settings: Settings, deflation: Deflation, deadline: float
-) -> Run:
+def run_from(start: Start, system: System, settings: Settings, deflation: Deflation) -> Run:
     """Run until it converges, or is better finished another way, or is not worth finishing."""
     newton = settings.method == "newton"
     allowed = start.uphill_steps + NEWTON_STEPS * newton
@@ -35,7 +32,7 @@ def run_from(
         nonlocal allowed
         before, last = history[-2:]
         allowed -= newton or (last.deflated and last.residual_norm > before.residual_norm)
-        if allowed < 0 or time.monotonic() >= deadline:
+        if allowed < 0:
             return True
         if last.deflated and last.residual_norm > lost:
             return True

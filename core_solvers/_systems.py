@@ -2,13 +2,14 @@
 
 import abc
 import functools
+import itertools
 import math
 import warnings
 
 import numpy as np
 
 from core_solvers._coordinates import Coordinates
-from core_solvers._differences import CENTRAL_STEP, FORWARD_STEP, Box, differentiate
+from core_solvers._differences import CENTRAL_STEP, FORWARD_STEP, Box, differentiate, natural_units
 from core_solvers._functions import Functions
 from core_solvers._linear import Linearization, as_real, factorize, transpose_times
 from core_solvers._types import Array
@@ -17,6 +18,8 @@ from core_solvers._types import Array
 JACOBIAN_MISMATCH = 0.01
 # Where equations differ in size by more than this, a line search sees only the largest.
 UNBALANCED = 1e6
+# Differences are taken again, a few times at most, if their steps prove this many times too long.
+OVERSHOOT, RETAKES = 100.0, 4
 
 
 def length(vector: Array) -> float:
@@ -94,6 +97,8 @@ class Residuals(System):
         super().__init__(coordinates.box)
         self._functions, self._coordinates = functions, coordinates
         self.weights: Array | float = 1.0
+        # The unknowns of a fit may end far smaller than their guesses, which set the scale.
+        self.adapts_steps = False
 
     def balance_rows(self, z0: Array) -> None:
         """Bring equations of very different sizes to one size, which moves no root."""
@@ -113,8 +118,7 @@ class Residuals(System):
     def _differentiate(self, z: Array, r: Array, precise: bool) -> Array:
         if not self._functions.has_jacobian:
             # Real and imaginary parts move separately, so r need not be holomorphic.
-            step = CENTRAL_STEP if precise else FORWARD_STEP
-            return differentiate(self._evaluate, z, r, self.box, step, second_order=precise)
+            return self.differences(z, r, CENTRAL_STEP if precise else FORWARD_STEP, precise)
         matrix = self._functions("jacobian", self._coordinates.to_user(z))
         if isinstance(self.weights, np.ndarray):
             matrix = matrix * self.weights[:: 1 + self._functions.is_complex, None]
@@ -123,6 +127,20 @@ class Residuals(System):
         if matrix.dtype.kind == "c":
             matrix = np.stack([matrix.real, matrix.imag], axis=1).reshape(len(r), len(z))
         return np.asarray(matrix * self._coordinates.scale)
+
+    def differences(self, z: Array, r: Array, step: float, second_order: bool) -> Array:
+        """Return the Jacobian by finite differences of this relative ``step``."""
+        units = np.ones_like(z)
+        for _ in range(RETAKES):
+            jacobian = differentiate(
+                self._evaluate, z, r, self.box, step, second_order=second_order, units=units
+            )
+            if not self.adapts_steps:
+                break
+            used, units = units, natural_units(z, r, jacobian)
+            if (used <= OVERSHOOT * units).all():
+                break
+        return jacobian
 
     def hessian(self, z: Array, r: Array) -> Array:
         """Return the Hessian of f. Only its part Σrᵢ∇²rᵢ is ever taken by differences."""
@@ -140,6 +158,25 @@ class Residuals(System):
         step = FORWARD_STEP if exact else CENTRAL_STEP
         second = differentiate(pulled_back, z, r @ jacobian, self.box, step)
         return np.asarray(jacobian.T @ jacobian + (second + second.T) / 2)
+
+    def derivatives_along(self, z: Array, r: Array, axes: Array) -> tuple[Array, Array]:
+        """Return the gradient and Hessian of f in the basis ``axes``, whose rows are the steps."""
+        if self._functions.has_jacobian:
+
+            def pulled_back(moved: Array) -> Array:
+                return axes @ transpose_times(self._differentiate(moved, r, True), r)
+
+            slopes = axes @ as_real(self.jacobian(z, r)).T
+            second = np.array([pulled_back(z + a) - pulled_back(z - a) for a in axes]) / 2
+            return slopes @ r, slopes @ slopes.T + (second + second.T) / 2
+        ahead, behind = (np.array([self.probe(z + s * a) - r for a in axes]) for s in (1, -1))
+        slopes, bends = (ahead - behind) / 2, (ahead + behind) @ r
+        second = np.diag(bends)
+        for i, j in itertools.combinations(range(len(axes)), 2):
+            both = axes[i] + axes[j]
+            bend = (self.probe(z + both) - r + self.probe(z - both) - r) @ r
+            second[i, j] = second[j, i] = (bend - bends[i] - bends[j]) / 2
+        return slopes @ r, slopes @ slopes.T + second
 
     def check_derivatives(self, z0: Array) -> None:
         """Refuse derivatives of the wrong shape, and warn of a Jacobian that is not r's."""
@@ -162,7 +199,7 @@ class Residuals(System):
             "missed or misplaced. Correct it or leave it out. For complex x it must be the "
             "complex derivative; leave it out if the residual uses conj, abs, real or imag.",
             RuntimeWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 

@@ -13,13 +13,17 @@ from core_solvers._curvature import (
     shape_at,
 )
 from core_solvers._descent import STEP_TOLERANCE, join
+from core_solvers._differences import CENTRAL_STEP
 from core_solvers._linear import as_real
 from core_solvers._loop import Run, Status
 from core_solvers._norm import Norm
+from core_solvers._rank import Ranks
 from core_solvers._results import Kind
+from core_solvers._separable import Separation
+from core_solvers._strict import strict_minimum
 from core_solvers._systems import Residuals, System, generic_direction, length, size_of
 from core_solvers._types import Array
-from core_solvers._zeros import is_root, noise, within_rounding
+from core_solvers._zeros import ROUNDING, is_root, noise, within_rounding
 
 # Singular values below this share of the largest may be zeros, blurred by differences.
 NULL = 1e-6
@@ -51,27 +55,37 @@ class Find:
 
 @dataclass(frozen=True)
 class Verifier:
-    """Judges runs on ``system``: the residuals, or the gradient of their cost."""
+    """Judges runs on ``system``: the residuals, or the gradient of their cost.
+
+    A fit to data has a ``separation``.
+    """
 
     residuals: Residuals
     system: System
     norm: Norm
     roots_only: bool
     damped_steps: int
+    ranks: Ranks
+    separation: Separation | None
 
-    def examine(self, run: Run) -> Find | None:
-        """Return what ``run`` leads to, or None if that is nothing of the kind wanted."""
+    def examine(self, run: Run) -> tuple[Run, Find | None]:
+        """Return ``run`` finished, and what it leads to if that is of the kind wanted."""
         try:
-            return self._examine(run)
+            if run.status is not Status.CONVERGED and not self._vanishes(run):
+                run = join(run, self._descend(run.x))
+                if run.status is Status.MAX_ITERATIONS and not self.roots_only:
+                    return run, None
+            run = join(run, _descent.gauss_newton(self.system, run.x))
+            return run, self._classify(run)
         except np.linalg.LinAlgError:
-            return None
+            return run, None
 
-    def _examine(self, run: Run) -> Find | None:
-        if run.status is not Status.CONVERGED and not self._vanishes(run):
-            run = join(run, _descent.damped(self.system, run.x, self.damped_steps))
-            if run.status is Status.MAX_ITERATIONS and not self.roots_only:
-                return None
-        run = join(run, _descent.gauss_newton(self.system, run.x))
+    def _descend(self, z: Array) -> Run:
+        if self.separation is None:
+            return _descent.damped(self.system, z, self.damped_steps)
+        return self.separation.descend(z, self.damped_steps)
+
+    def _classify(self, run: Run) -> Find | None:
         z, r = run.x, run.residual
         apparent = length(z) * self.norm(generic_direction(len(z)))[0]
         if apparent > CANCELLATION * self.size(z) and len(self._null_space(z, r)):
@@ -80,7 +94,7 @@ class Verifier:
             step = length(self.system.linearize(z, r).step / (1 + np.abs(z)))
             if step <= IDENTICAL and gauss_newton_dominates(self.residuals, z, r):
                 return Find(run, Kind.MINIMUM, is_zero=False)
-        if is_root(self.system, z, r):
+        if not self._only_cancels(z, r) and is_root(self.system, z, r):
             return self._root(run)
         return None if self.roots_only else self._minimum(run)
 
@@ -90,6 +104,12 @@ class Verifier:
 
     def _vanishes(self, run: Run) -> bool:
         return bool(within_rounding(self.system, run.x, run.residual).all())
+
+    def _only_cancels(self, z: Array, r: Array) -> bool:
+        """Say whether a misfit is plain beside the data, however huge terms may blur it."""
+        if self.separation is None or not self.separation.linear.any():
+            return False
+        return length(r) > STEP_TOLERANCE * self.separation.data_size(z) > 0
 
     def _null_space(self, z: Array, r: Array) -> Array:
         """Return the directions (rows) that the Jacobian does not feel."""
@@ -108,7 +128,7 @@ class Verifier:
             for end in [_descent.gauss_newton(self.system, self.system.box.clip(z + move))]
         )
         if self.system is self.residuals:
-            return Find(run, Kind.MINIMUM, True, isolated)
+            return Find(run, Kind.MINIMUM, True, isolated and not self._has_idle_unknown(run))
         r = self.residuals.residual(z)
         if not isolated and size_of(z) > FAR_FIELD:
             return None
@@ -117,8 +137,23 @@ class Verifier:
             return None
         return Find(run, shape.kind, True, isolated)
 
+    def _has_idle_unknown(self, run: Run) -> bool:
+        """Say whether an exact fit ignores an unknown, as it does the rate of a vanished term."""
+        if self.separation is None:
+            return False
+        z, floor = run.x, ROUNDING * self.separation.data_size(run.x)
+        moved = (z + move for move in np.diag(FARTHEST * (1 + np.abs(z))))
+        inside = filter(self.system.box.holds, moved)
+        return any(length(self.system.probe(other) - run.residual) < floor for other in inside)
+
     def _minimum(self, run: Run) -> Find | None:
         """Judge a point where the residual is not zero and Gauss–Newton is not enough."""
+        if self.separation is not None:
+            if (last := strict_minimum(self.residuals, run.x, run.residual)) is not None:
+                return Find(join(run, last), Kind.MINIMUM, is_zero=False)
+            # Unless the model has degenerated, this may yet be a kink or a true continuum.
+            if self.ranks.at(run.x) < self.ranks.generic:
+                return None
         last = _descent.newton(self.residuals, run.x)
         run, z, r = join(run, last), last.x, last.residual
         floor = cost_noise(self.residuals, z, r)
@@ -134,7 +169,9 @@ class Verifier:
             return None
         if len(shape.flat) and self._on_plateau(z, r):
             return None
-        isolated = True
+        # A redundant unknown leaves no fit isolated, unless the norm cannot see it.
+        redundant = self.separation is not None and self.ranks.generic < len(z)
+        isolated = not (redundant and (not len(shape.flat) or self._moves(z, shape.flat)))
         # A valley may curve away from every straight probe, so follow its floor.
         for move in self._moves(z, shape.flat):
             end = _descent.damped(self.system, self.system.box.clip(z + move))
@@ -144,6 +181,8 @@ class Verifier:
                 return None
             if rise <= max(floor, IDENTICAL * (r @ r)) and self._has_left(z, move, end):
                 isolated = False
+        if not isolated and len(shape.flat) > len(z) - self.ranks.generic:
+            return None
         return Find(run, Kind.MINIMUM, False, isolated)
 
     def _moves(self, z: Array, flat: Array) -> list[Array]:
@@ -187,5 +226,7 @@ class Verifier:
             floor = 4 * np.maximum(np.abs(r), np.abs(there)) + noise(self.system, z)
             return bool(np.linalg.norm(between, axis=1).max() <= length(floor))
         costs = np.square([r, there, *between]).sum(axis=1)
+        # Differences place a minimum at a kink no better than their own step.
+        rounded = rounded or distance <= CENTRAL_STEP
         rise = costs.max() - costs[:2].max() if rounded else np.ptp(costs)
         return bool(rise <= 10 * cost_noise(self.residuals, z, r))

@@ -1,7 +1,12 @@
 """Options, results and bad input."""
 
+import inspect
 import pickle
+import sys
+import time
 import traceback
+import types
+import warnings
 
 import numpy as np
 import pytest
@@ -42,6 +47,40 @@ def test_a_callback_sees_each_point_and_can_stop():
 
 def test_a_time_limit_ends_the_search():
     assert cs.find_roots(np.sin, [1.0], time_limit=1e-9).stop_reason == "time_limit"
+
+
+@pytest.mark.parametrize("last_call", [2, 5, 30, 60, 400])
+@pytest.mark.parametrize("reason", ["time_limit", "interrupted"])
+def test_any_phase_stops_at_once_and_keeps_what_was_found(reason, last_call, monkeypatch):
+    calls, seen = [], []
+
+    def residual(x):
+        calls.append(x)
+        if reason == "interrupted" and len(calls) == last_call:
+            raise KeyboardInterrupt
+        return np.sin(x[0] * np.arange(1, 6)) - 0.3
+
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "monotonic", lambda: float(len(calls)))
+        limit = last_call - 1 if reason == "time_limit" else None
+        found = cs.find_minima(residual, [0.01], time_limit=limit, callback=seen.append)
+    assert (found.stop_reason, found.nfev) == (reason, last_call)
+    assert set(found) == set(seen)
+    assert seen or last_call < 400
+
+
+@pytest.mark.parametrize("stream", [None, types.SimpleNamespace(write=len)])
+def test_stderr_may_be_missing_or_a_plain_writer(stream, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", stream)
+    with warnings.catch_warnings(action="always"):
+        assert cs.find_roots(cubic, [2.0], lambda x: 2 * x, max_runs=1).runs == 1
+
+
+@pytest.mark.parametrize("search", [cs.find_roots, cs.find_stationary_points, cs.solve_iep])
+def test_every_search_spells_out_the_keywords_of_find_minima(search):
+    wanted, given = (inspect.signature(f).parameters for f in (cs.find_minima, search))
+    for name in wanted.keys() - {"residual", "jacobian", "method"}:
+        assert given[name].default == wanted[name].default
 
 
 def test_a_residual_may_reuse_its_output_and_overwrite_its_input():
@@ -109,7 +148,7 @@ def test_an_exception_from_the_user_keeps_its_traceback(error, argument):
         ({"norm": [1, 2, 3]}, "2 weights"),
         ({"norm": np.abs}, "one positive real number"),
         ({"args": 3}, "args must be a tuple"),
-        ({"tolerance": 1}, "Unknown option 'tolerance'"),
+        ({"tolerance": 1}, "unexpected keyword argument 'tolerance'"),
     ],
 )
 def test_bad_input_gets_a_clear_error(arguments, message):

@@ -167,12 +167,8 @@ def test_the_published_minima_of_more_garbow_and_hillstrom(function, x0, squares
 def test_two_exponentials_give_both_orders_and_no_runaway_fits():
     data = 2 * np.exp(-TIMES) + np.exp(-3 * TIMES) + np.random.default_rng(0).normal(0, 0.003, 20)
     minima = cs.find_minima(lambda x: np.exp(-np.outer(TIMES, x[2:])) @ x[:2] - data, [1, 1, 1, 2])
-    first, second, *others = minima
+    first, second = minima
     assert_allclose(first.x, second.x[[1, 0, 3, 2]], rtol=1e-6)
-    # With equal rates and amplitudes of opposite signs, one exponential is a true local fit.
-    for point in others:
-        assert not point.isolated
-        assert point.x[2] == pytest.approx(point.x[3], rel=1e-4)
 
 
 @pytest.mark.parametrize("amplitude", [3e-5, 1e-9])
