@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from fextend._continuation.frame import Frame, Lost, length
+from fextend._continuation.extended import ExtendedSystem, StepFailure, length
 from fextend._types import Array
 
-# Two computed points this close, in a frame's coordinates, are one.
+# Two computed points this close, in an extended system's coordinates, are one.
 SAME_POINT = 1e-6
 # A point further from the prediction than this share of the arc's length is not on the arc.
 OFF_COURSE = 0.25
@@ -19,24 +19,28 @@ OFF_COURSE = 0.25
 class Arc:
     """A polynomial y(θ), along which the distance in the direction ``normal`` is θ·``span``."""
 
-    frame: Frame
+    extended: ExtendedSystem
     normal: Array
     span: float
     terms: Array
 
     @classmethod
-    def hermite(cls, frame: Frame, ends: Sequence[Array], tangents: Sequence[Array]) -> "Arc":
+    def hermite(
+        cls, extended: ExtendedSystem, ends: Sequence[Array], tangents: Sequence[Array]
+    ) -> "Arc":
         """Return the cubic with given ends and tangents, measured along the first tangent."""
         normal, chord = tangents[0], ends[1] - ends[0]
         span = float(normal.dot(chord))
         first, last = (span * tangent / normal.dot(tangent) for tangent in tangents)
         terms = [ends[0], first, 3 * chord - 2 * first - last, first + last - 2 * chord]
-        return cls(frame, normal, span, np.array(terms))
+        return cls(extended, normal, span, np.array(terms))
 
     @classmethod
-    def through(cls, frame: Frame, normal: Array, span: float, thetas: Array, ys: Array) -> "Arc":
+    def through(
+        cls, extended: ExtendedSystem, normal: Array, span: float, thetas: Array, ys: Array
+    ) -> "Arc":
         """Return the polynomial through some points."""
-        return cls(frame, normal, span, np.linalg.solve(np.vander(thetas, increasing=True), ys))
+        return cls(extended, normal, span, np.linalg.solve(np.vander(thetas, increasing=True), ys))
 
     def __call__(self, theta: float) -> Array:
         """Return the prediction."""
@@ -49,9 +53,9 @@ class Arc:
     def solution(self, theta: float) -> Array:
         """Return the point of the branch itself."""
         start = self(theta)
-        y = self.frame.correct(start, self.normal)
+        y = self.extended.correct(start, self.normal)
         if length(y - start) > OFF_COURSE * self.span + SAME_POINT:
-            raise Lost
+            raise StepFailure
         return y
 
     def passes(self, y: Array, margin: float = 0.0) -> bool:
@@ -64,7 +68,7 @@ class Arc:
             return False
         try:
             return length(y - self.solution(theta)) <= SAME_POINT + margin
-        except Lost:
+        except StepFailure:
             return False
 
 
@@ -74,12 +78,12 @@ def root(function: Callable[[float], float], low: float, high: float, tolerance:
 
     ends = {low: function(low), high: function(high)}
     if not ends[low] * ends[high] <= 0:
-        raise Lost
+        raise StepFailure
 
     def checked(theta: float) -> float:
         value = ends[theta] if theta in ends else function(theta)
         if not np.isfinite(value):
-            raise Lost
+            raise StepFailure
         return value
 
     return float(brentq(checked, low, high, xtol=tolerance, maxiter=40, disp=False))

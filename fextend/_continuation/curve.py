@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fextend._clock import OutOfTime
-from fextend._continuation.diagram import BranchEnd
+from fextend._continuation.crossings import generic
+from fextend._continuation.extended import Direction, ExtendedSystem, StepFailure, unit
 from fextend._continuation.family import Family, Point
-from fextend._continuation.frame import Direction, Frame, Lost, unit
 from fextend._continuation.meshes import working_mesh
-from fextend._continuation.singular import Singularity
-from fextend._continuation.spectrum import generic
-from fextend._continuation.walk import Walk
+from fextend._continuation.special_points import Singularity
+from fextend._continuation.stepping import Stepper
+from fextend._results.branch import BranchEnd
 from fextend._results.solutions import StopReason
 
 
@@ -30,8 +30,8 @@ def follow(family: Family, seed: Point) -> Curve:
     if not seed.find.isolated:
         return Curve([seed], (BranchEnd.NOT_ISOLATED, BranchEnd.NOT_ISOLATED))
     try:
-        forward, backward = (Walk(family, seed, heading) for heading in _headings(family, seed))
-    except Lost:
+        forward, backward = (Stepper(family, seed, heading) for heading in _headings(family, seed))
+    except StepFailure:
         return Curve([seed], (BranchEnd.STALLED, BranchEnd.STALLED))
     except KeyboardInterrupt:
         return Curve([seed], (BranchEnd.UNFINISHED,) * 2, cut_short=StopReason.INTERRUPTED)
@@ -53,10 +53,10 @@ def follow(family: Family, seed: Point) -> Curve:
 
 def _headings(family: Family, seed: Point) -> tuple[Direction, Direction]:
     """Return the tangent along which the parameter rises, and its opposite."""
-    frame = Frame(family, seed, working_mesh(family, seed))
-    y = frame.place(seed)
+    extended = ExtendedSystem(family, seed, working_mesh(family, seed))
+    y = extended.place(seed)
     tangent = unit(generic(len(y)))
     for _ in range(2):  # The second border is nearly the tangent, which conditions it best.
-        tangent = frame.linearized(y, tangent).tangent
+        tangent = extended.linearized(y, tangent).tangent
     tangent = tangent * np.copysign(1.0, tangent[-1])
-    return frame.direction(tangent), frame.direction(-tangent)
+    return extended.direction(tangent), extended.direction(-tangent)

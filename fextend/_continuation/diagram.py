@@ -4,12 +4,10 @@ import pickle
 from dataclasses import dataclass
 from typing import Any, Self
 
-from fextend._results.branch import Branch, BranchEnd
+from fextend._continuation.section import section
 from fextend._results.diagram import DiagramData
 from fextend._results.solutions import Solutions
 from fextend._statement.bvp import BVP
-
-__all__ = ["Branch", "BranchEnd", "Diagram"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,10 +46,13 @@ class Diagram(DiagramData):
             A value of the parameter, within the range.
         problem
             The problem that was traced. Only a diagram that has lost its own needs it.
-        """
-        from fextend._continuation.section import section
 
-        return section(self, value, problem)
+        Raises
+        ------
+        ValueError
+            If the diagram's solutions do not solve the problem.
+        """
+        return section(self, value, self.problem if problem is None else problem)
 
     def __getstate__(self) -> dict[str, Any]:
         try:

@@ -2,8 +2,10 @@
 
 import enum
 import math
+import numbers
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,8 @@ NEAR_ZERO = 0.02
 LEAST_UNIT = 1e-2
 # However loose the user's tolerance, a fold cannot be told from a branch point without this.
 LOOSEST = 1e-9
+# In a range narrower than this share of its values, rounding hides how the parameter acts.
+NARROWEST = 1e-9
 # Where in the range the jumps of coefficients are compared, as shares of it.
 JUMP_PROBES = (np.arange(7) + 0.43) / 7
 
@@ -133,3 +137,45 @@ class Family:
 @lru_cache(maxsize=16)  # A step returns to the same few values many times.
 def _model(family: Family, value: float) -> Model:
     return Model(family.problem, {family.name: value})
+
+
+def check_parameter(problem: BVP, name: Any) -> None:
+    """Refuse a name that is not that of one of the problem's given, real numbers."""
+    if not isinstance(name, str):
+        raise TypeError(f"Name the parameter with a string, such as 'lam', not {name!r}.")
+    if name in problem.free_parameters:
+        raise ValueError(
+            f"{name!r} is a free parameter, which is solved for. To vary it, move it to "
+            "parameters and drop the condition that fixes it."
+        )
+    if name not in problem.parameters:
+        raise ValueError(
+            f"The problem has no parameter {name!r}. It has: "
+            f"{', '.join(problem.parameters) or 'none'}. Make it an argument of the equation or "
+            f"bc, and pass parameters={{{name!r}: ...}} to BVP."
+        )
+    if not isinstance(value := problem.parameters[name], numbers.Complex) and (
+        getattr(value, "shape", None) != ()
+    ):
+        raise TypeError(
+            f"The parameter {name!r} is a {type(value).__name__}, and only a number can be "
+            "varied. Give that number a parameter of its own."
+        )
+
+
+def checked_interval(interval: Any) -> tuple[float, float]:
+    try:
+        ends = tuple(interval)
+    except TypeError:
+        ends = ()
+    if len(ends) != 2 or not all(isinstance(end, numbers.Real) for end in ends):
+        raise TypeError(f"The range must be two real numbers, as in (0.1, 4), not {interval!r}.")
+    low, high = sorted(map(float, ends))
+    if not math.isfinite(high - low):
+        raise ValueError(f"The range {interval!r} is not finite. Give two finite ends.")
+    if not high - low > NARROWEST * max(abs(low), abs(high)):
+        raise ValueError(
+            f"The range {interval!r} is empty, or too narrow to follow. Give ends that differ, or "
+            "use fx.solve for one value."
+        )
+    return low, high

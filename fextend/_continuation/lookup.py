@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fextend._continuation.arc import SAME_POINT, Arc, root
+from fextend._continuation.extended import ExtendedSystem, StepFailure, length
 from fextend._continuation.family import Family, Point
-from fextend._continuation.frame import Frame, Lost, length
 from fextend._continuation.meshes import working_mesh
 from fextend._refine.outcome import ERROR_MARGIN
 
@@ -37,7 +37,7 @@ def lies_on(family: Family, points: Sequence[Point], candidate: Point) -> bool:
             continue
         arc = _arc(family, points, k)
         margin = ERROR_MARGIN * (candidate.find.error + ends[0].error + ends[1].error)
-        if arc.passes(arc.frame.place(candidate), margin):
+        if arc.passes(arc.extended.place(candidate), margin):
             return True
     return False
 
@@ -49,7 +49,7 @@ def solutions_at(family: Family, points: Sequence[Point], value: float) -> Itera
     for k in sorted(exact + between):
         try:
             yield points[k] if k in exact else _between(family, points, k, value)
-        except Lost:
+        except StepFailure:
             yield None
 
 
@@ -64,22 +64,22 @@ def _between(family: Family, points: Sequence[Point], k: int, value: float) -> P
     ends = {0.0: points[k].value, 1.0: points[k + 1].value}
 
     def excess(theta: float) -> float:
-        return (ends[theta] if theta in ends else arc.frame.value(arc.solution(theta))) - value
+        return (ends[theta] if theta in ends else arc.extended.value(arc.solution(theta))) - value
 
     y = arc.solution(root(excess, 0.0, 1.0, 1e-9))
-    return arc.frame.refined(y, value)
+    return arc.extended.refined(y, value)
 
 
 def _arc(family: Family, points: Sequence[Point], k: int) -> Arc:
     """Return the arc from one point to the next, shaped by their neighbours."""
     finer = max(points[k : k + 2], key=lambda point: point.find.mesh.entries(1))
-    frame = Frame(family, finer, working_mesh(family, finer))
-    start, end = frame.place(points[k]), frame.place(points[k + 1])
+    extended = ExtendedSystem(family, finer, working_mesh(family, finer))
+    start, end = extended.place(points[k]), extended.place(points[k + 1])
     span = length(end - start)
     normal, nodes = (end - start) / span, {0.0: start, 1.0: end}
     for neighbour in (*points[max(k - 1, 0) : k], *points[k + 2 : k + 3]):
-        y = frame.place(neighbour)
+        y = extended.place(neighbour)
         theta = float(normal.dot(y - start)) / span
         if not -LEAST_SPACING < theta < 1 + LEAST_SPACING:
             nodes[theta] = y
-    return Arc.through(frame, normal, span, np.array([*nodes]), np.array([*nodes.values()]))
+    return Arc.through(extended, normal, span, np.array([*nodes]), np.array([*nodes.values()]))

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from fextend._clock import Deadline
-from fextend._continuation.atlas import FLOOR
-from fextend._continuation.diagram import Branch, BranchEnd, Diagram
 from fextend._continuation.endings import NEARLY_STILL
-from fextend._continuation.family import Family, Point
+from fextend._continuation.family import Family, Point, check_parameter
 from fextend._continuation.lookup import solutions_at
-from fextend._continuation.trace import check_parameter
+from fextend._continuation.tracer import FLOOR
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._discrete.space import State
 from fextend._refine.conversion import as_solution, simplicity
 from fextend._refine.outcome import Find
+from fextend._refine.recheck import holds_here
+from fextend._results.branch import Branch, BranchEnd
+from fextend._results.diagram import DiagramData
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions, StopReason
@@ -30,7 +31,7 @@ from fextend._statement.model import Model
 from fextend._workers import numerics
 
 
-def section(diagram: Diagram, value: Any, problem: BVP | None) -> Solutions:
+def section(diagram: DiagramData, value: Any, problem: BVP | None) -> Solutions:
     """Return the solutions at a value, the simplest first."""
     started, name = time.perf_counter(), diagram.parameter
     problem = _checked_problem(diagram, problem)
@@ -85,14 +86,12 @@ def section(diagram: Diagram, value: Any, problem: BVP | None) -> Solutions:
     return Solutions(_items=items, stop_reason=reason, message=message, search=search)
 
 
-def _checked_problem(diagram: Diagram, problem: BVP | None) -> BVP:
+def _checked_problem(diagram: DiagramData, problem: BVP | None) -> BVP:
     if problem is None:
-        if diagram.problem is None:
-            raise ValueError(
-                "A loaded or unpickled diagram does not hold its equations, which at() needs. "
-                "Pass the problem that was traced: diagram.at(value, problem=problem)."
-            )
-        return diagram.problem
+        raise ValueError(
+            "A loaded or unpickled diagram does not hold its equations, which at() needs. "
+            "Pass the problem that was traced: diagram.at(value, problem=problem)."
+        )
     check_problem(problem)
     check_parameter(problem, diagram.parameter)
     for branch in diagram.branches[:1]:
@@ -120,12 +119,23 @@ def _checked_problem(diagram: Diagram, problem: BVP | None) -> BVP:
 
 
 def _on(branch: Branch, family: Family, model: Model, value: float) -> Iterator[Point | None]:
+    plain = first_mesh(model, PANEL_RESOLUTION)
+    # Even a branch that does not reach the value says that there is no solution of its kind there.
+    nearest = int(np.abs(branch.values - value).argmin())
+    for k in {0, len(branch) // 2, nearest, len(branch) - 1}:
+        stored = _as_point(family, model, plain, branch[k])
+        if not holds_here(family.model(stored.value), stored.find):
+            raise ValueError(
+                f"The diagram's solution at {family.name} = {stored.value:.10g} does not solve "
+                "this problem, so its equations or conditions are not those that were traced. "
+                "Pass the problem that was traced, or trace this one."
+            )
     if not branch.values.min() <= value <= branch.values.max():
         return
-    plain = first_mesh(model, PANEL_RESOLUTION)
     points = [_as_point(family, model, plain, solution) for solution in branch]
     family = replace(family, floor=FLOOR * np.median([p.find.sizes for p in points], axis=0))
-    yield from solutions_at(family, points, value)
+    for point in solutions_at(family, points, value):
+        yield point if point is None or holds_here(model, point.find) else None
 
 
 def _as_point(family: Family, model: Model, plain: Mesh, solution: Solution) -> Point:

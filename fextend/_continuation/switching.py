@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fextend._continuation.crossings import generic
+from fextend._continuation.extended import ExtendedSystem, StepFailure, length, unit
 from fextend._continuation.family import Family, Point
-from fextend._continuation.frame import Frame, Lost, length, unit
-from fextend._continuation.singular import Singularity
-from fextend._continuation.spectrum import generic
+from fextend._continuation.special_points import Singularity
 from fextend._types import Array
 
 # The distances tried, and how many times as far the corrector may end from the branch point.
@@ -18,22 +18,22 @@ RAYS = 16
 
 def neighbours(family: Family, crossing: Singularity) -> list[Point]:
     """Return a solution on each arm of a branch point, the arms already known included."""
-    frame = Frame(family, crossing.point, crossing.point.find.mesh)
-    y, tangent = frame.place(crossing.point), frame.vector(crossing.tangent)
+    extended = ExtendedSystem(family, crossing.point, crossing.point.find.mesh)
+    y, tangent = extended.place(crossing.point), extended.vector(crossing.tangent)
     try:
-        null = _null_space(frame, y, tangent)
-    except Lost:
+        null = _null_space(extended, y, tangent)
+    except StepFailure:
         null = []
     rays = [sign * vector for vector in (*null, tangent) for sign in (1, -1)]
     angles = [2 * np.pi * k / RAYS for k in range(RAYS) if 4 * k % RAYS]
     for k, first in enumerate(null):
         rays += [np.cos(a) * first + np.sin(a) * second for second in null[:k] for a in angles]
-    return [point for ray in rays if (point := _along(frame, y, ray)) is not None]
+    return [point for ray in rays if (point := _along(extended, y, ray)) is not None]
 
 
-def _null_space(frame: Frame, y: Array, tangent: Array) -> list[Array]:
+def _null_space(extended: ExtendedSystem, y: Array, tangent: Array) -> list[Array]:
     """Return the null vectors that are orthogonal to the tangent, by inverse iteration."""
-    here = frame.linearized(y, tangent)
+    here = extended.linearized(y, tangent)
     null: list[Array] = []
     for which in range(MOST_NULL):
         vector = generic(len(y), which)
@@ -47,16 +47,18 @@ def _null_space(frame: Frame, y: Array, tangent: Array) -> list[Array]:
     return null
 
 
-def _along(frame: Frame, origin: Array, ray: Array) -> Point | None:
-    family = frame.family
+def _along(extended: ExtendedSystem, origin: Array, ray: Array) -> Point | None:
+    family = extended.family
     for distance in DISTANCES:
         try:
-            y = frame.correct(origin + distance * ray, ray)
-        except Lost:
+            y = extended.correct(origin + distance * ray, ray)
+        except StepFailure:
             continue
-        if length(y - origin) < STRAY * distance and family.includes(frame.value(y)):
-            point = frame.refined(y, frame.value(y))
+        if length(y - origin) < STRAY * distance and family.includes(extended.value(y)):
+            point = extended.refined(y, extended.value(y))
             # Refinement may slide any distance along a continuum.
-            if point and (not point.find.isolated or length(frame.place(point) - y) < distance / 2):
+            if point and (
+                not point.find.isolated or length(extended.place(point) - y) < distance / 2
+            ):
                 return point
     return None

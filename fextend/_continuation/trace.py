@@ -1,16 +1,14 @@
 """``trace``: from a problem and a range of one parameter to all its branches."""
 
-import math
-import numbers
 from typing import Any
 
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime
-from fextend._continuation.atlas import Atlas, Halt
+from fextend._continuation.account import report
 from fextend._continuation.diagram import Diagram
-from fextend._continuation.family import Family
-from fextend._continuation.report import report
+from fextend._continuation.family import Family, check_parameter, checked_interval
 from fextend._continuation.seeds import sample_values
+from fextend._continuation.tracer import Halt, Tracer
 from fextend._progress import Progress
 from fextend._refine.limits import check_size
 from fextend._results.solutions import StopReason
@@ -19,8 +17,6 @@ from fextend._statement.bvp import BVP, check_problem
 from fextend._workers import Workers, numerics
 
 MOST_SAMPLES = 10_000
-# In a range narrower than this share of its values, rounding hides how the parameter acts.
-NARROWEST = 1e-9
 
 
 def trace(
@@ -92,7 +88,7 @@ def trace(
     """
     check_problem(problem)
     check_parameter(problem, name)
-    low, high = _checked_interval(interval)
+    low, high = checked_interval(interval)
     check_whole("samples", samples, 3)
     if samples > MOST_SAMPLES:
         raise ValueError(f"samples = {samples} is past the limit of {MOST_SAMPLES}. Use fewer.")
@@ -106,57 +102,16 @@ def trace(
         model = family.model(values[0])
         check_size(model, None)
         guesses = read_guesses(model, guess)
-        atlas, halted = Atlas(family, Workers(workers), bar), None
+        tracer, halted = Tracer(family, Workers(workers, family.deadline), bar), None
         try:
-            atlas.run(values, guesses, seed)
-            if not atlas.curves and family.includes(0.0):  # The range may dwarf the branches.
-                atlas.run([0.0], guesses, seed)
+            with family.deadline.enforced():
+                tracer.run(values, guesses, seed)
+                if not tracer.curves and family.includes(0.0):  # The range may dwarf the branches.
+                    tracer.run([0.0], guesses, seed)
         except Halt as halt:
             halted = halt.args[0]
         except OutOfTime:
             halted = StopReason.TIME_LIMIT
         except KeyboardInterrupt:
             halted = StopReason.INTERRUPTED
-        return report(atlas, halted)
-
-
-def check_parameter(problem: BVP, name: Any) -> None:
-    """Refuse a name that is not that of one of the problem's given, real numbers."""
-    if not isinstance(name, str):
-        raise TypeError(f"Name the parameter with a string, such as 'lam', not {name!r}.")
-    if name in problem.free_parameters:
-        raise ValueError(
-            f"{name!r} is a free parameter, which is solved for. To vary it, move it to "
-            "parameters and drop the condition that fixes it."
-        )
-    if name not in problem.parameters:
-        raise ValueError(
-            f"The problem has no parameter {name!r}. It has: "
-            f"{', '.join(problem.parameters) or 'none'}. Make it an argument of the equation or "
-            f"bc, and pass parameters={{{name!r}: ...}} to BVP."
-        )
-    if not isinstance(value := problem.parameters[name], numbers.Complex) and (
-        getattr(value, "shape", None) != ()
-    ):
-        raise TypeError(
-            f"The parameter {name!r} is a {type(value).__name__}, and only a number can be "
-            "varied. Give that number a parameter of its own."
-        )
-
-
-def _checked_interval(interval: Any) -> tuple[float, float]:
-    try:
-        ends = tuple(interval)
-    except TypeError:
-        ends = ()
-    if len(ends) != 2 or not all(isinstance(end, numbers.Real) for end in ends):
-        raise TypeError(f"The range must be two real numbers, as in (0.1, 4), not {interval!r}.")
-    low, high = sorted(map(float, ends))
-    if not math.isfinite(high - low):
-        raise ValueError(f"The range {interval!r} is not finite. Give two finite ends.")
-    if not high - low > NARROWEST * max(abs(low), abs(high)):
-        raise ValueError(
-            f"The range {interval!r} is empty, or too narrow to follow. Give ends that differ, or "
-            "use fx.solve for one value."
-        )
-    return low, high
+        return report(tracer, halted)

@@ -138,8 +138,8 @@ def test_under_a_time_limit_branches_are_followed_before_the_next_search(
 
         return noted
 
-    monkeypatch.setattr("fextend._continuation.atlas.sample", noting(seeds.sample))
-    monkeypatch.setattr("fextend._continuation.atlas.follow", noting(curve.follow))
+    monkeypatch.setattr("fextend._continuation.tracer.sample", noting(seeds.sample))
+    monkeypatch.setattr("fextend._continuation.tracer.follow", noting(curve.follow))
     assert bits(trace(carrier(), workers=2, time_limit=PATIENCE)) == traced
     assert (tmp_path / "order").read_text().split()[:2] == ["sample", "follow"]
 
@@ -150,7 +150,7 @@ def test_a_time_limit_in_one_worker_keeps_the_branch_of_another(monkeypatch):
             family = replace(family, deadline=Deadline(0))
         return curve.follow(family, seed)
 
-    monkeypatch.setattr("fextend._continuation.atlas.follow", follow)
+    monkeypatch.setattr("fextend._continuation.tracer.follow", follow)
     problem = pinned(lambda x, u, p: u.diff(2) - u**3 + p * u, 12)
     diagram = fx.trace(problem, "p", (11, 13), guess=1, samples=3, workers=2)
     assert diagram.stop_reason == "time_limit"

@@ -107,7 +107,7 @@ def test_an_interrupted_trace_keeps_its_finished_branches(traced, caplog):
         return u.diff(2) + p * np.sin(u)
 
     calls = itertools.count()
-    with caplog.at_level(logging.INFO, "fextend._continuation.atlas"):
+    with caplog.at_level(logging.INFO, "fextend._continuation.tracer"):
         diagram = traced(equation, (5, 15))
     assert diagram.stop_reason == "interrupted"
     assert sum("unfinished" not in branch.ends for branch in diagram.branches) == 2
@@ -183,3 +183,10 @@ def test_profiles_are_coloured_by_the_parameter(bratu):
     assert ax.figure.axes[1].get_ylabel() == "p"
     assert_allclose(ax.lines[0].get_color(), ax.lines[-1].get_color())  # Both are at p = 0.1.
     assert not np.allclose(ax.lines[0].get_color(), ax.lines[len(ax.lines) // 3].get_color())
+
+
+@pytest.mark.parametrize("value", [0.1, 2, 3.9])
+def test_at_refuses_a_problem_that_the_stored_solutions_do_not_solve(bratu, value):
+    other = replace(bratu.problem, equation=lambda x, u, p: u.diff(2) + p * np.exp(u / 1.000001))
+    with pytest.raises(ValueError, match="does not solve this problem"):
+        bratu.at(value, problem=other)

@@ -14,13 +14,13 @@ import numpy as np
 
 from fextend._clock import Deadline
 from fextend._continuation.curve import Curve, follow
-from fextend._continuation.diagram import BranchEnd
 from fextend._continuation.family import Family, Kind, Point
 from fextend._continuation.lookup import is_same_point, lies_on
 from fextend._continuation.seeds import sample
-from fextend._continuation.singular import Singularity
+from fextend._continuation.special_points import Singularity
 from fextend._continuation.switching import neighbours
 from fextend._progress import Progress
+from fextend._results.branch import BranchEnd
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess
 from fextend._types import Array
@@ -48,7 +48,7 @@ class Halt(Exception):
     """Unwinds the tracing, for the reason in its argument."""
 
 
-class Atlas:
+class Tracer:
     """Gathers branches into ``curves``, where they stay however the tracing ends."""
 
     def __init__(self, family: Family, workers: Workers, progress: Progress) -> None:

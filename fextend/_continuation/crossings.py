@@ -7,7 +7,7 @@ in one step, and a double one.
 
 import numpy as np
 
-from fextend._continuation.frame import Linearized, Lost, length, unit
+from fextend._continuation.extended import Linearized, StepFailure, length, unit
 from fextend._discrete.jacobian import Jacobian
 from fextend._types import Array
 
@@ -25,16 +25,16 @@ def ratios(here: Linearized, there: Jacobian, start: Array | None = None) -> tup
     basis = np.zeros((KRYLOV_STEPS + 1, size))
     hessenberg = np.zeros((KRYLOV_STEPS + 1, KRYLOV_STEPS))
     basis[0] = unit(generic(size) if start is None else start)
-    change = Jacobian(*(b - a for a, b in zip(here.jacobian, there, strict=True)))
     for k in range(KRYLOV_STEPS):
-        vector = here.factor.solve_normal(here.jacobian.transposed_times(change.times(basis[k])))
+        change = there.times(basis[k]) - here.jacobian.times(basis[k])
+        vector = here.factor.solve_normal(here.jacobian.transposed_times(change))
         for _ in range(2):
             shares = basis[: k + 1] @ vector
             vector = vector - shares @ basis[: k + 1]
             hessenberg[: k + 1, k] += shares
         hessenberg[k + 1, k] = rest = length(vector)
         if not np.isfinite(rest):
-            raise Lost
+            raise StepFailure
         if rest <= EXHAUSTED * length(hessenberg[:, k]):
             break
         if start is None and k + 1 == FIRST_LOOK and length(hessenberg.ravel()) < CALM:

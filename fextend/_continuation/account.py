@@ -4,11 +4,12 @@ import warnings
 from collections import Counter
 from dataclasses import replace
 
-from fextend._continuation.atlas import MOST_BRANCHES, Atlas
 from fextend._continuation.curve import Curve
-from fextend._continuation.diagram import Branch, BranchEnd, Diagram
+from fextend._continuation.diagram import Diagram
 from fextend._continuation.family import Family, Kind, Point
+from fextend._continuation.tracer import MOST_BRANCHES, Tracer
 from fextend._refine.conversion import as_solution, simplicity
+from fextend._results.branch import Branch, BranchEnd
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason
 
@@ -36,11 +37,11 @@ _ADVICE = {
 }
 
 
-def report(atlas: Atlas, halted: StopReason | None) -> Diagram:
+def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
     """Return the diagram, with the simplest branches first."""
-    family = atlas.family
-    best = atlas.branch_points
-    curves = [replace(c, points=[best.get(p, p) for p in c.points]) for c in atlas.curves]
+    family = tracer.family
+    best = tracer.branch_points
+    curves = [replace(c, points=[best.get(p, p) for p in c.points]) for c in tracer.curves]
     curves = sorted(map(_oriented, curves), key=lambda curve: _order(family, curve))
     solutions: dict[Point, Solution] = {
         point: as_solution(family.model(point.value), point.find, family.tol)
@@ -53,11 +54,11 @@ def report(atlas: Atlas, halted: StopReason | None) -> Diagram:
         return tuple(solutions[point] for point in points)
 
     folds, crossings = special(Kind.FOLD), special(Kind.BRANCH_POINT)
-    reason = halted or _reason(atlas)
+    reason = halted or _reason(tracer)
     message = (
         f"{_count(len(curves), 'branch', 'es')}, {_count(len(folds), 'fold')} and "
         f"{_count(len(crossings), 'branch point')}, from searches at "
-        f"{_count(len(atlas.searches), 'value')} of {family.name}. {_ADVICE[reason]}"
+        f"{_count(len(tracer.searches), 'value')} of {family.name}. {_ADVICE[reason]}"
     )
     if unresolved := sum(not s.resolved for s in solutions.values()):
         message += (
@@ -85,15 +86,15 @@ def report(atlas: Atlas, halted: StopReason | None) -> Diagram:
     )
 
 
-def _reason(atlas: Atlas) -> StopReason:
-    seen = Counter(atlas.searches)
-    for curve in atlas.curves:
+def _reason(tracer: Tracer) -> StopReason:
+    seen = Counter(tracer.searches)
+    for curve in tracer.curves:
         seen[StopReason.UNRESOLVED] += bool(
             {BranchEnd.STALLED, BranchEnd.LOST_RESOLUTION} & {*curve.ends}
         )
         seen[StopReason.WORK_LIMIT] += BranchEnd.UNFINISHED in curve.ends
         seen[StopReason.NOT_ISOLATED] += curve.ends[0] is BranchEnd.NOT_ISOLATED
-    plain = StopReason.SATURATED if atlas.curves else StopReason.NONE_FOUND
+    plain = StopReason.SATURATED if tracer.curves else StopReason.NONE_FOUND
     return next((reason for reason in _INHERITED if seen[reason]), plain)
 
 

@@ -10,7 +10,7 @@ import core_solvers as cs
 from fextend._continuation.family import Family, Point, Undefined
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
-from fextend._discrete.linear import PanelQR
+from fextend._discrete.linear import factorize
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._discrete.system import System
@@ -29,7 +29,7 @@ LAST_STEP = 1e-9
 NOISY_STEP = 1e-6
 
 
-class Lost(Exception):
+class StepFailure(Exception):
     """The branch is not where it was predicted to be."""
 
 
@@ -41,7 +41,7 @@ class Direction(NamedTuple):
     origin: float  # The parameter's value where the change is made.
 
 
-class Frame:
+class ExtendedSystem:
     """Coordinates y near a point: the scaled coefficients, and last the scaled parameter.
 
     If the parameter moves a jump, the panels move with it, so that the residual is smooth in y.
@@ -61,8 +61,8 @@ class Frame:
         def system(value: float) -> System:
             if value == point.value:
                 return base
-            moved = Collocation(family.model(value), _carried(family, mesh, point.value, value))
-            return System(moved, base.scales, base.sensitivity)
+            moved = _carried(family, mesh, point.value, value)
+            return base.with_model(family.model(value), None if moved is mesh else moved)
 
         self._system = system
 
@@ -88,7 +88,7 @@ class Frame:
         return np.append(self._coordinates(point.find.state, point.value), self.level(point.value))
 
     def direction(self, vector: Array) -> Direction:
-        """Return a vector in a form that another frame can take."""
+        """Return a vector in a form that another extended system can take."""
         return Direction(self._base.state(vector[:-1]), self._unit * vector[-1], self._origin)
 
     def vector(self, direction: Direction) -> Array:
@@ -105,22 +105,16 @@ class Frame:
         try:
             plain = self.system(y).jacobian(y[:-1])
         except Undefined:
-            raise Lost from None
-        equations, joins, conditions = plain.split(self._slope(y, r))
-        return Jacobian(
-            np.concatenate([plain.equations, equations[:, :, None]], axis=2),
-            np.concatenate([plain.before, joins[:, :, None]], axis=2),
-            plain.after,
-            np.column_stack([plain.conditions, conditions]),
-        ).bordered(border)
+            raise StepFailure from None
+        return plain.with_column(self._slope(y, r)).bordered(border)
 
     def linearized(self, y: Array, border: Array) -> "Linearized":
         """Factorise at a point. The tangent there has a positive component along ``border``."""
         jacobian = self.jacobian(y, border)
         try:
-            factor = PanelQR(jacobian, np.append(np.zeros(len(self._undefined)), -1.0))
+            factor = factorize(jacobian, np.append(np.zeros(len(self._undefined)), -1.0))
         except np.linalg.LinAlgError:
-            raise Lost from None
+            raise StepFailure from None
         return Linearized(jacobian, factor, unit(factor.step))
 
     def correct(self, start: Array, normal: Array, last_step: float = LAST_STEP) -> Array:
@@ -130,13 +124,13 @@ class Frame:
             return np.append(self.residual(y), normal.dot(y - start))
 
         def linearize(y: Array, r: Array) -> cs.Linearization:
-            return PanelQR(self.jacobian(y, normal, r[:-1]), r)
+            return factorize(self.jacobian(y, normal, r[:-1]), r)
 
         self.family.deadline.check()
         settings = replace(CORRECTOR, step_tolerance=last_step / (1 + length(start)))
         run = cs.iterate(residual, linearize, start, settings, None, self.family.deadline.watch)
         if run.status is not cs.Status.CONVERGED and not 0 < run.history[-1].step_norm < NOISY_STEP:
-            raise Lost
+            raise StepFailure
         return run.x
 
     def _coordinates(self, state: State, value: float) -> Array:
@@ -161,14 +155,14 @@ class Frame:
             slope = (upper - lower) * (self._unit / (pair[0] - pair[1]))
             if np.isfinite(slope).all():
                 return np.asarray(slope)
-        raise Lost
+        raise StepFailure
 
 
 class Linearized(NamedTuple):
     """The bordered Jacobian at a point of a branch, its factor, and the unit tangent."""
 
     jacobian: Jacobian
-    factor: PanelQR
+    factor: cs.Linearization
     tangent: Array
 
 

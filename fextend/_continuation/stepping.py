@@ -7,18 +7,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fextend._continuation.arc import SAME_POINT, Arc
-from fextend._continuation.diagram import BranchEnd
+from fextend._continuation.crossings import ratios
 from fextend._continuation.endings import at_the_end, is_blowing_up, is_lingering
+from fextend._continuation.extended import (
+    LAST_STEP,
+    Direction,
+    ExtendedSystem,
+    Linearized,
+    StepFailure,
+    length,
+)
 from fextend._continuation.family import Family, Point
-from fextend._continuation.frame import LAST_STEP, Direction, Frame, Linearized, Lost, length
 from fextend._continuation.meshes import lightened, working_mesh
-from fextend._continuation.singular import Singularity, locate_branch_point, locate_fold
-from fextend._continuation.spectrum import ratios
+from fextend._continuation.special_points import Singularity, locate_branch_point, locate_fold
+from fextend._results.branch import BranchEnd
 from fextend._types import Array
 
 logger = logging.getLogger(__name__)
 
-# Steps are measured in a frame's coordinates, so they are relative changes. The parameter has a
+# Steps are measured in scaled coordinates, so they are relative changes. The parameter has a
 # bound of its own, which keeps a step from passing two singular points that cancel.
 FIRST_STEP, LONGEST_STEP, LONGEST_IN_PARAMETER, SHORTEST_STEP = 0.04, 0.25, 0.15, 1e-8
 GROWTH, SHRINKAGE = 2.0, 0.4
@@ -41,21 +48,21 @@ USABLE_ERROR = 1e-6
 LIGHTEN_EVERY, MOST_STEPS, MOST_FAILURES_IN_A_WHILE, A_WHILE = 6, 3000, 30, 0.02
 
 
-class Unresolved(Lost):
+class Unresolved(StepFailure):
     """The corrector converged, but to nothing that a finer mesh confirms."""
 
 
 @dataclass(frozen=True, eq=False)
-class Footing:
-    """A point in a frame of its own, with the unit tangent ahead."""
+class Position:
+    """A point in an extended system of its own, with the unit tangent ahead."""
 
     point: Point
-    frame: Frame
+    extended: ExtendedSystem
     y: Array
     tangent: Array
 
 
-class Walk:
+class Stepper:
     """Follows a branch into ``points``, where they stay however the walk ends."""
 
     def __init__(self, family: Family, start: Point, heading: Direction) -> None:
@@ -66,7 +73,7 @@ class Walk:
 
     def run(self) -> None:
         """Step until there is a reason to stop."""
-        family, here = self.family, self._footing(self.points[0], self._heading)
+        family, here = self.family, self._position(self.points[0], self._heading)
         step, failures, progress = FIRST_STEP, 0, 0.0
         for count in range(1, MOST_STEPS):
             value = here.point.value
@@ -77,7 +84,7 @@ class Walk:
             step = min(step, LONGEST_IN_PARAMETER / max(speed, LONGEST_IN_PARAMETER / LONGEST_STEP))
             try:
                 here, turn = self._advance(here, step)
-            except Lost as failure:
+            except StepFailure as failure:
                 logger.debug("A step of %.1e from %s = %.10g failed", step, family.name, value)
                 step, failures = SHRINKAGE * step, failures + 1
                 if step < SHORTEST_STEP or failures > MOST_FAILURES_IN_A_WHILE:
@@ -96,18 +103,18 @@ class Walk:
             if count % LIGHTEN_EVERY == 0:
                 light = lightened(self.family, here.point)
                 if light is not here.point:
-                    here = self._footing(light, here.frame.direction(here.tangent))
+                    here = self._position(light, here.extended.direction(here.tangent))
 
-    def _footing(self, point: Point, heading: Direction) -> Footing:
-        frame = Frame(self.family, point, working_mesh(self.family, point))
-        return Footing(point, frame, frame.place(point), frame.vector(heading))
+    def _position(self, point: Point, heading: Direction) -> Position:
+        extended = ExtendedSystem(self.family, point, working_mesh(self.family, point))
+        return Position(point, extended, extended.place(point), extended.vector(heading))
 
-    def _advance(self, here: Footing, step: float) -> tuple[Footing, float]:
-        """Take a step and record what it passes, or raise ``Lost`` and record nothing."""
+    def _advance(self, here: Position, step: float) -> tuple[Position, float]:
+        """Take a step and record what it passes, or raise ``StepFailure`` and record nothing."""
         point = self._next_point(here, step)
         there, linear, arc = self._join(here, point)
         start = self.points[0]
-        closes = len(self.points) > 3 and arc.passes(arc.frame.place(start), start.find.error)
+        closes = len(self.points) > 3 and arc.passes(arc.extended.place(start), start.find.error)
         if closes:
             there, linear, arc = self._join(here, start)
         singular, is_prong = self._singularity(there, linear, arc)
@@ -120,40 +127,40 @@ class Walk:
         self.points += reached
         return there, _angle(arc.normal, there.tangent)
 
-    def _next_point(self, here: Footing, step: float) -> Point:
-        family, frame = self.family, here.frame
+    def _next_point(self, here: Position, step: float) -> Point:
+        family, extended = self.family, here.extended
         y = predicted = here.y + step * here.tangent
         try:
-            y = frame.correct(predicted, here.tangent, max(ROUGHLY * step, LAST_STEP))
-        except Lost:
-            if family.includes(frame.value(predicted)):  # Beyond it, nothing need be defined.
+            y = extended.correct(predicted, here.tangent, max(ROUGHLY * step, LAST_STEP))
+        except StepFailure:
+            if family.includes(extended.value(predicted)):  # Beyond it, nothing need be defined.
                 raise
         if length(y - predicted) > SHARPEST_TURN * step:
-            raise Lost
-        value, allowed = frame.value(y), TURN * step
+            raise StepFailure
+        value, allowed = extended.value(y), TURN * step
         if not family.includes(value):
             value = family.nearest(value)
-            y = here.y + (y - here.y) * (frame.level(value) - here.y[-1]) / (y[-1] - here.y[-1])
+            y = here.y + (y - here.y) * (extended.level(value) - here.y[-1]) / (y[-1] - here.y[-1])
             allowed = SHARPEST_TURN * length(y - here.y)
-        point = frame.refined(y, value)
+        point = extended.refined(y, value)
         if point is None or point.find.error > max(USABLE_ERROR, family.accuracy):
             raise Unresolved
-        if not point.find.isolated or length(frame.place(point) - y) > allowed + SAME_POINT:
-            raise Lost
+        if not point.find.isolated or length(extended.place(point) - y) > allowed + SAME_POINT:
+            raise StepFailure
         return point
 
-    def _join(self, here: Footing, point: Point) -> tuple[Footing, Linearized, Arc]:
-        """Return the footing at a new point, and the arc that leads to it, in the new frame."""
-        ahead = self._footing(point, here.frame.direction(here.tangent))
-        frame, before = ahead.frame, ahead.tangent
-        linear, start = frame.linearized(ahead.y, before), frame.place(here.point)
+    def _join(self, here: Position, point: Point) -> tuple[Position, Linearized, Arc]:
+        """Return the position at a new point, and the arc that leads to it, in its coordinates."""
+        ahead = self._position(point, here.extended.direction(here.tangent))
+        extended, before = ahead.extended, ahead.tangent
+        linear, start = extended.linearized(ahead.y, before), extended.place(here.point)
         if not (_angle(before, linear.tangent) < SHARPEST_TURN and before.dot(ahead.y - start) > 0):
-            raise Lost
-        arc = Arc.hermite(frame, (start, ahead.y), (before, linear.tangent))
-        return Footing(point, frame, ahead.y, linear.tangent), linear, arc
+            raise StepFailure
+        arc = Arc.hermite(extended, (start, ahead.y), (before, linear.tangent))
+        return Position(point, extended, ahead.y, linear.tangent), linear, arc
 
     def _singularity(
-        self, there: Footing, linear: Linearized, arc: Arc
+        self, there: Position, linear: Linearized, arc: Arc
     ) -> tuple[Singularity | None, bool]:
         """Return the one singular point on an arc, if any, and whether the branch ends there."""
         speeds = np.polynomial.polynomial.polyval(
@@ -162,22 +169,22 @@ class Walk:
         turns = bool(speeds[0] * speeds[-1] < 0)
         slowest = (speeds * np.sign(speeds[0])).min()
         if not turns and arc.span > CUSP_STEP and slowest < LULL * np.abs(speeds[[0, -1]]).min():
-            raise Lost
-        values = ratios(linear, arc.frame.jacobian(arc(0.0), arc.normal))[0]
+            raise StepFailure
+        values = ratios(linear, arc.extended.jacobian(arc(0.0), arc.normal))[0]
         crossed = values[values.real < 0]
         if not len(crossed) and not turns:
             return None, False
         if len(crossed) and np.abs(crossed - crossed[0].real).max() > MULTIPLE * abs(crossed[0]):
-            raise Lost
+            raise StepFailure
         found = (locate_branch_point if len(crossed) else locate_fold)(arc, there.point)
         value = self.family.nearest(found.point.value)
         if abs(value - found.point.value) > ON_THE_END * self.family.unit(value):
-            raise Lost
+            raise StepFailure
         found = replace(found, point=replace(found.point, value=value))
         if len(crossed):
-            speed = arc.span * arc.frame.vector(found.tangent)[-1]
+            speed = arc.span * arc.extended.vector(found.tangent)[-1]
             if turns and abs(speed) > PRONG * abs(speeds[-1] - speeds[0]):
-                raise Lost  # A fold and a branch point, which shorter steps will part.
+                raise StepFailure  # A fold and a branch point, which shorter steps will part.
             self.crossings.append(found)
         logger.info("A %s at %s = %.12g", found.point.kind.value, self.family.name, value)
         return found, turns and bool(len(crossed))
