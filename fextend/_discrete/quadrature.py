@@ -7,7 +7,9 @@ of the pieces are then handed back up to the panel's points by interpolation.
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -30,6 +32,10 @@ NARROWEST, NARROWEST_SINGULAR = 2.0**10, 2.0**20
 MOST_HALVINGS = 120
 # Targets are taken in parts of about this many kernel values, which may grow so much by halving.
 PART, MOST_GROWTH = 2**16, 256
+# Refinement leaves most panels as they were, so this many blocks of weights are kept for a kernel.
+KEPT_BLOCKS = 2000
+
+_KNOWN: WeakKeyDictionary[Model, dict[Any, dict[Any, Array]]] = WeakKeyDictionary()
 
 
 class _Rule(NamedTuple):
@@ -47,9 +53,9 @@ def operator_matrices(
     shared = {}
     for kernel, k in {leaf[2:] for leaf in leaves}:
         function = partial(model.kernel_values, kernel)
-        shared[kernel, k] = kernel_weights(
-            function, kernel.is_volterra, mesh, mesh.nodes if k else x
-        )
+        known = _KNOWN.setdefault(model, {}).setdefault(kernel, {})
+        targets = mesh.nodes if k else x
+        shared[kernel, k] = kernel_weights(function, kernel.is_volterra, mesh, targets, known)
         if k:  # The kernel is a black box, but the term is as smooth as the solution.
             s = 2 * (x - mesh.edges[panels, None]) / mesh.widths[panels, None] - 1
             derivative = _interpolation(mesh, panels.repeat(x.shape[1]), s.ravel(), k)
@@ -57,10 +63,32 @@ def operator_matrices(
     return {leaf: shared[leaf[2:]] for leaf in leaves}
 
 
-def kernel_weights(kernel: KernelFunction, is_volterra: bool, mesh: Mesh, x: Array) -> Array:
-    """Return the matrix that takes f on the grid to ∫ K(x, y) f(y) dy at each of the points x."""
-    parts = np.array_split(x.ravel(), min(x.size, 1 + x.size * mesh.nodes.size // PART))
-    return np.concatenate([_on_panels(kernel, is_volterra, mesh, part) for part in parts])
+def kernel_weights(
+    kernel: KernelFunction, is_volterra: bool, mesh: Mesh, x: Array, known: dict[Any, Array]
+) -> Array:
+    """Return the matrix that takes f on the grid to ∫ K(x, y) f(y) dy at some rows of points x.
+
+    ``known`` holds the blocks of earlier calls, one for each row of x and panel.
+    """
+    edges, rows = mesh.edges.tolist(), []
+    for points in x:
+        common = mesh.n, edges[0], edges[-1], points.tobytes()
+        keys = [(*common, *ends) for ends in pairwise(edges)]
+        blocks = {key: block for key in keys if (block := known.get(key)) is not None}
+        if new := [panel for panel, key in enumerate(keys) if key not in blocks]:
+            parts = min(len(points), 1 + len(points) * len(new) * mesh.nodes.shape[1] // PART)
+            weights = np.concatenate(
+                [
+                    _on_panels(kernel, is_volterra, mesh, new, p)
+                    for p in np.array_split(points, parts)
+                ]
+            )
+            blocks |= {keys[panel]: weights[:, j] for j, panel in enumerate(new)}
+            if len(known) > KEPT_BLOCKS:
+                known.clear()
+            known |= blocks
+        rows.append(np.hstack([blocks[key] for key in keys]))
+    return np.concatenate(rows)
 
 
 def _interpolation(mesh: Mesh, panels: Array, s: Array, k: int) -> Array:
@@ -72,29 +100,36 @@ def _interpolation(mesh: Mesh, panels: Array, s: Array, k: int) -> Array:
     return matrix.reshape(len(s), -1)
 
 
-def _on_panels(kernel: KernelFunction, is_volterra: bool, mesh: Mesh, x: Array) -> Array:
-    rule, starts, ends = _rule(mesh.n), mesh.edges[:-1], mesh.edges[1:]
-    cuts = np.clip(x[:, None], starts, ends)
+def _on_panels(
+    kernel: KernelFunction, is_volterra: bool, mesh: Mesh, chosen: list[int], x: Array
+) -> Array:
+    """Return the weights by point of x, chosen panel and point of the grid."""
+    rule, starts, ends = _rule(mesh.n), mesh.edges[:-1][chosen], mesh.edges[1:][chosen]
+    cuts, widths = np.clip(x[:, None], starts, ends), ends - starts
     sides = [(starts, cuts)] if is_volterra else [(starts, cuts), (cuts, ends)]
     lows, highs = np.array([np.broadcast_arrays(*side) for side in sides]).swapaxes(0, 1)
     pieces = _, targets, panels = np.nonzero(highs > lows)
     low, high = lows[pieces], highs[pieces]
-    matrix = np.zeros((len(x), *mesh.nodes.shape))
+    matrix = np.zeros((len(x), len(chosen), len(rule.weights)))
     if len(low):
-        weights = _on_pieces(kernel, rule, x, targets, low, high)
-        cut = np.flatnonzero(high - low < mesh.widths[panels])
+        # What is negligible is judged without the other panels, so that a block can be used again.
+        spans = (x if is_volterra else np.full(len(x), mesh.edges[-1])) - mesh.edges[0]
+        values = kernel(x[:, None], mesh.edges[0] + spans[:, None] * rule.shares[2:])
+        sizes = np.where(np.isfinite(values), np.abs(values), 0.0) @ rule.weights * spans
+        weights = _on_pieces(kernel, rule, x[targets], sizes[targets], low, high)
+        cut = np.flatnonzero(high - low < widths[panels])
         offsets = (low - starts[panels])[cut, None] + (high - low)[cut, None] * rule.shares[2:]
-        s = 2 * offsets / mesh.widths[panels[cut], None] - 1
+        s = 2 * offsets / widths[panels[cut], None] - 1
         weights[cut] = _moments(weights[cut], s) @ rule.to_series.T
         np.add.at(matrix, (targets, panels), weights)
-    return matrix.reshape(len(x), -1)
+    return matrix
 
 
 def _on_pieces(
-    kernel: KernelFunction, rule: _Rule, x: Array, targets: Array, low: Array, high: Array
+    kernel: KernelFunction, rule: _Rule, x: Array, sizes: Array, low: Array, high: Array
 ) -> Array:
-    """Return weights for each piece's own Gauss points."""
-    levels, sizes = [], np.zeros(len(x))
+    """Return weights for each piece's own Gauss points, given its x and the size of its row."""
+    levels, targets = [], np.arange(len(x))
     for depth in range(MOST_HALVINGS + 1):
         checkpoint()
         width, ulp = high - low, np.spacing(np.maximum(np.abs(low), np.abs(high)))

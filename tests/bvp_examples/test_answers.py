@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, special
 
 import fextend as fx
-from bvp_examples import heated_wall, kerr_slab, layer, mathieu, microswitch
+from bvp_examples import chandrasekhar, heated_wall, kerr_slab, layer, mathieu, microswitch
 
 
 def test_the_heated_wall_agrees_with_solve_bvp_on_a_long_domain():
@@ -75,3 +75,10 @@ def test_the_kerr_slab_has_the_states_that_shooting_from_its_far_side_finds():
     assert len(expected) == 3
     found = sorted(abs(field(1)) for field in fx.solve(kerr_slab.kerr_slab))
     assert found == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_h_equation_has_both_moments_that_integrating_it_allows():
+    albedo = chandrasekhar.h_equation.parameters["albedo"]
+    solutions = fx.solve(chandrasekhar.h_equation, max_solutions=2, tol=1e-8)
+    expected = 2 / albedo * (1 + np.array([-1, 1]) * np.sqrt(1 - albedo))
+    assert sorted(h.integral() for h in solutions) == pytest.approx(expected, abs=1e-8)

@@ -59,8 +59,24 @@ def clipped(x):
 )
 def test_the_weights_integrate_a_kernel_however_sharp(kernel, is_volterra, image, error):
     with numerics():
-        values = kernel_weights(kernel, is_volterra, MESH, X) @ MESH.nodes.ravel()
+        values = kernel_weights(kernel, is_volterra, MESH, X[None], {}) @ MESH.nodes.ravel()
     assert values == pytest.approx(image(X), abs=error, rel=0)
+
+
+def test_kept_weights_are_those_that_would_be_computed_afresh():
+    samples, known, finer = [], {}, MESH.cut([1e-4])
+
+    def kernel(x, y):
+        samples.append(y.size)
+        return abs(x - y) ** -0.5
+
+    with numerics():
+        kernel_weights(kernel, False, MESH, MESH.nodes, known)
+        samples.clear()
+        kept, spent = kernel_weights(kernel, False, finer, finer.nodes, known), sum(samples)
+        samples.clear()
+        assert kept == pytest.approx(kernel_weights(kernel, False, finer, finer.nodes, {}), 1e-13)
+    assert spent < 0.7 * sum(samples)
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
