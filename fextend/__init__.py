@@ -2,12 +2,11 @@
 
 from fextend._continuation.diagram import Diagram
 from fextend._continuation.trace import trace
-from fextend._convergence.fit import Decay
-from fextend._convergence.measure import convergence
-from fextend._convergence.study import Convergence
+from fextend._convergence.study import convergence
 from fextend._discrete.complex_system import discretize
 from fextend._fourier_extension.extension import FourierExtension
 from fextend._results.branch import Branch, BranchEnd
+from fextend._results.convergence import Convergence, Decay
 from fextend._results.solution import Function, Solution
 from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions, StopReason
 from fextend._solve import solve

@@ -5,8 +5,9 @@ from typing import Any
 
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime
+from fextend._fourier_extension.extension import FourierExtension
 from fextend._progress import Progress
-from fextend._refine.limits import check_size
+from fextend._refine.discretization import discretization_for
 from fextend._results.solutions import Solutions, StopReason
 from fextend._search.guesses import read_guesses
 from fextend._search.report import report
@@ -25,6 +26,7 @@ def solve(
     max_solutions: int | None = None,
     tol: float = 1e-10,
     n: int | None = None,
+    basis: FourierExtension | None = None,
     method: str = "good",
     seed: int = 0,
     time_limit: float | None = None,
@@ -52,6 +54,9 @@ def solve(
     n
         Return the solutions with modes −n..n on each panel between breakpoints, and the error
         that they have there. At most 512. By default the resolution adapts.
+    basis
+        A ``FourierExtension`` on the problem's domain, in which to compute every solution as the
+        paper does. Each then has ``coefficients``, and the error that it has in that basis.
     method
         ``"good"`` or ``"bad"`` deflated Gauss–Newton, or deflated ``"newton"``.
     seed
@@ -94,13 +99,13 @@ def solve(
     options = Options(max_solutions, tol, method, seed, Deadline.after(time_limit))
     with numerics(), Progress(progress, "Searching", " runs") as bar:
         model = Model(problem)
-        check_size(model, n)
+        discretization = discretization_for(model, tol, options.deadline, n, basis, method)
         guesses = read_guesses(model, guess)
-        search = Search(model, options, Workers(workers), bar)
+        search = Search(model, options, Workers(workers, options.deadline), bar, discretization)
         try:
             reason = search.run(guesses)
         except OutOfTime:
             reason = StopReason.TIME_LIMIT
         except KeyboardInterrupt:
             reason = StopReason.INTERRUPTED
-        return report(model, search.census, reason, tol, n, started)
+        return report(model, search.census, reason, tol, discretization, started)

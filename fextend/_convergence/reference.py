@@ -23,9 +23,8 @@ REFERENCE_TOLERANCES = (2e-14, 1e-10)
 MOVED = 1e-6
 
 
-def reference_for(model: Model, solution: Any) -> Find:
+def reference_for(model: Model, solution: Solution) -> Find:
     """Return ``solution`` refined as far as rounding allows, or say why it does not belong."""
-    _check_belongs(model, solution)
     for tol in REFERENCE_TOLERANCES:
         start = Guess(model, (solution,)).start()
         find = Refiner(model, tol, Deadline()).from_coefficients(*start)
@@ -46,7 +45,8 @@ def reference_for(model: Model, solution: Any) -> Find:
     )
 
 
-def _check_belongs(model: Model, solution: Any) -> None:
+def check_belongs(model: Model, solution: Any) -> None:
+    """Refuse what is plainly not a solution of this problem."""
     problem = model.problem
     if not isinstance(solution, Solution):
         raise TypeError(

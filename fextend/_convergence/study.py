@@ -1,5 +1,157 @@
-"""The result of a convergence study."""
+"""``convergence``: one solution, computed again at each resolution and compared with the truth."""
 
-from fextend._results.convergence import Convergence
+import numbers
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
-__all__ = ["Convergence"]
+import numpy as np
+
+from fextend._arguments import check_whole
+from fextend._clock import Deadline
+from fextend._convergence.decay import LEVEL, fit_law, plateau_start
+from fextend._convergence.reference import Truth, check_belongs, reference_for
+from fextend._discrete.mesh import LARGEST_N
+from fextend._refine.conversion import as_solution
+from fextend._refine.discretization import Discretization, discretization_for
+from fextend._refine.outcome import Find
+from fextend._results.convergence import Convergence, Decay, Law
+from fextend._results.solution import Solution
+from fextend._statement.bvp import BVP, check_problem
+from fextend._statement.model import Model
+from fextend._types import Array
+from fextend._workers import numerics
+
+DEFAULT_N = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128)
+# By default a study ends once it has this many points on the plateau.
+PLATEAU_POINTS = 3
+# The solutions of a study count as resolved by the default tolerance of ``solve``.
+RESOLVED = 1e-10
+
+
+def convergence(
+    problem: BVP, solution: Solution, n: Iterable[int] | None = None, *, exact: Any = None
+) -> Convergence:
+    """Measure how the error of one solution falls as the resolution rises.
+
+    Each resolution has one panel between breakpoints, so a kink that is not at a breakpoint shows
+    as algebraic decay. An infinite domain keeps the panels that its solution needs. A solution that
+    has a ``basis`` is studied in that kind of basis, with its number of grid points for each mode.
+
+    Parameters
+    ----------
+    problem
+        The problem that ``solution`` solves.
+    solution
+        Which solution to study. It may have been loaded from a file.
+    n
+        The resolutions, each at most 512. By default they rise from 2 until the error has
+        levelled off, or to 128.
+    exact
+        The true solution: a function of ``x``, or for a system a tuple of functions or one that
+        returns a row for each unknown. By default, ``solution`` refined as far as rounding allows.
+
+    Returns
+    -------
+    Convergence
+        The errors and residuals, the kind and rate of their decay, and the plateau.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fextend as fx
+    >>> bratu = fx.BVP(lambda x, u: u.diff(2) + 3 * np.exp(u), lambda u: [u(0), u(1)], (0, 1))
+    >>> study = fx.convergence(bratu, fx.solve(bratu)[1])
+    >>> print(study.decay, study.plateau < 1e-13)
+    geometric True
+    """
+    check_problem(problem)
+    wanted = None if n is None else _checked_resolutions(n)
+    with numerics():
+        model = Model(problem)
+        check_belongs(model, solution)
+        largest = wanted[-1] if wanted and solution.basis is None else None
+        discretization = discretization_for(model, RESOLVED, Deadline(), largest, solution.basis)
+        reference = reference_for(model, solution)
+        truth = Truth.of(as_solution(model, reference, RESOLVED), exact)
+        resolutions = _affordable(discretization, reference, wanted)
+        solutions: list[Solution] = []
+        converged = []
+        for count in resolutions:
+            find, held = discretization.at_resolution(reference, count)
+            coarse = as_solution(model, find, RESOLVED)
+            solutions.append(replace(coarse, _errors=truth.errors(coarse)))
+            converged.append(held)
+            errors = np.array([each.error for each in solutions])
+            level = plateau_start(errors, truth.floor, truth.size)
+            if wanted is None and len(errors) - level >= PLATEAU_POINTS:
+                break
+    used, usable = np.array(resolutions[: len(errors)]), np.array(converged)
+    law = fit_law(used, errors, usable, level, truth.size)
+    plateau = float(np.median(errors[level:])) if level < len(errors) else None
+    return Convergence(
+        n=used,
+        errors=errors,
+        residuals=np.array([each.residual for each in solutions]),
+        converged=usable,
+        plateau=plateau,
+        solutions=tuple(solutions),
+        message=_message(law, plateau, used[level:], usable, truth),
+        _law=law,
+    )
+
+
+def _checked_resolutions(n: Any) -> list[int]:
+    if isinstance(n, numbers.Number | str) or not isinstance(n, Iterable):
+        raise TypeError(f"n must be a list of resolutions, such as [4, 8, 16], not {n!r}.")
+    chosen = set()
+    for count in n:
+        check_whole("Each n", count, 1)
+        if count > LARGEST_N:
+            raise ValueError(f"n = {count} is past the limit of {LARGEST_N}. Use smaller ones.")
+        chosen.add(int(count))
+    if not chosen:
+        raise ValueError("n is empty. Give resolutions, such as [4, 8, 16], or leave it out.")
+    return sorted(chosen)
+
+
+def _affordable(discretization: Discretization, find: Find, wanted: list[int] | None) -> list[int]:
+    within = [n for n in wanted or DEFAULT_N if discretization.is_affordable(find, n)]
+    if wanted and within != wanted:
+        raise ValueError(
+            f"n = {wanted[len(within)]} needs a Jacobian past the limit on size for this solution. "
+            "Use smaller ones."
+        )
+    return within
+
+
+def _message(law: Law, plateau: float | None, level: Array, usable: Array, truth: Truth) -> str:
+    sentences = [
+        {
+            Decay.GEOMETRIC: f"Geometric decay: the error falls like {law.formula}.",
+            Decay.ALGEBRAIC: f"Only algebraic decay: the error falls like {law.formula}. That "
+            "points to a kink, a singularity or a layer that these n do not resolve. A breakpoint "
+            "at a kink restores geometric decay.",
+            Decay.UNDETERMINED: "The decay is undetermined: too few of these n show the error "
+            + (
+                "falling. Give more and larger ones, or breakpoints at any layer."
+                if plateau is None
+                else "above its plateau. Give more of them, or smaller ones."
+            ),
+        }[law.decay],
+        "No plateau was reached."
+        if plateau is None
+        else f"From n = {level[0]} it levels off at {plateau:.0e}.",
+    ]
+    if truth.exact is None:
+        sentences.append(f"Measured against a finer solution, good to about {truth.floor:.0e}.")
+    elif truth.floor > LEVEL * max(truth.reference.error, RESOLVED * truth.size):
+        sentences.append(
+            f"The exact solution given is {truth.floor:.0e} away from the converged one: check "
+            "that it is this solution of this problem."
+        )
+    else:
+        sentences.append("Measured against the exact solution.")
+    if not usable.all():
+        sentences.append("'fit only' marks an n too coarse to hold this solution.")
+    return " ".join(sentences)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fextend._fourier_extension.extension import FourierExtension, modes_at
+from fextend._fourier_extension.extension import FourierExtension, modes_at, modes_on_grid
 from fextend._fourier_extension.fft import synthesize
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
@@ -19,6 +19,8 @@ MOST_ENTRIES = 2**25
 COEFFICIENT_DEGREE = 200
 # The step of the test for a complex derivative, and the mismatch that fails it.
 TEST_STEP, TEST_TOLERANCE = 1e-6, 1e-4
+
+_REMEDY = "Use fx.solve with no basis."
 
 
 class LeastSquaresSystem:
@@ -33,21 +35,13 @@ class LeastSquaresSystem:
         The numbers of rows and of entries in ``c``.
     """
 
-    def __init__(self, problem: BVP, basis: FourierExtension) -> None:
-        self._basis, self._model = basis, Model(problem)
-        self._program = program = self._model.program
-        if program.integrals or program.inner_values:
-            raise ValueError(
-                "discretize takes no integrals, and no point values inside an equation. Use "
-                "fx.solve, or write the integral as one more unknown."
-            )
+    def __init__(self, model: Model, basis: FourierExtension) -> None:
+        self._basis, self._model = basis, model
+        self._program = program = model.program
         # The program of a complex problem has a real and an imaginary part for everything.
         self._parts = 2 if self._model.is_complex else 1
-        self._count = len(problem.unknowns)
-        self.shape = (
-            self._count * (basis.m + 1) + self._model.stated_conditions,
-            self._count * basis.size + len(problem.free_parameters),
-        )
+        self._orders = program.orders[:: self._parts]
+        self._count, self.shape = len(self._orders), shape_of(model, basis)
         if math.prod(self.shape) > MOST_ENTRIES:
             raise ValueError(
                 f"A Jacobian of shape {self.shape} is past the limit of {MOST_ENTRIES:,} entries. "
@@ -56,7 +50,7 @@ class LeastSquaresSystem:
         self._weight = 1 / math.sqrt(basis.m + 1)
         self._fixed = self._model.constants | self._functions_of_x(basis.grid)
         ones = np.ones(basis.size)
-        self._modes = np.array([synthesize(unit, basis.m) for unit in np.diag(ones)]).T
+        self._modes = modes_on_grid(basis)
         # From an unknown's coefficients to those of a derivative, or to its value at a point.
         self._maps: dict[Leaf, Array] = {}
         for leaf in [*program.pointwise.values.leaves, *program.conditions.values.leaves]:
@@ -96,6 +90,24 @@ class LeastSquaresSystem:
                 )
         return matrix
 
+    def _row_weights(self, jacobian: Array) -> Array:
+        """Return the weights that give each equation and each condition a size of 1."""
+        squares, points = (
+            np.abs(np.nan_to_num(jacobian, posinf=0, neginf=0)) ** 2,
+            self._basis.m + 1,
+        )
+        equations = squares[: self._count * points].reshape(self._count, points, -1).sum(axis=1)
+        conditions = squares[self._count * points :].max(axis=1, initial=0)
+        sizes = np.sqrt(np.append(equations.max(axis=1).repeat(points), conditions))
+        return np.asarray(1 / np.where(sizes > 0, sizes, 1.0))
+
+    def _singular_points(self) -> Array:
+        """Return the grid points at which an equation is not finite, though it is at most."""
+        with np.errstate(all="ignore"):
+            rows = self.residual(self._trial()[0])[: self._count * (self._basis.m + 1)]
+        is_singular = ~np.isfinite(rows.reshape(self._count, -1)).all(axis=0)
+        return np.asarray(self._basis.grid[is_singular & (is_singular.mean() < 0.5)])
+
     def _functions_of_x(self, x: Array) -> dict[Leaf, Any]:
         start, end = np.reshape(self._basis.domain, (2, 1, 1))
         inputs = self._model.functions_of_x(x[None], start, end, COEFFICIENT_DEGREE)
@@ -131,17 +143,22 @@ class LeastSquaresSystem:
             return rows
         return [real + 1j * imag for real, imag in zip(rows[::2], rows[1::2], strict=True)]
 
-    def _check_analytic(self) -> None:
-        """Refuse a residual with no complex derivative, by trying it near a constant."""
+    def _trial(self) -> tuple[Array, Array]:
+        """Return the coefficients of complex functions near a constant, and a way to move them."""
         size = self._basis.size
         move = np.ones(self.shape[1], dtype=complex)
         slow_waves = np.abs(np.arange(size) - self._basis.n) <= 1
         move[: self._count * size] = np.tile(slow_waves * np.exp(1j * np.arange(size)), self._count)
         c = 0.02 * move
         c[self._basis.n : self._count * size : size] += 0.6
+        return c, move
+
+    def _check_analytic(self) -> None:
+        """Refuse a residual with no complex derivative."""
+        c, move = self._trial()
         refusal = (
-            "discretize needs equations and conditions that are analytic in the unknowns, which "
-            "it makes complex: no abs, sign, conj, maximum or where of them. Use fx.solve."
+            "A FourierExtension makes the unknowns complex, so the equations and conditions must "
+            f"be analytic in them: no abs, sign, conj, maximum or where of them. {_REMEDY}"
         )
         try:
             with np.errstate(all="ignore"):
@@ -156,12 +173,49 @@ class LeastSquaresSystem:
             raise ValueError(refusal)
 
 
+def shape_of(model: Model, basis: FourierExtension) -> tuple[int, int]:
+    """Return the numbers of rows and of coefficients."""
+    parts, program = 2 if model.is_complex else 1, model.program
+    count = len(program.orders) // parts
+    return (
+        count * (basis.m + 1) + program.conditions.count // parts,
+        count * basis.size + program.scalars // parts,
+    )
+
+
+def check_basis(model: Model, basis: Any) -> None:
+    """Refuse a problem that one Fourier extension cannot hold."""
+    problem, program = model.problem, model.program
+    if not isinstance(basis, FourierExtension):
+        raise TypeError(f"basis must be a FourierExtension, not {type(basis).__name__}.")
+    if not np.isfinite(problem.domain).all():
+        raise ValueError(
+            f"A FourierExtension has an equispaced grid, which cannot cover the infinite domain "
+            f"{problem.domain}. {_REMEDY}"
+        )
+    if basis.domain != problem.domain:
+        raise ValueError(
+            f"The basis is on {basis.domain} but the problem is on {problem.domain}. Give "
+            f"FourierExtension the same finite domain, with domain={problem.domain}."
+        )
+    if problem.breakpoints or program.lifted:
+        raise ValueError(
+            f"A FourierExtension is one smooth series, so no breakpoints or interfaces. {_REMEDY}"
+        )
+    if program.integrals or program.inner_values or program.operators:
+        raise ValueError(
+            "A FourierExtension takes no integrals, and no point values inside an equation. "
+            f"{_REMEDY} Or write each as one more unknown."
+        )
+
+
 def discretize(problem: BVP, basis: FourierExtension) -> LeastSquaresSystem:
     """Return the complex least-squares problem of collocating ``problem`` on ``basis``.
 
-    This is the form in Bloor Riley, Webb and Baker's paper, for study; `solve` is faster and
-    surer. Its Jacobian is rank deficient, and its minima include complex solutions of a real
-    problem. Search it with ``core_solvers.find_minima`` and ``norm=basis.norm``.
+    This is the form in Bloor Riley, Webb and Baker's paper, for study; `solve` searches it
+    if it is given ``basis``. Its Jacobian is rank deficient, and its minima include complex
+    solutions of a real problem. Search it with ``core_solvers.find_minima`` and
+    ``norm=basis.norm``.
 
     Parameters
     ----------
@@ -176,13 +230,6 @@ def discretize(problem: BVP, basis: FourierExtension) -> LeastSquaresSystem:
         With ``residual(c)``, ``jacobian(c)`` and ``shape``.
     """
     check_problem(problem)
-    if not isinstance(basis, FourierExtension):
-        raise TypeError(f"basis must be a FourierExtension, not {type(basis).__name__}.")
-    if basis.domain != problem.domain:
-        raise ValueError(
-            f"The basis is on {basis.domain} but the problem is on {problem.domain}. Give "
-            "FourierExtension the same finite domain, or use fx.solve."
-        )
-    if problem.breakpoints:
-        raise ValueError("discretize uses one smooth series, so no breakpoints. Use fx.solve.")
-    return LeastSquaresSystem(problem, basis)
+    model = Model(problem)
+    check_basis(model, basis)
+    return LeastSquaresSystem(model, basis)

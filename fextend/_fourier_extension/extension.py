@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from fextend._arguments import check_whole
 from fextend._fourier_extension.fft import synthesize
@@ -18,6 +20,8 @@ LARGEST_M = 2**22
 LARGEST_FITTED_M = 2**17
 # Evaluation off the grid builds this many entries of the basis at a time.
 CHUNK_ENTRIES = 2**18
+# A smooth fit leaves out the combinations of modes that are this small on the domain.
+SMOOTHING = 1e-4
 
 
 @dataclass(frozen=True, init=False)
@@ -137,6 +141,35 @@ class FourierExtension:
                 f"{array.dtype} values of shape {array.shape}. fit() turns values into these."
             )
         return array
+
+
+def smooth_fit(basis: FourierExtension, rows: Array) -> Array:
+    """Return small coefficients that are near each row of grid values, however rough it is."""
+    return np.asarray(rows @ _smoothing_inverse(basis).T)
+
+
+def chebyshev_series(basis: FourierExtension, rows: Array) -> Array:
+    """Return the Chebyshev coefficients on the domain for each row of coefficients."""
+    return np.asarray(rows @ _chebyshev_of_modes(basis.n))
+
+
+def modes_on_grid(basis: FourierExtension) -> Array:
+    """Return the matrix from coefficients to values on the grid."""
+    return np.array([synthesize(unit, basis.m) for unit in np.eye(basis.size)]).T
+
+
+@lru_cache(maxsize=4)
+def _smoothing_inverse(basis: FourierExtension) -> Array:
+    return np.linalg.pinv(modes_on_grid(basis), SMOOTHING)
+
+
+@lru_cache(maxsize=4)
+def _chebyshev_of_modes(n: int) -> Array:
+    """By Jacobi–Anger. Interpolation would leave noise in the terms that derivatives magnify."""
+    j, highest = np.arange(n + 1)[:, None], np.pi * n / 2
+    k = np.arange(int(highest + 12 * highest ** (1 / 3) + 8))
+    terms = np.array([1, 1j, -1, -1j])[(j + k) % 4] * special.jv(k, np.pi * j / 2) * (2 - (k == 0))
+    return np.vstack([terms[:0:-1].conj(), terms])
 
 
 def modes_at(basis: FourierExtension, x: Array) -> Array:

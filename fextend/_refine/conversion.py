@@ -1,5 +1,7 @@
 """Between the solver's real states and the user's solutions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fextend._refine.outcome import Find
@@ -18,7 +20,7 @@ def as_solution(model: Model, find: Find, tol: float) -> Solution:
     width, free = 2 if model.is_complex else 1, tuple(problem.free_parameters)
     values = model.joined_parts(find.state.scalars[: width * len(free)]).tolist()
     tails = None if functions.tails is None else model.joined_parts(functions.tails)
-    return Solution(
+    solution = Solution(
         unknowns=problem.unknowns,
         variable=problem.variable,
         domain=problem.domain,
@@ -31,6 +33,10 @@ def as_solution(model: Model, find: Find, tol: float) -> Solution:
         _errors=tuple(find.errors[: len(functions.series) : width].tolist()),
         _free=free,
     )
+    if find.expansion is None:
+        return solution
+    basis, rows = find.expansion.basis, find.expansion.coefficients
+    return replace(solution, n=basis.n, basis=basis, coefficients=solution._unwrap(rows))
 
 
 def simplicity(model: Model, find: Find) -> tuple[float, ...]:

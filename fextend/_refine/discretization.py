@@ -6,10 +6,13 @@ from typing import Any, Protocol
 
 from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.complex_system import check_basis
+from fextend._discrete.mesh import MOST_ENTRIES
 from fextend._refine.fixed import on_mesh, plain_panels, refitted
 from fextend._refine.limits import check_size
 from fextend._refine.outcome import Find, Miss
 from fextend._refine.refine import Refiner
+from fextend._refine.series import Series
 from fextend._results.solutions import StopReason
 from fextend._statement.model import Model
 from fextend._types import Array
@@ -42,6 +45,9 @@ class Discretization(Protocol):
 
     def at_resolution(self, find: Find, n: int) -> tuple[Find, bool]:
         """Return a solution with modes −n..n and True, or else the nearest fit to it and False."""
+
+    def is_affordable(self, find: Find, n: int) -> bool:
+        """Whether ``at_resolution`` would stay within the limit on size."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,10 @@ class Panels:
     def at_resolution(self, find: Find, n: int) -> tuple[Find, bool]:
         return on_mesh(self.model, find, plain_panels(self.model, find, n))
 
+    def is_affordable(self, find: Find, n: int) -> bool:
+        unknowns = len(self.model.program.orders)
+        return plain_panels(self.model, find, n).entries(unknowns) <= MOST_ENTRIES
+
 
 def discretization_for(
     model: Model,
@@ -88,7 +98,13 @@ def discretization_for(
     method: str = "good",
 ) -> Discretization:
     """Return the discretisation that the user asked for, or refuse what it cannot hold."""
-    if basis is not None:
-        raise NotImplementedError
-    check_size(model, n)
-    return Panels(model, tol, deadline, n)
+    if basis is None:
+        check_size(model, n)
+        return Panels(model, tol, deadline, n)
+    if n is not None:
+        raise ValueError("A basis has its own n. Give n or basis, but not both.")
+    check_basis(model, basis)
+    check_size(model, None)
+    series = Series(model, tol, deadline, basis, method)
+    series.check()
+    return series

@@ -7,6 +7,7 @@ import numpy as np
 
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
+from fextend._fourier_extension.extension import FourierExtension
 from fextend._types import Array
 
 # A scaled residual this small is rounding error, and an error this small is not far from it.
@@ -27,6 +28,20 @@ def differences(mesh: Mesh, one: State, other: State) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class Expansion:
+    """A solution in the basis that the user gave: a row of coefficients for each unknown."""
+
+    basis: FourierExtension
+    coefficients: Array
+    free: Array
+
+    @property
+    def vector(self) -> Array:
+        """The coefficients and then the free parameters."""
+        return np.append(self.coefficients, self.free)
+
+
+@dataclass(frozen=True, eq=False)
 class Find:
     """A solution. ``errors`` and ``sizes`` have one entry for each variable."""
 
@@ -37,6 +52,7 @@ class Find:
     residual: float
     isolated: bool
     history: tuple[float, ...]
+    expansion: Expansion | None = None
 
     @property
     def error(self) -> float:

@@ -180,7 +180,8 @@ def _bands(function: Function, kinds: Sequence[str]) -> dict[str, Array]:
     counts = {name: function._sizes.get(name, 1) for name in function.unknowns}
     if len(counts) > MOST_IN_LEGEND:
         counts = {listed(function.unknowns): sum(counts.values())}
-    bands, first = {}, 0
+    bands: dict[str, Array] = {}
+    first = 0
     for name, count in counts.items():
         rows = len(kinds) * np.arange(first, first + count)
         bands |= {kind + name: rows + k for k, kind in enumerate(kinds)}

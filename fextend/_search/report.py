@@ -6,7 +6,7 @@ import warnings
 
 from fextend._discrete.mesh import MOST_ENTRIES
 from fextend._refine.conversion import as_solution, simplicity
-from fextend._refine.fixed import at_resolution, plain_panels
+from fextend._refine.discretization import Discretization
 from fextend._refine.outcome import Flaw
 from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions, StopReason
 from fextend._search.census import Census
@@ -31,7 +31,12 @@ _SEQUELS = {
 
 
 def report(
-    model: Model, census: Census, reason: StopReason, tol: float, n: int | None, started: float
+    model: Model,
+    census: Census,
+    reason: StopReason,
+    tol: float,
+    discretization: Discretization,
+    started: float,
 ) -> Solutions:
     """Return the solutions, guessed ones first and then the simplest."""
     entries = census.pursued
@@ -39,17 +44,15 @@ def report(
         entries = sorted(
             entries, key=lambda e: (0,) if e.from_guess else (1, *simplicity(model, e.find))
         )
-    finds = [entry.find for entry in entries]
-    if n is not None:
-        finds = [at_resolution(model, find, plain_panels(model, find, n)) for find in finds]
-    reason = _final_reason(census, reason)
+    finds, cut_short = discretization.reported([entry.find for entry in entries])
+    reason = _final_reason(census, cut_short or reason)
     message = _message(model, census, reason)
     worst = max((find.error for find in finds if find.isolated), default=0.0)
     if worst > tol:
-        cause = "Raise n or leave it out." if n else _why_unresolved(tol)
+        cause = discretization.remedy or _why_unresolved(tol)
         shortfall = f"Not resolved to tol = {tol:g}: the relative error is {worst:.1e}. {cause}"
         message += " " + shortfall
-        if n is None:
+        if discretization.remedy is None:
             warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
     miss = census.nearest_miss
     return Solutions(

@@ -12,7 +12,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fextend._clock import Deadline
+from fextend._discrete.collocation import Collocation
+from fextend._discrete.mesh import Mesh
+from fextend._discrete.space import State
 from fextend._progress import Progress
+from fextend._refine.discretization import Discretization, Panels
 from fextend._refine.outcome import Find, Flaw, Miss
 from fextend._refine.refine import Refiner
 from fextend._results.solutions import StopReason
@@ -57,10 +61,18 @@ class Enough(Exception):
 class Search:
     """Finds solutions into ``census``, where they stay however the search ends."""
 
-    def __init__(self, model: Model, options: Options, workers: Workers, progress: Progress):
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        workers: Workers,
+        progress: Progress,
+        discretization: Discretization | None = None,
+    ):
         self.model, self.options, self.census = model, options, Census(options.effort)
         self._workers, self._progress = workers, progress
         self._refiner = Refiner(model, options.tol, options.deadline)
+        self._discretization = discretization or Panels(model, options.tol, options.deadline)
         self._best_try: tuple[float, Terrain, Array] | None = None
 
     def run(self, guesses: list[Guess]) -> StopReason:
@@ -73,10 +85,13 @@ class Search:
     def _search(self, guesses: list[Guess]) -> StopReason:
         model, census = self.model, self.census
         for start in [guess.start() for guess in guesses]:
-            self._tally(self._refiner.from_coefficients(*start), from_guess=True)
+            self._tally(self._discretization.refine(*start, None, self._known), from_guess=True)
         survey = Survey.of(model)
         self._refiner = replace(self._refiner, typical=survey.scales)
-        base_failed = self._tally(self._refiner.from_state(survey.base, survey.mesh)) == DISCARDED
+        base_failed = (
+            self._tally(self._discretization.refine(*self._candidate(survey.base, survey.mesh)))
+            == DISCARDED
+        )
         if census.flaws[Flaw.TOO_LARGE] and not census.entries:
             return StopReason.UNRESOLVED
         if base_failed and not model.program.is_linear:
@@ -87,6 +102,15 @@ class Search:
                 census.nearest_miss = descend(terrain.system(), terrain.base)[1]
             return StopReason.UNIQUE
         return self._rounds(Follower(Terrain.on(model, survey, survey.mesh), census), guesses)
+
+    @property
+    def _known(self) -> list[Find]:
+        return [entry.find for entry in self.census.entries if entry.find.expansion]
+
+    def _candidate(
+        self, state: State, mesh: Mesh
+    ) -> tuple[Collocation, Array, Array | None, list[Find]]:
+        return *self._refiner._start(state, mesh), self._refiner.typical, self._known
 
     def _rounds(self, follower: Follower, guesses: list[Guess]) -> StopReason:
         census, options = self.census, self.options
@@ -117,9 +141,10 @@ class Search:
         attempts = [attempt for share in workers.map(explore, tasks) for attempt in share]
         novel = follower.novel(attempts)
         system = terrain.system()
-        candidates = [(system.state(attempt.z), terrain.mesh) for attempt in novel]
+        candidates = [self._candidate(system.state(attempt.z), terrain.mesh) for attempt in novel]
         census.work += cost * sum(len(attempt.residuals) for attempt in attempts)
-        self._merge(follower, attempts, novel, workers.map(self._refiner.from_state, candidates))
+        outcomes = workers.map(self._discretization.refine, candidates)
+        self._merge(follower, attempts, novel, outcomes)
         logger.info(
             "%d runs, %d solution(s), searching %d panel(s) of n = %d on (%g, %g)",
             *(census.runs, len(census.entries), terrain.mesh.panels, terrain.mesh.n),

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
 import fextend as fx
-from fextend._convergence.fit import fit_law
+from fextend._convergence.decay import fit_law
 
 
 def pinned(u):

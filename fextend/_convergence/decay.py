@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from fextend._results.convergence import Decay as Decay
-from fextend._results.convergence import Law as Law
+from fextend._results.convergence import Decay, Law
 from fextend._types import Array
 
 # Errors within this factor of one another, or of the reference's own error, are on one level.
