@@ -22,70 +22,60 @@ import numpy as np
 
 from fextend._types import Array
 
-# Another processor may round differently.
-AGREEMENT = 1e-12
+# Another processor may round differently, and terms may cancel.
+AGREEMENT = 1e-9
 
 _IMPORT_STATE = ("__builtins__", "__loader__", "__spec__")
 _REGISTRY_LOCK = threading.Lock()
 
 
-def pack(calls: list[Callable[[], Any]]) -> list[bytes]:
-    """Pickle each call, with the ``_fingerprint()`` of every object of ours in it that has one."""
+def pack(calls: list[Callable[[], Any]], fingerprint: Callable[[], Array]) -> list[bytes]:
+    """Pickle each call, with ``fingerprint`` and what that returns here."""
+    expected = fingerprint()
+    contents = [(call, fingerprint, expected) for call in calls]
     try:
-        return _pack(calls, _users_module)
+        return _pack(contents, _users_module)
     except Exception:  # A module that holds a lock, say, can still be imported by its name.
-        return _pack(calls, lambda _: None)
+        return _pack(contents, lambda _: None)
 
 
-def _pack(
-    calls: list[Callable[[], Any]], module_to_copy: Callable[[Any], ModuleType | None]
-) -> list[bytes]:
+def _pack(contents: list[Any], module_to_copy: Callable[[Any], ModuleType | None]) -> list[bytes]:
     import cloudpickle  # Slow to import, and needed only with workers.
 
-    fingerprints: dict[int, tuple[Any, Array]] = {}
-    met: set[int] = set()
     registered: list[ModuleType] = []
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: Any) -> Any:
-            if hasattr(type(value), "_fingerprint") and _is_ours(type(value).__module__):
-                if id(value) not in fingerprints:
-                    fingerprints[id(value)] = value, value._fingerprint()
-                met.add(id(value))
             module = module_to_copy(value)
             if module is not None and module is value:  # Filled last, as it may refer to itself.
-                contents = {k: v for k, v in vars(value).items() if k not in _IMPORT_STATE}
-                return _empty_module, (value.__name__,), contents
+                names = {k: v for k, v in vars(value).items() if k not in _IMPORT_STATE}
+                return _empty_module, (value.__name__,), names
             if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 registered.append(module)
             return super().reducer_override(value)
 
-    def parcel(call: Callable[[], Any]) -> bytes:
-        met.clear()
-        pickler = Pickler(file := io.BytesIO())
-        pickler.dump(call)
-        pickler.dump([fingerprints[key] for key in met])
+    def parcel(content: Any) -> bytes:
+        Pickler(file := io.BytesIO()).dump(content)
         return file.getvalue()
 
     with _REGISTRY_LOCK:
         try:
-            return [*map(parcel, calls)]
+            return [*map(parcel, contents)]
         finally:
             for module in registered:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
 def unpack(parcel: bytes) -> Callable[[], Any]:
-    """Return the call. Raise if anything in it has another fingerprint in this process."""
-    unpickler = pickle.Unpickler(io.BytesIO(parcel))
-    call: Callable[[], Any] = unpickler.load()
-    for value, expected in unpickler.load():
-        found = value._fingerprint()
-        if found.shape != expected.shape or not np.allclose(
-            found, expected, rtol=AGREEMENT, atol=0, equal_nan=True
-        ):
-            raise ValueError("its functions give other values there")
+    """Return the call. Raise if the fingerprint is another in this process."""
+    call: Callable[[], Any]
+    call, fingerprint, expected = pickle.loads(parcel)
+    found = fingerprint()
+    if found.shape != expected.shape or not np.allclose(
+        found, expected, rtol=AGREEMENT, atol=0, equal_nan=True
+    ):
+        raise ValueError("its functions give other values there")
     return call
 
 

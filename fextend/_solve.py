@@ -1,6 +1,7 @@
 """``solve``: from a problem to all its solutions."""
 
 import time
+from functools import partial
 from typing import Any
 
 from fextend._arguments import check_positive, check_whole
@@ -8,6 +9,7 @@ from fextend._clock import Deadline, OutOfTime
 from fextend._fourier_extension.extension import FourierExtension
 from fextend._progress import Progress
 from fextend._refine.discretization import discretization_for
+from fextend._refine.recheck import fingerprint
 from fextend._results.solutions import Solutions, StopReason
 from fextend._search.guesses import read_guesses
 from fextend._search.report import report
@@ -101,7 +103,8 @@ def solve(
         model = Model(problem)
         discretization = discretization_for(model, tol, options.deadline, n, basis, method)
         guesses = read_guesses(model, guess)
-        search = Search(model, options, Workers(workers, options.deadline), bar, discretization)
+        pool = Workers(workers, options.deadline, partial(fingerprint, model))
+        search = Search(model, options, pool, bar, discretization)
         try:
             reason = search.run(guesses)
         except OutOfTime:

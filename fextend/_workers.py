@@ -16,11 +16,13 @@ from threadpoolctl import ThreadpoolController
 
 from fextend._clock import Deadline, OutOfTime
 from fextend._parcels import pack, unpack
+from fextend._types import Array
 
 Result = TypeVar("Result")
 
 # Past the time limit, workers have this many seconds to hand back what they have.
 GRACE = 0.6
+_NO_FINGERPRINT = partial(np.zeros, 0)
 
 
 class _SingleThreadedBlas:
@@ -95,16 +97,23 @@ def numerics() -> Iterator[None]:
 class Workers:
     """Runs tasks through joblib, with the outcome of a plain loop over them.
 
-    Workers only save time. Whatever they cannot do is done in this process.
+    Workers only save time. Whatever they cannot do is done in this process. A worker takes a task
+    only if ``fingerprint`` gives the same numbers there as here.
     """
 
     count: int
 
-    def __init__(self, count: int, deadline: Deadline | None = None) -> None:
+    def __init__(
+        self,
+        count: int,
+        deadline: Deadline | None = None,
+        fingerprint: Callable[[], Array] = _NO_FINGERPRINT,
+    ) -> None:
         is_whole = isinstance(count, numbers.Integral) and not isinstance(count, bool)
         if not is_whole or not (count >= 1 or count == -1):
             raise ValueError(f"workers must be 1 or more, or -1 for every core, not {count!r}.")
         self.count, self._deadline = int(count), deadline or Deadline()
+        self._fingerprint = fingerprint
         if count != 1:
             import joblib  # Slow to import, and needed only here.
 
@@ -112,9 +121,15 @@ class Workers:
             most = max(joblib.effective_n_jobs(-1), 2)
             self.count = min(joblib.effective_n_jobs(self.count), most)
 
-    def map(self, function: Callable[..., Result], tasks: Iterable[Any]) -> Iterator[Result]:
+    def map(
+        self,
+        function: Callable[..., Result],
+        tasks: Iterable[Any],
+        accept: Callable[[int, Result], bool] | None = None,
+    ) -> Iterator[Result]:
         """Yield ``function(*task)`` for each task, in order."""
-        return (r for place, (k, r) in enumerate(self.run(function, tasks)) if place == k)
+        results = self.run(function, tasks, accept)
+        return (r for place, (k, r) in enumerate(results) if place == k)
 
     def run(
         self,
@@ -166,7 +181,8 @@ class Workers:
         self._deadline.check()
         try:
             # Packed here, because Dask would wait for ever on a task that it cannot pickle.
-            jobs = [joblib.delayed(_in_worker)(*job) for job in enumerate(pack([*calls]))]
+            parcels = pack([*calls], self._fingerprint)
+            jobs = [joblib.delayed(_in_worker)(*job) for job in enumerate(parcels)]
             options = {"n_jobs": self.count, "batch_size": 1, "timeout": patience()}
             try:
                 parallel = joblib.Parallel(return_as="generator_unordered", **options)

@@ -1,5 +1,6 @@
 """``trace``: from a problem and a range of one parameter to all its branches."""
 
+from functools import partial
 from typing import Any
 
 from fextend._arguments import check_positive, check_whole
@@ -11,6 +12,7 @@ from fextend._continuation.seeds import sample_values
 from fextend._continuation.tracer import Halt, Tracer
 from fextend._progress import Progress
 from fextend._refine.limits import check_size
+from fextend._refine.recheck import fingerprint
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import read_guesses
 from fextend._statement.bvp import BVP, check_problem
@@ -102,7 +104,8 @@ def trace(
         model = family.model(values[0])
         check_size(model, None)
         guesses = read_guesses(model, guess)
-        tracer, halted = Tracer(family, Workers(workers, family.deadline), bar), None
+        pool = Workers(workers, family.deadline, partial(fingerprint, model))
+        tracer, halted = Tracer(family, pool, bar), None
         try:
             with family.deadline.enforced():
                 tracer.run(values, guesses, seed)

@@ -16,10 +16,11 @@ from fextend._clock import Deadline
 from fextend._continuation.curve import Curve, follow
 from fextend._continuation.family import Family, Kind, Point
 from fextend._continuation.lookup import is_same_point, lies_on
-from fextend._continuation.seeds import sample
+from fextend._continuation.seeds import Sample, sample
 from fextend._continuation.special_points import Singularity
 from fextend._continuation.switching import neighbours
 from fextend._progress import Progress
+from fextend._refine.recheck import holds_here
 from fextend._results.branch import BranchEnd
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess
@@ -71,7 +72,7 @@ class Tracer:
         for first in range(0, len(tasks), ahead):
             batch = tasks[first : first + ahead]
             search = partial(sample, workers=self._workers if len(batch) == 1 else Workers(1))
-            for found in self._workers.map(search, batch):
+            for found in self._workers.map(search, batch, self._holds_here):
                 if found.points:
                     self._sizes += [point.find.sizes for point in found.points]
                     self.family = replace(self.family, floor=FLOOR * np.median(self._sizes, axis=0))
@@ -93,7 +94,8 @@ class Tracer:
 
     def _follow_together(self, batch: list[Start]) -> list[Singularity]:
         """Keep the branches that prove to be new, and return their new branch points."""
-        curves = self._workers.map(follow, [(self.family, start.seed) for start in batch])
+        tasks = [(self.family, start.seed) for start in batch]
+        curves = self._workers.map(follow, tasks, self._holds_here)
         crossings: list[Singularity] = []
         cut_short = None
         for start, curve in zip(batch, curves, strict=True):
@@ -108,6 +110,10 @@ class Tracer:
         if cut_short:
             raise Halt(cut_short)
         return crossings
+
+    def _holds_here(self, _: int, result: Sample | Curve) -> bool:
+        """Whether what a worker hands back solves the caller's own problem."""
+        return all(holds_here(self.family.model(p.value), p.find) for p in result.points)
 
     def _is_known(self, start: Start) -> bool:
         seed, origin = start

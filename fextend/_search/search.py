@@ -18,6 +18,7 @@ from fextend._discrete.space import State
 from fextend._progress import Progress
 from fextend._refine.discretization import Discretization, Panels
 from fextend._refine.outcome import Find, Flaw, Miss
+from fextend._refine.recheck import holds_here
 from fextend._refine.refine import Refiner
 from fextend._results.solutions import StopReason
 from fextend._search.census import Census
@@ -143,7 +144,9 @@ class Search:
         system = terrain.system()
         candidates = [self._candidate(system.state(attempt.z), terrain.mesh) for attempt in novel]
         census.work += cost * sum(len(attempt.residuals) for attempt in attempts)
-        outcomes = workers.map(self._discretization.refine, candidates)
+        outcomes = workers.map(
+            self._discretization.refine, candidates, lambda _, each: holds_here(self.model, each)
+        )
         self._merge(follower, attempts, novel, outcomes)
         logger.info(
             "%d runs, %d solution(s), searching %d panel(s) of n = %d on (%g, %g)",
