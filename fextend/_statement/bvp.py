@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -13,10 +13,11 @@ import numpy as np
 from fextend._statement.conditions import check_conditions
 from fextend._statement.model import Model
 from fextend._statement.signature import Caller, unknown_names
+from fextend._statement.statement import Statement, checked_domain
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class BVP:
+class BVP(Statement):
     """An ODE, or a system of them, with its conditions. Immutable.
 
     Parameters
@@ -28,7 +29,8 @@ class BVP:
     bc
         ``bc(*unknowns)`` returns the conditions that should be zero, such as ``u(0) - 1``.
     domain
-        The two ends. Either may be infinite.
+        The two ends. Either may be infinite. For ends that move with parameters, give a function
+        that names them, as in ``lambda L: (0, L)``.
     parameters
         Values passed by name to whichever of the two functions names them.
     free_parameters
@@ -59,34 +61,24 @@ class BVP:
     2
     """
 
-    equation: Callable[..., Any]
-    bc: Callable[..., Any]
-    domain: tuple[float, float]
-    _: KW_ONLY
-    parameters: Mapping[str, Any]
-    free_parameters: Mapping[str, complex]
-    breakpoints: tuple[float, ...]
-    dtype: type
-    variable: str = field(init=False, repr=False)
-    unknowns: tuple[str, ...] = field(init=False, repr=False)
-    _callers: tuple[Caller, Caller] = field(init=False, repr=False)
-
     def __init__(
         self,
         equation: Callable[..., Any],
         bc: Callable[..., Any],
-        domain: Iterable[float],
+        domain: Iterable[float] | Callable[..., Iterable[float]],
         *,
         parameters: Mapping[str, Any] | None = None,
         free_parameters: Mapping[str, complex] | None = None,
         breakpoints: Iterable[float] | None = None,
         dtype: Any = float,
     ) -> None:
-        ends, kind = _checked_domain(domain), _checked_dtype(dtype)
+        kind = _checked_dtype(dtype)
         given = _checked_values("parameters", parameters)
         free = _checked_values("free_parameters", free_parameters)
         _check_free(free, given, kind)
         names = [*given, *free]
+        moving = _domain_caller(domain, given, free)
+        ends = checked_domain(moving((), given) if moving else domain)
         callers = Caller.of("equation", equation, names), Caller.of("bc", bc, names)
         vars(self).update(
             equation=equation,
@@ -96,9 +88,12 @@ class BVP:
             free_parameters=MappingProxyType(free),
             breakpoints=_checked_breakpoints(breakpoints, ends),
             dtype=kind,
-            unknowns=unknown_names(*callers, names),
+            unknowns=unknown_names(
+                *callers, [n for n in names if not (moving and moving.takes(n))]
+            ),
             variable=callers[0].positional[0],
             _callers=callers,
+            _ends=moving,
         )
         check_conditions(Model(self, check=True))
 
@@ -112,16 +107,24 @@ class BVP:
             {name: values.get(name, value) for name, value in old.items()}
             for old in (self.parameters, self.free_parameters)
         )
-        return replace(self, parameters=given, free_parameters=free)
+        changed = {"parameters": given, "free_parameters": free}
+        return type(self)(*self._arguments, **self._options | changed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        options: dict[str, Any] = {
+        return partial(BVP, **self._options), self._arguments
+
+    @property
+    def _arguments(self) -> tuple[Any, Any, Any]:
+        return self.equation, self.bc, self._ends.function if self._ends else self.domain
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {
             "parameters": dict(self.parameters),
             "free_parameters": dict(self.free_parameters),
             "breakpoints": self.breakpoints,
             "dtype": self.dtype,
         }
-        return partial(BVP, **options), (self.equation, self.bc, self.domain)
 
 
 def check_problem(problem: Any) -> None:
@@ -133,16 +136,16 @@ def check_problem(problem: Any) -> None:
         )
 
 
-def _checked_domain(domain: Any) -> tuple[float, float]:
-    try:
-        start, end = (float(value) for value in domain)
-    except (TypeError, ValueError):
-        raise TypeError(f"domain must be two real numbers, as in (0, 1), not {domain!r}.") from None
-    if not start < end:
+def _domain_caller(domain: Any, given: Mapping[str, Any], free: Mapping[str, Any]) -> Caller | None:
+    if not callable(domain):
+        return None
+    caller = Caller.of("domain", domain, [*given, *free])
+    for name in (*caller.positional, *filter(caller.takes, free)):
         raise ValueError(
-            f"The domain ({start}, {end}) is empty or not a number. Give (a, b) with a < b."
+            f"domain takes {name!r}, which is not in parameters. Give it a value there. For an end "
+            "whose position is unknown, map the domain to (0, 1) and make its length free."
         )
-    return start, end
+    return caller
 
 
 def _checked_dtype(dtype: Any) -> type:

@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from fextend._statement.kernels import add_operator
-from fextend._statement.tape import Tape
+from fextend._statement.integral_kernels import add_operator
+from fextend._statement.recording import Recording
 from fextend._types import Array
 
 # Small whole powers become products, which are much quicker than pow and valid for any sign.
@@ -35,10 +35,10 @@ class Expression:
     ``.integral()`` and evaluation at a point.
     """
 
-    __slots__ = ("_index", "_tape")
+    __slots__ = ("_index", "_recording")
 
-    def __init__(self, tape: Tape, index: int) -> None:
-        self._tape = tape
+    def __init__(self, recording: Recording, index: int) -> None:
+        self._recording = recording
         self._index = index
 
     def diff(self, k: int = 1) -> "Expression":
@@ -53,14 +53,16 @@ class Expression:
     def antiderivative(self, kernel: Callable[..., Any] | None = None) -> "Expression":
         """Return the integral from the left end to x, of this function of y times kernel(x, y)."""
         self._require_function("integrate", "u.antiderivative(), not u(0).antiderivative()")
-        return Expression(self._tape, add_operator(self._tape, self._index, kernel, True))
+        return Expression(self._recording, add_operator(self._recording, self._index, kernel, True))
 
     def integral(self, kernel: Callable[..., Any] | None = None) -> "Expression":
         """Return the integral over the domain: a number, or with kernel(x, y) a function of x."""
         self._require_function("integrate", "u.integral(), not u(0).integral()")
         if kernel is not None:
-            return Expression(self._tape, add_operator(self._tape, self._index, kernel, False))
-        return Expression(self._tape, self._tape.add(("integral", self._index), False))
+            return Expression(
+                self._recording, add_operator(self._recording, self._index, kernel, False)
+            )
+        return Expression(self._recording, self._recording.add(("integral", self._index), False))
 
     def __call__(self, point: float) -> "Expression":
         """Return the value at one fixed point."""
@@ -71,12 +73,14 @@ class Expression:
                 "equation write u, not u(x); delays are not supported. For a free boundary, "
                 "rescale the domain to (0, 1) and make its length a free parameter."
             )
-        return Expression(self._tape, self._tape.add(("at", self._index, float(point)), False))
+        return Expression(
+            self._recording, self._recording.add(("at", self._index, float(point)), False)
+        )
 
     @property
     def x(self) -> "Expression":
         """The independent variable, for conditions such as ``(u.x * u).integral()``."""
-        return Expression(self._tape, self._tape.add(("x",), True))
+        return Expression(self._recording, self._recording.add(("x",), True))
 
     @property
     def real(self) -> "Expression":
@@ -116,7 +120,7 @@ class Expression:
         exponent = inputs[-1]
         if ufunc is np.power and type(exponent) is int and abs(exponent) <= LARGEST_EXPANDED_POWER:
             entry = ("power", self._index, exponent)
-            return Expression(self._tape, self._tape.add(entry, self._pointwise))
+            return Expression(self._recording, self._recording.add(entry, self._pointwise))
         return self._apply(_SYNONYMS.get(ufunc, ufunc), *inputs)
 
     def __array_function__(
@@ -135,7 +139,7 @@ class Expression:
         return function.__wrapped__(*args, **options)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        values = self._tape.escape(self._index)
+        values = self._recording.escape(self._index)
         if values is not None:
             return np.array(values, dtype=dtype)
         if dtype is not None and dtype != np.dtype(object):
@@ -172,34 +176,34 @@ class Expression:
 
     @property
     def _pointwise(self) -> bool:
-        return self._tape.pointwise[self._index]
+        return self._recording.pointwise[self._index]
 
     def _apply(self, operation: Any, *operands: Any) -> "Expression":
-        tape = self._tape
-        indices = [index_on(tape, operand) for operand in operands]
-        pointwise = any(tape.pointwise[index] for index in indices)
-        return Expression(tape, tape.add(("call", operation, *indices), pointwise))
+        recording = self._recording
+        indices = [index_on(recording, operand) for operand in operands]
+        pointwise = any(recording.pointwise[index] for index in indices)
+        return Expression(recording, recording.add(("call", operation, *indices), pointwise))
 
     def _repeat(self, operation: str, k: int) -> "Expression":
         if not isinstance(k, numbers.Integral) or k < 0:
             raise ValueError(f"{operation}(k) needs a whole number k of 0 or more, not {k!r}.")
         index = self._index
         for _ in range(k):
-            index = self._tape.add((operation, index), self._pointwise)
-        return Expression(self._tape, index)
+            index = self._recording.add((operation, index), self._pointwise)
+        return Expression(self._recording, index)
 
     def _require_function(self, verb: str, example: str) -> None:
         if not self._pointwise:
             raise TypeError(f"Cannot {verb} a number, only a function of x: write {example}.")
 
 
-def index_on(tape: Tape, operand: Any) -> int:
-    """Return the entry of ``tape`` that stands for an expression, a number or a coefficient."""
+def index_on(recording: Recording, operand: Any) -> int:
+    """Return the entry that stands for an expression, a number or a coefficient."""
     if isinstance(operand, np.ndarray) and operand.dtype == object and operand.size == 1:
         operand = operand.item()
     if not isinstance(operand, Expression):
-        return tape.add_value(operand)
-    if operand._tape is not tape:
+        return recording.add_value(operand)
+    if operand._recording is not recording:
         raise ValueError(
             "An expression was kept from another call. Build the equation and the conditions "
             "from their own arguments."

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fextend._statement.recording import Recording
+from fextend._statement.calls import RecordedCall
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _Degrees(NamedTuple):
 _ZERO, _FIXED = _Degrees(frozenset()), _Degrees(frozenset({0}))
 
 
-def eigenproblem(equation: Recording, bc: Recording, is_complex: bool) -> Eigenproblem | None:
+def eigenproblem(equation: RecordedCall, bc: RecordedCall, is_complex: bool) -> Eigenproblem | None:
     """Describe a problem with one free parameter, if that parameter is an eigenvalue."""
     equations, conditions = _outputs(equation, is_complex), _outputs(bc, is_complex)
     linear = [row for row in [*equations, *conditions] if row and row.unknowns <= {1}]
@@ -44,18 +44,18 @@ def eigenproblem(equation: Recording, bc: Recording, is_complex: bool) -> Eigenp
     return Eigenproblem(degree, others[0] if others else None)
 
 
-def _outputs(recording: Recording, is_complex: bool) -> list[_Degrees | None]:
+def _outputs(recorded: RecordedCall, is_complex: bool) -> list[_Degrees | None]:
     """Return the degrees of each output, or None for one that is not a polynomial."""
     found: list[Any] = []
     numbers: dict[int, Any] = {}
-    for index, entry in enumerate(recording.tape.entries):
+    for index, entry in enumerate(recorded.recording.entries):
         match entry:
             case ("unknown", *_):
                 found.append(_Degrees(frozenset({1})))
             case ("free", _):
                 found.append(_Degrees(frozenset({0}), 1))
             case ("constant", slot, _):
-                numbers[index] = recording.tape.values[slot]
+                numbers[index] = recorded.recording.values[slot]
                 found.append(_FIXED if numbers[index] else _ZERO)
             case ("dt", _):
                 found.append(_ZERO)
@@ -69,7 +69,7 @@ def _outputs(recording: Recording, is_complex: bool) -> list[_Degrees | None]:
                 found.append(_call(function, [found[k] for k in operands], is_complex))
             case _:
                 found.append(None if entry[0] == "opaque" else _FIXED)
-    return [found[index] for index in recording.outputs]
+    return [found[index] for index in recorded.outputs]
 
 
 def _call(function: Any, operands: Sequence[Any], is_complex: bool) -> _Degrees | None:

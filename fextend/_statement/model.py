@@ -4,23 +4,21 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft
 
-from fextend._statement.kernels import sample_kernel
+from fextend._statement.calls import Call, RecordedCall
+from fextend._statement.integral_kernels import sample_kernel
 from fextend._statement.linearity import Eigenproblem, eigenproblem
-from fextend._statement.recording import Call, Recording
 from fextend._statement.scan import find_features, find_jumps
+from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.lowering import IntegralKernel, Structure
 from fextend._symbolic.program import Program, compile_program
 from fextend._types import EPSILON, Array
-
-if TYPE_CHECKING:
-    from fextend._statement.bvp import BVP
 
 # Where the user's functions are first called, as fractions of the domain. A prime number of
 # points is unlikely to match the length of one of the user's own arrays.
@@ -35,34 +33,34 @@ class Model:
     """
 
     def __init__(
-        self, problem: "BVP", parameters: Mapping[str, Any] | None = None, check: bool = False
+        self, problem: Statement, parameters: Mapping[str, Any] | None = None, check: bool = False
     ) -> None:
-        self.problem = problem
         self.parameters = {**problem.parameters, **(parameters or {})}
+        self.problem = problem = problem._moved(self.parameters)
         self.is_complex = problem.dtype is complex
         names, free = problem.unknowns, tuple(problem.free_parameters)
         x = _trial_grid(*problem.domain)
         self._extent = x[-1] - x[0]
-        recordings = [
-            Recording.of(Call(caller, len(names), self.parameters, free), x)
+        calls = [
+            RecordedCall.of(Call(caller, len(names), self.parameters, free), x)
             for caller in problem._callers
         ]
-        self._equation, self._bc = recordings
+        self._equation, self._bc = calls
         if check:
-            _check_outputs(recordings, names)
+            _check_outputs(calls, names)
         equation, bc = (
-            Structure(r.call.caller.label, tuple(r.tape.entries), r.outputs) for r in recordings
+            Structure(r.call.caller.label, tuple(r.recording.entries), r.outputs) for r in calls
         )
         self._use(compile_program(equation, bc, names, len(free), self.is_complex))
         self.stated_conditions = len(bc.outputs)
         self.constants: dict[Leaf, Any] = {}
-        for recording in recordings:
-            side = recording.call.caller.label
-            for kind, *rest in recording.tape.entries:
+        for recorded in calls:
+            side = recorded.call.caller.label
+            for kind, *rest in recorded.recording.entries:
                 if kind == "constant":
-                    self.constants[kind, side, rest[0]] = recording.tape.values[rest[0]]
+                    self.constants[kind, side, rest[0]] = recorded.recording.values[rest[0]]
                 elif kind == "opaque":
-                    self.constants["function", side, rest[0]] = partial(recording.opaque, rest[0])
+                    self.constants["function", side, rest[0]] = partial(recorded.opaque, rest[0])
 
     def _use(self, program: Program) -> None:
         self.program = program
@@ -159,8 +157,8 @@ class Model:
         """Return the kernel of an integral operator at some pairs of points."""
         if kernel.slot is None:
             return np.ones(y.shape)
-        tape = (self._bc if kernel.side == "bc" else self._equation).tape
-        values = sample_kernel(tape.kernels[kernel.slot], x, y)
+        recording = (self._bc if kernel.side == "bc" else self._equation).recording
+        values = sample_kernel(recording.kernels[kernel.slot], x, y)
         return values.imag if kernel.is_imaginary else values.real
 
     def _differentiate(self, leaf: Leaf, x: Array, left: Array, right: Array, degree: int) -> Array:
@@ -182,10 +180,10 @@ def _trial_grid(start: float, end: float) -> Array:
     return start + _TRIAL_POINTS * (end - start if math.isfinite(end) else 1.0)
 
 
-def _check_outputs(recordings: list[Recording], names: tuple[str, ...]) -> None:
-    for recording in recordings:
-        recording.check()
-    count = len(recordings[0].outputs)
+def _check_outputs(calls: list[RecordedCall], names: tuple[str, ...]) -> None:
+    for recorded in calls:
+        recorded.check()
+    count = len(calls[0].outputs)
     if count != len(names):
         raise ValueError(
             f"There are {len(names)} unknown function(s) ({', '.join(names)}) but {count} "

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fextend._statement.tracing import Formula
+from fextend._statement.array_code import Formula
 from fextend._types import Array
 
 logger = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class ArrayFunction(ABC):
         """Return the shape of the outputs."""
 
     @abstractmethod
-    def trace(self) -> Formula:
+    def record(self) -> Formula:
         """Call the user's code on symbols."""
 
     def numbers(self, inputs: Sequence[Any]) -> Array:
@@ -58,7 +58,7 @@ class ArrayFunction(ABC):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             try:
-                formula = self.trace()
+                formula = self.record()
                 if self._agrees(formula, guess, fixed):
                     return replace(self, formula=formula)
                 reason = "its recorded formula gives other values"
@@ -142,7 +142,7 @@ class Equation(ArrayFunction):
     def shape(self, inputs: Sequence[Any]) -> tuple[int, ...]:
         return self.unknowns, len(inputs[0])
 
-    def trace(self) -> Formula:
+    def record(self) -> Formula:
         end = self.unknowns + 1
         return Formula.of(
             lambda s: self.code(s[:1], s[1:end, None], *self._parameters(s[end:])), end + self.free
@@ -170,7 +170,7 @@ class Conditions(ArrayFunction):
     def shape(self, inputs: Sequence[Any]) -> tuple[int, ...]:
         return (self.unknowns + self.free,)
 
-    def trace(self) -> Formula:
+    def record(self) -> Formula:
         return Formula.of(self._split, 2 * self.unknowns + self.free)
 
     def _split(self, values: Array) -> Any:

@@ -43,6 +43,10 @@ class Caller:
                 positional.append(name)
         return cls(label, function, tuple(slots), tuple(keywords), tuple(positional), variadic)
 
+    def takes(self, parameter: str) -> bool:
+        """Whether the function is passed a parameter."""
+        return parameter in self.slots or parameter in self.keywords
+
     def __call__(self, positional: Sequence[Any], parameters: Mapping[str, Any]) -> Any:
         values = iter(positional)
         arguments = [next(values) if name is None else parameters[name] for name in self.slots]
@@ -51,9 +55,8 @@ class Caller:
 
 def unknown_names(equation: Caller, bc: Caller, parameters: Collection[str]) -> tuple[str, ...]:
     """Return the names of the unknown functions, on which both signatures must agree."""
-    named = {*equation.slots, *equation.keywords, *bc.slots, *bc.keywords}
     for name in parameters:
-        if name not in named:
+        if not (equation.takes(name) or bc.takes(name)):
             raise ValueError(
                 f"Neither the equation nor bc has an argument named {name!r}. Add it to the "
                 f"function that uses it, as in lambda x, u, {name}: ..., or correct its spelling."

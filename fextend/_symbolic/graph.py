@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fextend._symbolic import functions
+from fextend._symbolic import primitives
 from fextend._symbolic.rules import partial_derivative
 
 Leaf = tuple[Any, ...]
@@ -15,8 +15,16 @@ Leaf = tuple[Any, ...]
 # ("scalar", j) an unknown number, ("at", leaf, point) and ("integral", node) what they say, and
 # ("operator", node, kernel, k) the k-th derivative of an integral of node against a kernel.
 _UNKNOWN_KINDS = ("jet", "scalar", "integral", "operator", "rate")
-_LINEAR = (operator.add, operator.sub, operator.neg, np.real, np.imag, np.conjugate, functions.rate)
-_REAL_VALUED = (np.real, np.imag, np.absolute, functions.holds)
+_LINEAR = (
+    operator.add,
+    operator.sub,
+    operator.neg,
+    np.real,
+    np.imag,
+    np.conjugate,
+    primitives.rate,
+)
+_REAL_VALUED = (np.real, np.imag, np.absolute, primitives.holds)
 
 
 def is_unknown(leaf: Leaf) -> bool:
@@ -177,7 +185,7 @@ class Graph:
             if node.function is np.where:
                 return first.call(np.where, *slopes[1:])
             if node.function is np.absolute and first.is_complex:
-                return (first.call(functions.phase).call(np.conjugate) * slopes[0]).call(np.real)
+                return (first.call(primitives.phase).call(np.conjugate) * slopes[0]).call(np.real)
             terms = (
                 partial_derivative(node, k) * slope
                 for k, slope in enumerate(slopes)

@@ -3,8 +3,8 @@
 Lowering takes each time derivative down to the leaves, where it stands as ``rate(leaf)``.
 """
 
-from fextend._symbolic.functions import frozen, rate
 from fextend._symbolic.graph import Node, fold, in_order
+from fextend._symbolic.primitives import frozen, rate
 
 
 def steady(root: Node) -> Node:

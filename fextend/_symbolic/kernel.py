@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fextend._symbolic.functions import Difference, Opaque
 from fextend._symbolic.graph import Leaf, Node, in_order, is_unknown
+from fextend._symbolic.primitives import Difference, Opaque
 
 Inputs = Mapping[Leaf, Any]
 

@@ -1,4 +1,4 @@
-"""From a tape to a graph of real unknowns, with every x-derivative expanded by the chain rule."""
+"""From a recording to a graph of real unknowns, with x-derivatives expanded by the chain rule."""
 
 import operator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fextend._symbolic import functions
+from fextend._symbolic import primitives
 from fextend._symbolic.graph import Graph, Leaf, Node, is_unknown
 from fextend._symbolic.rules import returns_truth
 
@@ -25,7 +25,7 @@ _AS_OPERATORS: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class Structure:
-    """A tape without its numbers. ``side`` tells the equation's values from those of bc."""
+    """A recording without its numbers. ``side`` tells the equation's values from those of bc."""
 
     side: str
     entries: tuple[Entry, ...]
@@ -33,7 +33,7 @@ class Structure:
 
 
 class IntegralKernel(NamedTuple):
-    """The real or imaginary part of the kernel in one ``slot`` of a tape, or with no slot 1."""
+    """The real or imaginary part of the kernel in one recorded ``slot``, or with no slot 1."""
 
     side: str
     slot: int | None
@@ -99,7 +99,7 @@ class Lowering:
                 arguments = [graph.leaf("x") if pointwise else graph.zero]
                 arguments += [nodes[source] for source in sources]
                 parts = [p for a in arguments for p in (self.parts(a) if a.is_complex else [a])]
-                opaque = functions.Opaque(tuple(a.is_complex for a in arguments))
+                opaque = primitives.Opaque(tuple(a.is_complex for a in arguments))
                 function = graph.leaf("function", side, slot)
                 return graph.call(opaque, function, *parts, is_complex=is_complex)
             case ("power", base, exponent):
@@ -146,19 +146,19 @@ class Lowering:
         if integrand := graph.leaf(*leaf).integrand:
             return graph.leaf(*leaf).over(graph.derivative(integrand, self._rate))
         moves = is_unknown(leaf) or leaf[0] == "held"
-        return graph.leaf(*leaf).call(functions.rate) if moves else graph.zero
+        return graph.leaf(*leaf).call(primitives.rate) if moves else graph.zero
 
     def _call(self, function: Any, arguments: list[Node]) -> Node:
         first = arguments[0]
         if isinstance(function, tuple):
-            function = functions.Output(*function)
+            function = primitives.Output(*function)
         if function is np.positive:
             return first
         if function is np.square or function is np.reciprocal:
             return first ** (2 if function is np.square else -1)
         if function is np.sqrt or function is np.power:
-            return first.call(functions.clamped_power, arguments[1] if arguments[1:] else 0.5)
+            return first.call(primitives.clamped_power, arguments[1] if arguments[1:] else 0.5)
         if function is np.sign and first.is_complex:
             return first / first.call(np.absolute)
         node = self.graph.call(_AS_OPERATORS.get(function, function), *arguments)
-        return node.call(functions.holds) if returns_truth(function) else node
+        return node.call(primitives.holds) if returns_truth(function) else node

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fextend._symbolic import functions
+from fextend._symbolic import primitives
 from fextend._symbolic.graph import Leaf, Node, in_order
 from fextend._symbolic.growth import growth_term, steady, time_order
 from fextend._symbolic.joins import continuous_quantities
@@ -77,7 +77,7 @@ class Program:
 def compile_program(
     equation: Structure, bc: Structure, names: tuple[str, ...], free: int, is_complex: bool
 ) -> Program:
-    """Lower both tapes, find the orders, and differentiate."""
+    """Lower both recordings, find the orders, and differentiate."""
     lowering, width = Lowering(is_complex), 2 if is_complex else 1
     graph = lowering.graph
     inner: dict[Node, Node] = {}
@@ -129,9 +129,9 @@ def _compiled(equations: list[Node], conditions: list[Node], joins: list[Node]) 
     operators = _operators([*pointwise, *conditions, *joins])
     everything = [*pointwise, *conditions, *joins, *(leaf[1] for leaf in operators)]
     shortfalls = [
-        node.graph.call(functions.shortfall, *node.arguments)
+        node.graph.call(primitives.shortfall, *node.arguments)
         for node in in_order([*pointwise, *conditions, *(leaf[1] for leaf in operators)])
-        if node.function is functions.clamped_power and not node.is_complex
+        if node.function is primitives.clamped_power and not node.is_complex
     ]
     return {
         "pointwise": Rows(pointwise),
@@ -169,9 +169,9 @@ def _rows(lowering: Lowering, structure: Structure) -> list[Node]:
 
 
 def _poles(equations: list[Node]) -> list[Node]:
-    places = {operator.truediv: 1, functions.clamped_power: 0}
+    places = {operator.truediv: 1, primitives.clamped_power: 0}
     return [
-        node.call(functions.has_pole, factor)
+        node.call(primitives.has_pole, factor)
         for node in in_order(equations)
         if node.function in places and not node.is_complex
         for factor in _factors(node.arguments[places[node.function]])
@@ -181,7 +181,7 @@ def _poles(equations: list[Node]) -> list[Node]:
 
 def _factors(node: Node) -> list[Node]:
     """Split a product, since a square hides the change of sign at its zero."""
-    if node.function is functions.clamped_power:
+    if node.function is primitives.clamped_power:
         return _factors(node.arguments[0])
     if node.function is operator.mul:
         return list(dict.fromkeys(f for argument in node.arguments for f in _factors(argument)))

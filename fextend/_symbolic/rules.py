@@ -3,12 +3,12 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from fextend._symbolic.functions import (
+from fextend._symbolic.primitives import (
     Difference,
     Output,
     clamped_power,
@@ -17,9 +17,8 @@ from fextend._symbolic.functions import (
     power_slope,
 )
 
-if TYPE_CHECKING:
-    from fextend._symbolic.graph import Node
-
+# The graph is built on these rules, which use only the arithmetic of its nodes.
+Node = Any
 # A rule takes the function's value f and its arguments. None stands for a numerical derivative.
 Rule = Callable[..., Any] | None
 
@@ -27,7 +26,7 @@ _GAUSS = 2 / math.sqrt(math.pi)
 _STEPS = (holds, np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.trunc, np.floor_divide)
 
 
-def partial_derivative(node: "Node", position: int) -> "Node":
+def partial_derivative(node: Node, position: int) -> Node:
     """Return the derivative of a call with respect to its argument at ``position``."""
     graph, function = node.graph, node.function
     if function in _STEPS or function is frozen or returns_truth(function):
@@ -52,13 +51,13 @@ def returns_truth(function: Any) -> bool:
 def _order_rule(function: Any, sign: float, other: float) -> tuple[Rule, Rule]:
     """Bessel functions differentiate to their neighbours in order."""
 
-    def rule(_: "Node", v: "Node", z: "Node") -> "Node":
+    def rule(_: Node, v: Node, z: Node) -> Node:
         return 0.5 * (sign * (v - 1).call(function, z) + other * (v + 1).call(function, z))
 
     return None, rule
 
 
-def _root(a: "Node") -> "Node":
+def _root(a: Node) -> Node:
     return a.call(np.sqrt)
 
 

@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -49,6 +50,7 @@ BAD = {
     "argument named 'k'": {"parameters": {"k": 1}},
     "has no value: it is None": {"parameters": {"k": None}},
     "breakpoint 2.0 is outside": {"breakpoints": [2]},
+    "domain takes 'L'": {"domain": lambda L: (0, L)},
     "float or complex": {"dtype": int},
 }
 
@@ -79,3 +81,15 @@ def test_an_unknown_parameter_is_refused():
 def test_a_problem_of_named_functions_pickles():
     problem = pickle.loads(pickle.dumps(fx.BVP(spring, pinned, (0, 1), breakpoints=[0.5])))
     assert (problem.equation, problem.breakpoints) == (spring, (0.5,))
+
+
+def test_a_parameter_moves_an_end():
+    rod = fx.BVP(
+        lambda x, u: u.diff(2) + 1,
+        lambda u, L: [u(0), u(L)],
+        lambda L: (0, L),
+        parameters={"L": 1.0},
+    )
+    longer = pickle.loads(cloudpickle.dumps(rod)).with_parameters(L=4)
+    assert (rod.domain, longer.domain) == ((0, 1), (0, 4))
+    assert fx.solve(longer)[0](2) == pytest.approx(2, abs=1e-10)

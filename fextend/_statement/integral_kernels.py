@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fextend._statement.tape import Tape
+from fextend._statement.recording import Recording
 from fextend._types import Array
 
 _RULE = (
@@ -15,19 +15,19 @@ _RULE = (
 
 
 def add_operator(
-    tape: Tape, operand: int, kernel: Callable[..., Any] | None, is_volterra: bool
+    recording: Recording, operand: int, kernel: Callable[..., Any] | None, is_volterra: bool
 ) -> int:
     """Record the integral of an entry against a kernel, and return the new entry."""
     if kernel is None:
-        return tape.add(("operator", operand, None, is_volterra, False), True)
-    x = tape.x.ravel()[:4]
+        return recording.add(("operator", operand, None, is_volterra, False), True)
+    x = recording.x.ravel()[:4]
     try:
         values = sample_kernel(kernel, x[1:], x[:-1])
     except (TypeError, ValueError) as error:
         raise TypeError(f"{_RULE} This one failed with: {error}") from error
-    tape.kernels.append(kernel)
-    entry = ("operator", operand, len(tape.kernels) - 1, is_volterra, np.iscomplexobj(values))
-    return tape.add(entry, True)
+    recording.kernels.append(kernel)
+    entry = ("operator", operand, len(recording.kernels) - 1, is_volterra, np.iscomplexobj(values))
+    return recording.add(entry, True)
 
 
 def sample_kernel(kernel: Callable[..., Any], x: Array, y: Array) -> Array:
