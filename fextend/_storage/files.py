@@ -14,7 +14,7 @@ import numpy as np
 
 from fextend._storage.archive import Archive, TooLarge, check_sizes
 from fextend._storage.reading import Reader, whole
-from fextend._storage.table import KINDS, kind_of
+from fextend._storage.registry import KINDS, kind_of
 from fextend._storage.writing import Writer
 from fextend._types import Array
 
