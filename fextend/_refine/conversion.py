@@ -32,6 +32,7 @@ def as_solution(model: Model, find: Find, tol: float) -> Solution:
         _curves=Piecewise(functions.edges, model.joined_parts(functions.series), tails),
         _errors=tuple(find.errors[: len(functions.series) : width].tolist()),
         _free=free,
+        _sizes=dict(problem.sizes),
     )
     if find.expansion is None:
         return solution

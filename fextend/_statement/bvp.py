@@ -1,5 +1,6 @@
 """The statement of a boundary value problem."""
 
+import copy
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
@@ -10,10 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from fextend._arguments import check_whole
 from fextend._statement.conditions import check_conditions
 from fextend._statement.model import Model
 from fextend._statement.signature import Caller, unknown_names
 from fextend._statement.statement import Statement, checked_domain
+
+# Recording more components than this would take seconds, and no mesh could hold them.
+MOST_COMPONENTS = 5000
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -32,13 +37,15 @@ class BVP(Statement):
         The two ends. Either may be infinite. For ends that move with parameters, give a function
         that names them, as in ``lambda L: (0, L)``.
     parameters
-        Values passed by name to whichever of the two functions names them.
+        Values passed by name to whichever function names them. The problem keeps a copy.
     free_parameters
         Numbers to solve for, with their starting values. Each takes one more condition.
     breakpoints
         Points where coefficients may jump.
     dtype
         ``float`` or ``complex``.
+    sizes
+        The number of components of each unknown that is a vector of functions.
 
     Attributes
     ----------
@@ -71,6 +78,7 @@ class BVP(Statement):
         free_parameters: Mapping[str, complex] | None = None,
         breakpoints: Iterable[float] | None = None,
         dtype: Any = float,
+        sizes: Mapping[str, int] | None = None,
     ) -> None:
         kind = _checked_dtype(dtype)
         given = _checked_values("parameters", parameters)
@@ -80,6 +88,8 @@ class BVP(Statement):
         moving = _domain_caller(domain, given, free)
         ends = checked_domain(moving((), given) if moving else domain)
         callers = Caller.of("equation", equation, names), Caller.of("bc", bc, names)
+        unknowns = unknown_names(*callers, [n for n in names if not (moving and moving.takes(n))])
+        lengths = _checked_sizes(sizes, unknowns)
         vars(self).update(
             equation=equation,
             bc=bc,
@@ -88,9 +98,9 @@ class BVP(Statement):
             free_parameters=MappingProxyType(free),
             breakpoints=_checked_breakpoints(breakpoints, ends),
             dtype=kind,
-            unknowns=unknown_names(
-                *callers, [n for n in names if not (moving and moving.takes(n))]
-            ),
+            sizes=MappingProxyType(lengths),
+            unknowns=unknowns,
+            _components=_component_names(unknowns, lengths),
             variable=callers[0].positional[0],
             _callers=callers,
             _ends=moving,
@@ -107,8 +117,8 @@ class BVP(Statement):
             {name: values.get(name, value) for name, value in old.items()}
             for old in (self.parameters, self.free_parameters)
         )
-        changed = {"parameters": given, "free_parameters": free}
-        return type(self)(*self._arguments, **self._options | changed)
+        options: dict[str, Any] = self._options | {"parameters": given, "free_parameters": free}
+        return type(self)(*self._arguments, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(BVP, **self._options), self._arguments
@@ -124,6 +134,7 @@ class BVP(Statement):
             "free_parameters": dict(self.free_parameters),
             "breakpoints": self.breakpoints,
             "dtype": self.dtype,
+            "sizes": dict(self.sizes),
         }
 
 
@@ -164,11 +175,47 @@ def _checked_values(label: str, values: Any) -> dict[str, Any]:
     for name, value in values.items():
         if value is None or (isinstance(value, numbers.Complex) and math.isnan(abs(value))):
             raise ValueError(f"The parameter {name!r} has no value: it is {value}. Give a number.")
-        if isinstance(value, np.ndarray):
-            value = value.copy()
-            value.flags.writeable = False
-        checked[name] = value
+        checked[name] = _owned(value)
     return checked
+
+
+def _owned(value: Any) -> Any:
+    """Return a copy that the caller cannot change, as deep as the value allows."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        value = value.copy()
+        value.flags.writeable = False
+        return value
+    if type(value) in (list, tuple):
+        return type(value)(map(_owned, value))
+    if type(value) in (dict, MappingProxyType):
+        return {key: _owned(item) for key, item in value.items()}
+    try:
+        return value if type(value) is object else copy.deepcopy(value)
+    except Exception:  # A module, a lock or an open file has no copy.
+        return value
+
+
+def _checked_sizes(sizes: Any, unknowns: tuple[str, ...]) -> dict[str, int]:
+    if sizes is None:
+        return {}
+    if not isinstance(sizes, Mapping):
+        raise TypeError(f"sizes must map unknowns to numbers, as in {{'u': 50}}, not {sizes!r}.")
+    for name, size in sizes.items():
+        if name not in unknowns:
+            raise ValueError(f"sizes names {name!r}, but the unknowns are {', '.join(unknowns)}.")
+        check_whole(f"The size of {name!r}", size, 1)
+    if (total := sum(sizes.values())) > MOST_COMPONENTS:
+        raise ValueError(
+            f"{total:,} components are past the limit of {MOST_COMPONENTS:,}. Use fewer of them."
+        )
+    return {name: int(size) for name, size in sizes.items()}
+
+
+def _component_names(unknowns: tuple[str, ...], sizes: Mapping[str, int]) -> tuple[str, ...]:
+    names: list[str] = []
+    for name in unknowns:
+        names += [f"{name}[{k}]" for k in range(sizes[name])] if name in sizes else [name]
+    return tuple(names)
 
 
 def _check_free(free: Mapping[str, Any], given: Mapping[str, Any], dtype: type) -> None:

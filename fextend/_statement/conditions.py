@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fextend._plots.common import listed
 from fextend._statement.model import Model
 from fextend._symbolic.graph import Leaf
 from fextend._types import EPSILON, Array
@@ -28,6 +29,9 @@ def check_conditions(model: Model) -> None:
     if model.eigenproblem and model.eigenproblem.amplitude is None:
         needed, free = needed - 1, 0  # Modes have no size of their own.
     reason = f"order {needed - free}" + (f" and {free} free parameter(s)" if free else "")
+    _check_sides(model)
+    if program.lifted and model.stated_conditions != needed:
+        raise ValueError(_miscounted_interfaces(model, needed))
     if model.stated_conditions < needed:
         raise ValueError(
             f"Too few conditions: a problem of {reason} needs {needed}, but bc returns "
@@ -40,6 +44,56 @@ def check_conditions(model: Model) -> None:
             f"Too few conditions: {repeats} of them only repeat(s) the others, and a problem of "
             f"{reason} needs {needed} independent ones. Replace the repeat."
         )
+
+
+def _check_sides(model: Model) -> None:
+    program, (start, end) = model.program, model.problem.domain
+    values = [leaf for leaf in program.leaves if leaf[0] == "at"]
+    interfaces = sorted({point for _, point in program.lifted})
+    for _, _, point, *side in values:
+        if side and not start < point < end:
+            raise ValueError(
+                f"The domain has nothing to the {side[0]} of its end {point}. Leave side= out."
+            )
+    for _, leaf, point, *side in values:
+        for other in interfaces:
+            if other != point and abs(other - point) <= 8 * EPSILON * abs(other):
+                raise ValueError(
+                    f"The points {point!r} and {other!r} differ only by rounding. Write an "
+                    "interface's position the same way each time."
+                )
+        if not side and leaf[0] == "jet" and (leaf[1], point) in program.lifted:
+            name = _name(model, leaf[1])
+            raise ValueError(
+                f"{name} may jump at {point}, so its value there needs a side. Write "
+                f'{name}({point}, side="left") or side="right", for its derivatives too.'
+            )
+
+
+def _miscounted_interfaces(model: Model, needed: int) -> str:
+    program, width = model.program, 2 if model.is_complex else 1
+    rows = program.unsteady.conditions[: width * model.stated_conditions]
+    counts = []
+    for point in sorted({point for _, point in program.lifted}):
+        unknowns = sorted(i for i, p in program.lifted if p == point)
+        using = {
+            k // width
+            for k, row in enumerate(rows)
+            if any(leaf[0] == "at" and leaf[2] == point and leaf[3:] for leaf in row.leaves)
+        }
+        names = listed(list(dict.fromkeys(_name(model, i) for i in unknowns)))
+        order = sum(program.orders[i] for i in unknowns) // width
+        counts.append(f"{names} at {point} takes {order}, and has {len(using)}")
+    return (
+        f"Too {'few' if model.stated_conditions < needed else 'many'} conditions: it takes "
+        f"{needed}, but bc returns {model.stated_conditions}. A one-sided value lifts an unknown's "
+        f"continuity, and adds as many conditions as its order: {'; '.join(counts)}. State what "
+        "stays continuous there too."
+    )
+
+
+def _name(model: Model, unknown: int) -> str:
+    return model.problem._components[unknown // (2 if model.is_complex else 1)]
 
 
 def _count_repeats(model: Model) -> int:

@@ -1,24 +1,34 @@
 """The objects that a user's equation and conditions receive as their unknowns."""
 
+import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 
+from fextend._statement import vectors
 from fextend._statement.integral_kernels import add_operator
 from fextend._statement.recording import Recording
+from fextend._statement.rewrites import REWRITES, mapped
 from fextend._types import Array
 
 # Small whole powers become products, which are much quicker than pow and valid for any sign.
 LARGEST_EXPANDED_POWER = 16
 
-_NOT_POINTWISE = frozenset(
-    {
-        *("amax", "amin", "argmax", "argmin", "average", "convolve", "cumsum", "diff", "flip"),
-        *("gradient", "max", "mean", "min", "norm", "roll", "sum", "trapezoid", "trapz"),
-    }
+NOT_POINTWISE = (
+    "An unknown is a function, not an array of values. Use u.integral() for a sum or a mean, "
+    "u.antiderivative() for a running sum, u.diff() for a difference, u(point) for one value, and "
+    "np.maximum or np.minimum to compare point by point."
 )
+
+_SYNONYMS: dict[Any, Any] = {
+    np.fabs: np.absolute,
+    np.float_power: np.power,
+    np.fmax: np.maximum,
+    np.fmin: np.minimum,
+}
+_JOINING = (np.concatenate, np.hstack, np.vstack)
 
 
 def _method(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
@@ -32,7 +42,7 @@ class Expression:
     """An unknown, or anything computed from one.
 
     It takes arithmetic, NumPy and ``scipy.special`` ufuncs, ``np.where``, ``.diff(k)``,
-    ``.integral()`` and evaluation at a point.
+    ``.integral()`` and evaluation at a point. A vector also takes indices, slices and ``A @ u``.
     """
 
     __slots__ = ("_index", "_recording")
@@ -62,10 +72,12 @@ class Expression:
             return Expression(
                 self._recording, add_operator(self._recording, self._index, kernel, False)
             )
-        return Expression(self._recording, self._recording.add(("integral", self._index), False))
+        return self._then("integral", pointwise=False)
 
-    def __call__(self, point: float) -> "Expression":
-        """Return the value at one fixed point."""
+    def __call__(self, point: float, *, side: str | None = None) -> "Expression":
+        """Return the value at one fixed point, or the limit from its "left" or "right" side."""
+        if side not in (None, "left", "right"):
+            raise ValueError(f'side must be "left" or "right", not {side!r}.')
         self._require_function("evaluate", "u(0), not u(0)(0)")
         if not isinstance(point, numbers.Real):
             raise TypeError(
@@ -73,9 +85,9 @@ class Expression:
                 "equation write u, not u(x); delays are not supported. For a free boundary, "
                 "rescale the domain to (0, 1) and make its length a free parameter."
             )
-        return Expression(
-            self._recording, self._recording.add(("at", self._index, float(point)), False)
-        )
+        if side and math.isclose(point, self._recording.domain[side == "left"], rel_tol=1e-15):
+            side = None  # An end has only this side.
+        return self._then("at", float(point), *([side] if side else []), pointwise=False)
 
     @property
     def x(self) -> "Expression":
@@ -92,12 +104,44 @@ class Expression:
         """The imaginary part."""
         return self._apply(np.imag, self)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of components of a vector, in a tuple."""
+        if self._size is None:
+            raise AttributeError(f"There is no shape. {NOT_POINTWISE}")
+        return (self._size,)
+
+    def astype(self, dtype: Any) -> "Expression":
+        """Return the same values, as for ``(u > 0).astype(float)``."""
+        kind = np.dtype(dtype).kind
+        if kind in "iub":
+            return (
+                self._apply(np.trunc, self) if kind != "b" else self._apply(np.not_equal, self, 0)
+            )
+        return self.real if kind == "f" else self._apply(np.positive, self)
+
+    def clip(self, *bounds: Any, **options: Any) -> Any:
+        """Return ``np.clip`` of this."""
+        return REWRITES[np.clip](self, *bounds, **options)
+
+    def sum(self, axis: int | None = None) -> Any:
+        """Return the sum of a vector's components."""
+        if self._size is None or axis:
+            raise TypeError(f"Only the components of a vector can be summed. {NOT_POINTWISE}")
+        return self._product(np.ones(self._size), self)
+
+    def mean(self, axis: int | None = None) -> Any:
+        """Return the mean of a vector's components."""
+        return self.sum(axis) / len(self)
+
     conj = conjugate = _method(np.conjugate)
     __add__, __radd__ = _method(np.add), _method(np.add, True)
     __sub__, __rsub__ = _method(np.subtract), _method(np.subtract, True)
     __mul__, __rmul__ = _method(np.multiply), _method(np.multiply, True)
     __truediv__, __rtruediv__ = _method(np.divide), _method(np.divide, True)
     __mod__, __rmod__ = _method(np.remainder), _method(np.remainder, True)
+    __floordiv__, __rfloordiv__ = _method(np.floor_divide), _method(np.floor_divide, True)
+    __matmul__, __rmatmul__ = _method(np.matmul), _method(np.matmul, True)
     __pow__, __rpow__ = _method(np.power), _method(np.power, True)
     __and__, __rand__ = _method(np.logical_and), _method(np.logical_and, True)
     __or__, __ror__ = _method(np.logical_or), _method(np.logical_or, True)
@@ -108,34 +152,37 @@ class Expression:
     __eq__, __ne__ = _method(np.equal), _method(np.not_equal)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__" or options:
-            raise TypeError(
-                f"np.{ufunc.__name__} works on an unknown only as a plain call, with no options "
-                "and not in place. Write a = a + u in place of a += u."
-            )
+        if method != "__call__":
+            raise TypeError(f"np.{ufunc.__name__}.{method} needs an array. {NOT_POINTWISE}")
+        if options:
+            return self._with_options(ufunc, inputs, **options)
+        if ufunc is np.matmul:
+            return self._product(*inputs)
         if ufunc.nout > 1:
             return tuple(self._apply((ufunc, k), *inputs) for k in range(ufunc.nout))
-        if any(isinstance(item, np.ndarray) and item.dtype == object for item in inputs):
-            return np.frompyfunc(ufunc, ufunc.nin, 1)(*(np.asarray(item) for item in inputs))
-        exponent = inputs[-1]
-        if ufunc is np.power and type(exponent) is int and abs(exponent) <= LARGEST_EXPANDED_POWER:
-            entry = ("power", self._index, exponent)
-            return Expression(self._recording, self._recording.add(entry, self._pointwise))
+        first, last = inputs[0], inputs[-1]
+        if (_is_objects(first) or _is_objects(last)) and not any(map(_is_vector, inputs)):
+            return np.frompyfunc(ufunc, ufunc.nin, 1)(*map(_boxed, inputs))
+        if ufunc is np.power and type(last) is int and abs(last) <= LARGEST_EXPANDED_POWER:
+            return self._then("power", last, pointwise=self._pointwise)
         return self._apply(_SYNONYMS.get(ufunc, ufunc), *inputs)
 
     def __array_function__(
         self, function: Any, types: Any, args: tuple[Any, ...], options: dict[str, Any]
     ) -> Any:
-        name = function.__name__
-        if name in _NOT_POINTWISE and args[0] is self:
-            raise TypeError(
-                f"np.{name} needs an array, but an unknown is a function. Use u.diff(), "
-                "u.integral(), u(point), or np.maximum and np.minimum."
-            )
-        if function is np.where:
-            return self._apply(np.where, *args)
-        if name in _REWRITES:
-            return _REWRITES[name](*args, **options)
+        if function is np.sinc or (function is np.where and len(args) == 3):
+            return self._apply(function, *args, *options.values())
+        if function in REWRITES:
+            return REWRITES[function](*args, **options)
+        items: list[Any] = []
+        mapped((args, options), items.append)
+        if any(map(_is_vector, items)):
+            return self._across_components(function, args, options)
+        if any(isinstance(item, Expression) and item._pointwise for item in items):
+            self._refuse_reduction(function, args, options)
+            self._recording.was_array = True
+        if self._recording.supply is not None:
+            args, options = mapped((args, options), _escaped)
         return function.__wrapped__(*args, **options)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -144,9 +191,9 @@ class Expression:
             return np.array(values, dtype=dtype)
         if dtype is not None and dtype != np.dtype(object):
             self.__float__()
-        holder = np.empty((), dtype=object)
-        holder[()] = self
-        return holder
+        self._recording.boxed = self._index
+        # Of an item in a list, NumPy keeps the item itself and not what is in this box.
+        return _boxed(_Element(self))
 
     def __bool__(self) -> NoReturn:
         raise TypeError(
@@ -155,6 +202,8 @@ class Expression:
         )
 
     def __float__(self) -> NoReturn:
+        if self._size is not None:
+            raise TypeError(vectors.NOT_AN_ARRAY)
         raise TypeError(
             "An unknown is not a plain number, so float() and the math module cannot take it. "
             "Use NumPy's functions: np.exp(u) in place of math.exp(u)."
@@ -162,11 +211,20 @@ class Expression:
 
     __complex__ = __int__ = __float__
 
-    def __getitem__(self, key: Any) -> NoReturn:
-        raise TypeError(
-            "An unknown is a function, not an array. Write u(0) for its value at 0 and u.diff() "
-            "for its derivative; give each unknown of a system an argument of its own."
-        )
+    def __len__(self) -> int:
+        if self._size is None:
+            raise TypeError(
+                "An unknown is a function, not an array. Write u(0) for its value at 0 and "
+                "u.diff() for its derivative. For a vector of functions, pass sizes={'u': n}."
+            )
+        return self._size
+
+    def __getitem__(self, key: Any) -> "Expression":
+        index = vectors.add_components(self._recording, self._index, len(self), key)
+        return Expression(self._recording, index)
+
+    def __iter__(self) -> Iterator["Expression"]:
+        return map(self.__getitem__, range(len(self)))
 
     def __xor__(self, other: Any) -> NoReturn:
         raise TypeError("In Python ^ is not a power. Write u**2.")
@@ -178,58 +236,161 @@ class Expression:
     def _pointwise(self) -> bool:
         return self._recording.pointwise[self._index]
 
+    @property
+    def _size(self) -> int | None:
+        return self._recording.sizes[self._index]
+
+    def _then(self, operation: str, *details: Any, pointwise: bool) -> "Expression":
+        index = self._recording.add((operation, self._index, *details), pointwise, self._size)
+        return Expression(self._recording, index)
+
     def _apply(self, operation: Any, *operands: Any) -> "Expression":
         recording = self._recording
         indices = [index_on(recording, operand) for operand in operands]
         pointwise = any(recording.pointwise[index] for index in indices)
-        return Expression(recording, recording.add(("call", operation, *indices), pointwise))
+        size = vectors.common_size(recording, indices) if recording.has_vectors else None
+        return Expression(recording, recording.add(("call", operation, *indices), pointwise, size))
 
     def _repeat(self, operation: str, k: int) -> "Expression":
         if not isinstance(k, numbers.Integral) or k < 0:
             raise ValueError(f"{operation}(k) needs a whole number k of 0 or more, not {k!r}.")
-        index = self._index
+        result = Expression(self._recording, self._index)
         for _ in range(k):
-            index = self._recording.add((operation, index), self._pointwise)
+            result = result._then(operation, pointwise=self._pointwise)
+        return result
+
+    def _with_options(
+        self,
+        ufunc: np.ufunc,
+        inputs: tuple[Any, ...],
+        out: tuple[Any, ...] = (None,),
+        where: Any = True,
+        dtype: Any = None,
+        **layout: Any,
+    ) -> Any:
+        target = out[0]
+        if len(out) > 1 or not (
+            isinstance(target, Expression) or (target is None and where is True)
+        ):
+            raise TypeError(
+                f"np.{ufunc.__name__} cannot write an unknown into a plain array. Write a = a + u "
+                "in place of a += u, and np.where(condition, a, b) in place of where= and out=."
+            )
+        result = ufunc(*inputs)
+        result = result if dtype is None else result.astype(dtype)
+        if target is None:
+            return result
+        target._index = index_on(
+            self._recording, result if where is True else np.where(where, result, target)
+        )
+        return target
+
+    def _product(self, left: Any, right: Any) -> "Expression":
+        if isinstance(left, Expression) and isinstance(right, Expression):
+            return Expression(self._recording, (left * right).sum()._index)
+        if isinstance(left, Expression):
+            left, right = right.T if hasattr(right, "T") else np.transpose(right), left
+        if _is_objects(left):
+            return self._stack(np.atleast_1d(left @ _components(right)), np.ndim(left) == 2)
+        index = vectors.add_product(self._recording, left, index_on(self._recording, right))
         return Expression(self._recording, index)
+
+    def _stack(self, parts: Any, is_vector: bool = True) -> "Expression":
+        indices = [index_on(self._recording, part) for part in parts]
+        index = vectors.add_stack(self._recording, indices) if is_vector else indices[0]
+        return Expression(self._recording, index)
+
+    def _across_components(
+        self, function: Any, args: tuple[Any, ...], options: dict[str, Any]
+    ) -> Any:
+        """Apply a NumPy function to vectors, as to arrays with one symbol for each component."""
+        if options.get("axis"):
+            raise ValueError(f"A vector unknown has only the axis 0. {NOT_POINTWISE}")
+        if function in _JOINING:
+            return self._stack(args[0])
+        if function is np.dot or function is np.sum:
+            return self._product(*args) if function is np.dot else self.sum(*args[1:], **options)
+        args, options = mapped((args, options), _components)
+        result = function(*args, **options)
+        return self._stack(result) if _is_objects(result) and result.ndim == 1 else result
+
+    def _refuse_reduction(self, function: Any, args: Any, options: dict[str, Any]) -> None:
+        """Try a NumPy function on plain arrays, to see that it gives a value for each point."""
+        count = len(self._recording.x)
+
+        def plain(item: Any) -> Any:
+            if not isinstance(item, Expression):
+                return item
+            return np.linspace(1, 2, count) if item._pointwise else 1.0
+
+        args, options = mapped((args, options), plain)
+        try:
+            result = function(*args, **options)
+        except (TypeError, ValueError, IndexError):
+            return
+        if isinstance(result, np.ndarray | np.generic) and result.size % count:
+            raise TypeError(f"np.{function.__name__} needs an array. {NOT_POINTWISE}")
 
     def _require_function(self, verb: str, example: str) -> None:
         if not self._pointwise:
             raise TypeError(f"Cannot {verb} a number, only a function of x: write {example}.")
 
 
+class _Element(Expression):
+    """An unknown as the one element of an array. The recording notes whether it is ever used."""
+
+    __slots__ = ("_source",)
+
+    def __init__(self, source: Expression) -> None:
+        self._recording, self._source = source._recording, source
+
+    def __getattr__(self, name: str) -> Any:
+        if name != "_index":
+            raise AttributeError(name)
+        if self._source._size is not None:
+            raise TypeError(vectors.NOT_AN_ARRAY)
+        self._recording.was_array |= self._source._pointwise
+        return self._source._index
+
+
 def index_on(recording: Recording, operand: Any) -> int:
-    """Return the entry that stands for an expression, a number or a coefficient."""
-    if isinstance(operand, np.ndarray) and operand.dtype == object and operand.size == 1:
-        operand = operand.item()
-    if not isinstance(operand, Expression):
-        return recording.add_value(operand)
-    if operand._recording is not recording:
-        raise ValueError(
-            "An expression was kept from another call. Build the equation and the conditions "
-            "from their own arguments."
-        )
-    return operand._index
+    """Return the entry that stands for an expression, a number, a coefficient or a list of them."""
+    if isinstance(operand, Expression):
+        if operand._recording is not recording:
+            raise ValueError(
+                "An expression was kept from another call. Build the equation and the conditions "
+                "from their own arguments."
+            )
+        return operand._index
+    if _is_objects(operand) and operand.size == 1:
+        return index_on(recording, operand.item())
+    if recording.has_vectors:
+        if vectors.is_sparse(operand):
+            raise TypeError("Write A @ u for the product of a sparse matrix and a vector unknown.")
+        if isinstance(operand, list | tuple) or (_is_objects(operand) and operand.ndim == 1):
+            return vectors.add_stack(recording, [index_on(recording, item) for item in operand])
+    return recording.add_value(operand)
 
 
-def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
-    raised = a if a_min is None else np.maximum(a, a_min)
-    return raised if a_max is None else np.minimum(raised, a_max)
+def _is_objects(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind == "O"
 
 
-_SYNONYMS: dict[Any, Any] = {
-    np.fabs: np.absolute,
-    np.float_power: np.power,
-    np.fmax: np.maximum,
-    np.fmin: np.minimum,
-}
+def _is_vector(value: Any) -> bool:
+    return isinstance(value, Expression) and value._size is not None
 
-_REWRITES: dict[str, Callable[..., Any]] = {
-    "angle": lambda z: np.arctan2(z.imag, z.real),
-    "clip": _clip,
-    "full_like": lambda u, fill_value: 0 * u + fill_value,
-    "imag": lambda z: z.imag,
-    "ones_like": lambda u: 0 * u + 1,
-    "real": lambda z: z.real,
-    "sinc": lambda u: u._apply(np.sinc, u),
-    "zeros_like": lambda u: 0 * u,
-}
+
+def _boxed(value: Any) -> Array:
+    if not isinstance(value, Expression):
+        return np.asarray(value)
+    box = np.empty((), dtype=object)
+    box[()] = value
+    return box
+
+
+def _escaped(value: Any) -> Any:
+    return np.asarray(value) if isinstance(value, Expression) else value
+
+
+def _components(value: Any) -> Any:
+    return np.fromiter(value, object, len(value)) if _is_vector(value) else value

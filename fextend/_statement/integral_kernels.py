@@ -18,8 +18,9 @@ def add_operator(
     recording: Recording, operand: int, kernel: Callable[..., Any] | None, is_volterra: bool
 ) -> int:
     """Record the integral of an entry against a kernel, and return the new entry."""
+    size = recording.sizes[operand]
     if kernel is None:
-        return recording.add(("operator", operand, None, is_volterra, False), True)
+        return recording.add(("operator", operand, None, is_volterra, False), True, size)
     x = recording.x.ravel()[:4]
     try:
         values = sample_kernel(kernel, x[1:], x[:-1])
@@ -27,7 +28,7 @@ def add_operator(
         raise TypeError(f"{_RULE} This one failed with: {error}") from error
     recording.kernels.append(kernel)
     entry = ("operator", operand, len(recording.kernels) - 1, is_volterra, np.iscomplexobj(values))
-    return recording.add(entry, True)
+    return recording.add(entry, True, size)
 
 
 def sample_kernel(kernel: Callable[..., Any], x: Array, y: Array) -> Array:

@@ -48,7 +48,7 @@ def _outputs(recorded: RecordedCall, is_complex: bool) -> list[_Degrees | None]:
     """Return the degrees of each output, or None for one that is not a polynomial."""
     found: list[Any] = []
     numbers: dict[int, Any] = {}
-    for index, entry in enumerate(recorded.recording.entries):
+    for index, entry in enumerate(recorded.structure.entries):
         match entry:
             case ("unknown", *_):
                 found.append(_Degrees(frozenset({1})))
@@ -61,6 +61,11 @@ def _outputs(recorded: RecordedCall, is_complex: bool) -> list[_Degrees | None]:
                 found.append(_ZERO)
             case ("diff" | "at" | "integral" | "operator", operand, *_):
                 found.append(found[operand])
+            case ("combination", _, _, *operands):
+                total: _Degrees | None = _ZERO
+                for k in operands:
+                    total = _call(np.add, [total, found[k]], is_complex)
+                found.append(total)
             case ("power", base, exponent):
                 found.append(_power(found[base], exponent))
             case ("call", np.power, base, exponent) if exponent in numbers:
@@ -69,7 +74,7 @@ def _outputs(recorded: RecordedCall, is_complex: bool) -> list[_Degrees | None]:
                 found.append(_call(function, [found[k] for k in operands], is_complex))
             case _:
                 found.append(None if entry[0] == "opaque" else _FIXED)
-    return [found[index] for index in recorded.outputs]
+    return [found[index] for index in recorded.structure.outputs]
 
 
 def _call(function: Any, operands: Sequence[Any], is_complex: bool) -> _Degrees | None:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,19 @@ from numpy.polynomial import chebyshev
 from scipy import fft
 
 from fextend._statement.calls import Call, RecordedCall
+from fextend._statement.faithfulness import check_faithful
 from fextend._statement.integral_kernels import sample_kernel
 from fextend._statement.linearity import Eigenproblem, eigenproblem
 from fextend._statement.scan import find_features, find_jumps
 from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
-from fextend._symbolic.lowering import IntegralKernel, Structure
+from fextend._symbolic.lowering import IntegralKernel
 from fextend._symbolic.program import Program, compile_program
 from fextend._types import EPSILON, Array
 
-# Where the user's functions are first called, as fractions of the domain. A prime number of
-# points is unlikely to match the length of one of the user's own arrays.
-_TRIAL_POINTS = (np.arange(13) + 0.4) / 13
+# The user's functions are first called at a prime number of points, which is unlikely to be the
+# length of one of their own arrays. The first that is far from every vector's size is taken.
+TRIAL_COUNTS = (13, 37, 101, 211)
 
 
 class Model:
@@ -38,29 +39,34 @@ class Model:
         self.parameters = {**problem.parameters, **(parameters or {})}
         self.problem = problem = problem._moved(self.parameters)
         self.is_complex = problem.dtype is complex
-        names, free = problem.unknowns, tuple(problem.free_parameters)
-        x = _trial_grid(*problem.domain)
+        free, sizes = (
+            tuple(problem.free_parameters),
+            tuple(map(problem.sizes.get, problem.unknowns)),
+        )
+        self.components = len(problem._components)
+        x = _trial_grid(*problem.domain, sizes)
         self._extent = x[-1] - x[0]
         calls = [
-            RecordedCall.of(Call(caller, len(names), self.parameters, free), x)
-            for caller in problem._callers
+            RecordedCall.of(Call(c, sizes, self.parameters, free, problem.domain), x)
+            for c in problem._callers
         ]
         self._equation, self._bc = calls
         if check:
-            _check_outputs(calls, names)
-        equation, bc = (
-            Structure(r.call.caller.label, tuple(r.recording.entries), r.outputs) for r in calls
-        )
-        self._use(compile_program(equation, bc, names, len(free), self.is_complex))
+            _check_outputs(calls, problem)
+        equation, bc = (recorded.structure for recorded in calls)
+        self._use(compile_program(equation, bc, problem._components, len(free), self.is_complex))
         self.stated_conditions = len(bc.outputs)
         self.constants: dict[Leaf, Any] = {}
         for recorded in calls:
-            side = recorded.call.caller.label
-            for kind, *rest in recorded.recording.entries:
-                if kind == "constant":
-                    self.constants[kind, side, rest[0]] = recorded.recording.values[rest[0]]
-                elif kind == "opaque":
-                    self.constants["function", side, rest[0]] = partial(recorded.opaque, rest[0])
+            side, values = recorded.call.caller.label, recorded.recording.values
+            for entry in recorded.recording.entries:
+                if entry[0] == "constant":
+                    self.constants["constant", side, entry[1]] = values[entry[1]]
+                elif entry[0] == "matmul":
+                    slots = range(entry[2], entry[2] + len(entry[5]))
+                    self.constants.update({("constant", side, k): values[k] for k in slots})
+                elif entry[0] == "opaque":
+                    self.constants["function", side, entry[1]] = partial(recorded.opaque, entry[1])
 
     def _use(self, program: Program) -> None:
         self.program = program
@@ -98,7 +104,9 @@ class Model:
     @cached_property
     def breakpoints(self) -> tuple[float, ...]:
         """The stated breakpoints, and any other points where a coefficient jumps."""
-        points = list(self.problem.breakpoints)
+        start, end = self.problem.domain
+        sided = {leaf[2] for leaf in self.program.leaves if leaf[0] == "at" and leaf[3:]}
+        points = list({p for p in (*sided, *self.problem.breakpoints) if start < p < end})
         for jump in self._scan(find_jumps):
             if not np.isclose(jump, points, rtol=1e-12, atol=1e-15 * self._extent).any():
                 points.append(jump)
@@ -174,19 +182,22 @@ class Model:
         return np.asarray(values / half ** leaf[2])
 
 
-def _trial_grid(start: float, end: float) -> Array:
+@lru_cache(maxsize=32)
+def _trial_grid(start: float, end: float, sizes: tuple[int | None, ...]) -> Array:
     if math.isinf(start):
         start = end - 1 if math.isfinite(end) else -0.5
-    return start + _TRIAL_POINTS * (end - start if math.isfinite(end) else 1.0)
+    apart = (n for n in TRIAL_COUNTS if all(abs(n - size) > 4 for size in sizes if size))
+    count = next(apart, TRIAL_COUNTS[0])
+    return start + (np.arange(count) + 0.4) / count * (end - start if math.isfinite(end) else 1.0)
 
 
-def _check_outputs(calls: list[RecordedCall], names: tuple[str, ...]) -> None:
+def _check_outputs(calls: list[RecordedCall], problem: Statement) -> None:
     for recorded in calls:
-        recorded.check()
-    count = len(calls[0].outputs)
-    if count != len(names):
+        check_faithful(recorded)
+    count, needed = len(calls[0].structure.outputs), len(problem._components)
+    if count != needed:
         raise ValueError(
-            f"There are {len(names)} unknown function(s) ({', '.join(names)}) but {count} "
+            f"There are {needed} unknown function(s) ({', '.join(problem.unknowns)}) but {count} "
             "equation(s). Return one equation for each unknown. If one of those names is a "
             "parameter, give its value in parameters or free_parameters."
         )

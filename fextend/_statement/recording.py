@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fextend._symbolic.lowering import Entry
+from fextend._symbolic.structure import Entry
 from fextend._types import Array
+
+Supply = Callable[[int, bool], Array]
 
 
 class Harvested(BaseException):
@@ -18,6 +20,7 @@ class Recording:
 
     The entries hold structure only, so equal ones share one compiled program. Numbers and arrays
     go to ``values``; calling the function again on another grid yields its coefficients there.
+    An operation on a vector is one entry.
 
     Code that needs plain numbers, such as a spline, takes them from ``supply``. The expression
     has then *escaped*, and what comes back is recorded as an opaque function of it.
@@ -26,51 +29,79 @@ class Recording:
     def __init__(
         self,
         x: Array,
-        supply: Callable[[int, bool], Array] | None = None,
+        supply: Supply | None = None,
         last_slot: int | None = None,
+        first: "Recording | None" = None,
     ) -> None:
         self.x = x
         self.supply = supply
         self.last_slot = last_slot
         self.entries: list[Entry] = []
         self.pointwise: list[bool] = []
+        self.sizes: list[int | None] = []
         self.values: list[Any] = []
         self.escapes: list[int] = []
         self.kernels: list[Callable[..., Any]] = []
+        self.domain = -np.inf, np.inf
+        self.has_vectors = False
+        # The last entry to become an array of one element, and whether a function was used as one.
+        self.boxed: int | None = None
+        self.was_array = False
+        # The entries that are vectors of numbers. A replay is told by the first recording, because
+        # its own grid may happen to be as long as one of them.
+        self._lists: set[int] = set() if first is None else first._lists.copy()
 
-    def add(self, entry: Entry, pointwise: bool) -> int:
+    def add(self, entry: Entry, pointwise: bool, size: int | None = None) -> int:
         """Append an entry that is a function of x, or else a number, and return its index."""
         self.entries.append(entry)
         self.pointwise.append(pointwise)
+        self.sizes.append(size)
         return len(self.entries) - 1
 
     def add_value(self, value: Any) -> int:
-        """Append a number, or an array of values at ``x``."""
+        """Append a number or an array of values at ``x``, or a vector of either."""
         array = np.asarray(value)
         if array.dtype.kind not in "biufc":
             raise TypeError(
                 f"An unknown cannot be combined with {value!r}. Use numbers or functions of x."
             )
-        pointwise = array.shape == self.x.shape
+        pointwise = array.shape == self.x.shape and len(self.entries) not in self._lists
+        if self.has_vectors and array.ndim in (1, 2) and not pointwise:
+            return self._add_vector(array)
         if not pointwise and array.size != 1:
             raise ValueError(
                 f"A coefficient has shape {array.shape}, but x has shape {self.x.shape}. Compute "
                 "coefficients from x, one value for each point; interpolate tabulated data."
             )
+        return self._add_component(array, pointwise)
+
+    def _add_vector(self, array: Array) -> int:
+        pointwise = array.shape[1:] == self.x.shape and len(self.entries) not in self._lists
+        if not pointwise and array.size != len(array):
+            raise ValueError(
+                f"A coefficient has shape {array.shape}. Beside a vector unknown it may have one "
+                "number for each component, or one row of values at x. For a matrix write A @ u."
+            )
+        if not pointwise:
+            self._lists.add(len(self.entries))
+        parts = [self._add_component(row, pointwise) for row in array]
+        return self.add(("stack", *parts), pointwise, len(parts))
+
+    def _add_component(self, array: Array, pointwise: bool) -> int:
         is_complex = array.dtype.kind == "c"
         array = array.astype(complex if is_complex else float)
         slot = len(self.values)
         self.values.append(array if pointwise else array.ravel()[0])
         if slot == self.last_slot:
             raise Harvested
-        sources = tuple(e for e in self.escapes if pointwise or not self.pointwise[e])
+        sources = [e for e in self.escapes if pointwise or not self.pointwise[e]]
         if sources:
-            return self.add(("opaque", slot, is_complex, pointwise, sources), pointwise)
+            return self.add(("opaque", slot, is_complex, pointwise, *sources), pointwise)
         return self.add(("coefficient" if pointwise else "constant", slot, is_complex), pointwise)
 
     def escape(self, index: int) -> Array | None:
         """Return plain values that stand for entry ``index``, if this call supplies any."""
-        if self.supply is None:
+        if self.supply is None or self.sizes[index] is not None:
             return None
         if index not in self.escapes:
             self.escapes.append(index)

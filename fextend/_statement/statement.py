@@ -20,8 +20,10 @@ class Statement:
     free_parameters: Mapping[str, complex]
     breakpoints: tuple[float, ...]
     dtype: type
+    sizes: Mapping[str, int]
     variable: str = field(init=False, repr=False)
     unknowns: tuple[str, ...] = field(init=False, repr=False)
+    _components: tuple[str, ...] = field(init=False, repr=False)  # u, v[0], v[1], …
     _callers: tuple[Caller, Caller] = field(init=False, repr=False)
     _ends: Caller | None = field(init=False, repr=False)  # The domain, if it is a function.
 

@@ -12,7 +12,7 @@ from fextend._symbolic.rules import partial_derivative
 Leaf = tuple[Any, ...]
 
 # Leaves that depend on the solution: ("jet", i, k) is the k-th derivative of unknown i,
-# ("scalar", j) an unknown number, ("at", leaf, point) and ("integral", node) what they say, and
+# ("scalar", j) an unknown number, ("at", leaf, point[, side]) and ("integral", node) as named, and
 # ("operator", node, kernel, k) the k-th derivative of an integral of node against a kernel.
 _UNKNOWN_KINDS = ("jet", "scalar", "integral", "operator", "rate")
 _LINEAR = (
@@ -24,6 +24,7 @@ _LINEAR = (
     np.conjugate,
     primitives.rate,
 )
+_CHOICES = {np.maximum: np.greater_equal, np.minimum: np.less_equal}
 _REAL_VALUED = (np.real, np.imag, np.absolute, primitives.holds)
 
 
@@ -60,6 +61,8 @@ class Node:
             return arguments[0].is_fixed or arguments[1].is_fixed
         if self.function is operator.truediv:
             return arguments[1].is_fixed
+        if self.function is primitives.combination:
+            return True
         return arguments[0].is_fixed if self.function is np.where else self.function in _LINEAR
 
     @property
@@ -175,44 +178,66 @@ class Graph:
 
     def derivative(self, root: Node, of_leaf: Callable[[Leaf], Node]) -> Node:
         """Differentiate along a real direction, given the derivative of each leaf."""
+        return fold(root, lambda node: of_leaf(node.leaf), self._chain)
 
-        def chain(node: Node, slopes: list[Node]) -> Node:
-            if all(slope is self.zero for slope in slopes):
-                return self.zero
-            first = node.arguments[0]
-            if node.function in _LINEAR:
-                return self.call(node.function, *slopes)
-            if node.function is np.where:
-                return first.call(np.where, *slopes[1:])
-            if node.function is np.absolute and first.is_complex:
-                return (first.call(primitives.phase).call(np.conjugate) * slopes[0]).call(np.real)
-            terms = (
-                partial_derivative(node, k) * slope
-                for k, slope in enumerate(slopes)
-                if slope is not self.zero
-            )
-            return sum(terms, self.zero)
-
-        return fold(root, lambda node: of_leaf(node.leaf), chain)
+    def _chain(self, node: Node, slopes: list[Node]) -> Node:
+        if all(slope is self.zero for slope in slopes):
+            return self.zero
+        first = node.arguments[0]
+        if node.function in _LINEAR:
+            return self.call(node.function, *slopes)
+        if node.function is np.where:
+            return first.call(np.where, *slopes[1:])
+        if node.function in _CHOICES:
+            is_first = self.call(_CHOICES[node.function], *node.arguments)
+            return is_first.call(primitives.holds).call(np.where, *slopes)
+        if node.function is np.absolute and first.is_complex:
+            return (first.call(primitives.phase).call(np.conjugate) * slopes[0]).call(np.real)
+        terms = (
+            partial_derivative(node, k) * slope
+            for k, slope in enumerate(slopes)
+            if slope is not self.zero
+        )
+        return sum(terms, self.zero)
 
     def partial(self, root: Node, leaf: Leaf) -> Node:
         """Return the derivative with respect to one leaf."""
-        return self.derivative(root, lambda other: self.one if other == leaf else self.zero)
+        slopes: dict[Node, Node] = {}
+        for node in in_order([root], having=leaf):
+            parts = [slopes.get(argument, self.zero) for argument in node.arguments]
+            slopes[node] = self._chain(node, parts) if parts else self.one
+        return slopes.get(root, self.zero)
 
     def substitute(self, root: Node, replace: Callable[[Node], Node]) -> Node:
         """Rebuild an expression with each leaf passed through ``replace``."""
         return fold(root, replace, Node.on)
 
 
-def in_order(roots: list[Node]) -> list[Node]:
-    """Return the nodes that ``roots`` need, each after its arguments."""
+def in_order(roots: list[Node], having: Leaf | None = None) -> list[Node]:
+    """Return the nodes that ``roots`` need, or those with one leaf, each after its arguments."""
     needed, waiting = set(), list(roots)
     while waiting:
         node = waiting.pop()
-        if node not in needed:
+        if node not in needed and (having is None or having in node.leaves):
             needed.add(node)
             waiting.extend(node.arguments)
     return sorted(needed, key=lambda node: node.number)
+
+
+def where_taken(roots: list[Node]) -> dict[Node, Node]:
+    """Return for each node one that is zero wherever ``np.where`` discards its value."""
+    taken = {root: root.graph.one for root in roots}
+    for node in reversed(in_order(roots)):
+        one, masks = node.graph.one, [taken[node]] * len(node.arguments)
+        if node.function is np.where:
+            masks[1] = node.arguments[0].call(np.where, masks[0], 0.0)
+            masks[2] = node.arguments[0].call(np.where, 0.0, masks[0])
+        for argument, mask in zip(node.arguments, masks, strict=True):
+            other = taken.get(argument, mask)
+            taken[argument] = (
+                one if one in (mask, other) else mask if mask is other else mask + other
+            )
+    return taken
 
 
 def fold(

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from fextend._symbolic.graph import Leaf, Node
 from fextend._symbolic.growth import steady
-from fextend._symbolic.lowering import Lowering, Structure, is_pointwise
+from fextend._symbolic.lowering import Lowering, is_pointwise
+from fextend._symbolic.structure import Structure
 
 
 def continuous_quantities(

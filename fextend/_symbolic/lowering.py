@@ -1,7 +1,6 @@
 """From a recording to a graph of real unknowns, with x-derivatives expanded by the chain rule."""
 
 import operator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +8,7 @@ import numpy as np
 from fextend._symbolic import primitives
 from fextend._symbolic.graph import Graph, Leaf, Node, is_unknown
 from fextend._symbolic.rules import returns_truth
-
-Entry = tuple[Any, ...]
+from fextend._symbolic.structure import Entry, Structure
 
 _POINTWISE_KINDS = ("jet", "coefficient", "x", "operator")
 
@@ -21,15 +19,6 @@ _AS_OPERATORS: dict[Any, Any] = {
     np.divide: operator.truediv,
     np.negative: operator.neg,
 }
-
-
-@dataclass(frozen=True)
-class Structure:
-    """A recording without its numbers. ``side`` tells the equation's values from those of bc."""
-
-    side: str
-    entries: tuple[Entry, ...]
-    outputs: tuple[int, ...]
 
 
 class IntegralKernel(NamedTuple):
@@ -95,21 +84,26 @@ class Lowering:
                 return graph.leaf("constant", side, slot, is_complex=is_complex)
             case ("coefficient", slot, is_complex):
                 return graph.leaf("coefficient", slot, 0, is_complex=is_complex)
-            case ("opaque", slot, is_complex, pointwise, sources):
+            case ("opaque", slot, is_complex, pointwise, *sources):
                 arguments = [graph.leaf("x") if pointwise else graph.zero]
                 arguments += [nodes[source] for source in sources]
                 parts = [p for a in arguments for p in (self.parts(a) if a.is_complex else [a])]
                 opaque = primitives.Opaque(tuple(a.is_complex for a in arguments))
                 function = graph.leaf("function", side, slot)
                 return graph.call(opaque, function, *parts, is_complex=is_complex)
+            case ("combination", first, is_complex, *operands):
+                slots = range(first, first + len(operands))
+                weights = [graph.leaf("constant", side, k, is_complex=is_complex) for k in slots]
+                terms = [nodes[operand] for operand in operands]
+                return graph.call(primitives.combination, *weights, *terms) if terms else graph.zero
             case ("power", base, exponent):
                 return nodes[base] ** int(exponent)
             case ("diff", operand):
                 return x_derivative(nodes[operand])
             case ("dt", operand):
                 return graph.derivative(nodes[operand], self._rate)
-            case ("at", operand, point):
-                return graph.substitute(nodes[operand], lambda leaf: self._at(leaf, point))
+            case ("at", operand, *place):
+                return graph.substitute(nodes[operand], lambda leaf: self._at(leaf, *place))
             case ("integral", operand):
                 return graph.integral(nodes[operand])
             case ("operator", operand, slot, is_volterra, is_complex):
@@ -136,10 +130,10 @@ class Lowering:
             return real + 1j * imaginary
         return self.graph.leaf("operator", integrand, kernel, 0).over(integrand)
 
-    def _at(self, node: Node, point: float) -> Node:
+    def _at(self, node: Node, *place: Any) -> Node:
         if not is_pointwise(node):
             return node
-        return self.graph.leaf("at", node.leaf, point, is_complex=node.is_complex)
+        return self.graph.leaf("at", node.leaf, *place, is_complex=node.is_complex)
 
     def _rate(self, leaf: Leaf) -> Node:
         graph = self.graph

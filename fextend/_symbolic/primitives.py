@@ -1,5 +1,6 @@
 """Pointwise functions that the graphs need and NumPy lacks."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,14 @@ def frozen(value: Any) -> Any:
     return value
 
 
+def combination(*arguments: Any) -> Any:
+    """Return Σ wₖvₖ, a row of a matrix product, given all the w and then all the v."""
+    half = len(arguments) // 2
+    return sum(
+        map(operator.mul, arguments[1:half], arguments[half + 1 :]), arguments[0] * arguments[half]
+    )
+
+
 def phase(z: Any) -> Any:
     """Return z / |z|, and 0 at 0."""
     return z / np.maximum(np.abs(z), np.finfo(float).tiny)
@@ -58,17 +67,19 @@ def power_slope(base: Any, exponent: Any, factor: Any) -> Any:
     return np.where(flat, 0.0, factor * np.power(base, exponent))[()]
 
 
-def shortfall(base: Any, exponent: Any) -> Any:
-    """Return how far ``clamped_power`` had to clamp, relative to the size of its base."""
+def shortfall(base: Any, exponent: Any, taken: Any) -> Any:
+    """Return how far ``clamped_power`` had to clamp where it is taken, relative to its base."""
+    base = np.where(taken, base, 0.0)
     below = np.where(exponent % 1 != 0, -base, 0.0)
     return np.max(below) / max(np.max(np.abs(base)), np.finfo(float).tiny)
 
 
-def has_pole(quotient: Any, factor: Any) -> bool:
-    """Whether a factor of a denominator changes sign, and the quotient spikes there."""
-    sizes, signs = np.abs(quotient).ravel(), np.sign(factor).ravel()
-    beside = np.maximum(sizes[1:], sizes[:-1])[signs[1:] != signs[:-1]]
-    return bool(len(beside) and beside.max() > SPIKE * np.quantile(sizes, 0.1) > 0)
+def has_pole(quotient: Any, factor: Any, taken: Any) -> bool:
+    """Whether a factor of a denominator changes sign, and the quotient, if taken, spikes."""
+    quotient, factor, taken = np.broadcast_arrays(quotient, factor, taken != 0)
+    sizes, signs, taken = np.abs(quotient).ravel(), np.sign(factor).ravel(), taken.ravel()
+    beside = np.maximum(sizes[1:], sizes[:-1])[(signs[1:] != signs[:-1]) & taken[1:] & taken[:-1]]
+    return bool(len(beside) and beside.max() > SPIKE * np.quantile(sizes[taken], 0.1) > 0)
 
 
 @dataclass(frozen=True)
@@ -107,14 +118,16 @@ class Difference:
 
     def __call__(self, *arguments: Any) -> Any:
         before, (value, *after) = arguments[: self.position], arguments[self.position :]
-        spread = np.max(np.abs(value - np.mean(value)))
-        step = DIFFERENCE_STEP * (max(spread, LEAST_SPREAD * np.max(np.abs(value))) or 1.0)
+        # In a branch of np.where that is not taken, some values may be undefined.
+        defined = np.extract(np.isfinite(value), value)
+        spread = _largest(defined - defined.mean()) if defined.size else 0.0
+        step = DIFFERENCE_STEP * (max(spread, LEAST_SPREAD * _largest(defined)) or 1.0)
 
         def estimate(h: float) -> tuple[float, Any]:
             values = [self.function(*before, value + k * h, *after) for k in (-2, -1, 1, 2)]
             near, far = values[2] - values[1], values[3] - values[0]
-            error = np.max(np.abs(2 * near - far)) + 2 * EPSILON * np.max(np.abs(values))
-            doubt = error / np.max(np.abs(far)) if np.any(far) else np.inf
+            error = _largest(2 * near - far) + 2 * EPSILON * _largest(values)
+            doubt = error / change if (change := _largest(far)) else np.inf
             return float(doubt), (8 * near - far) / (12 * h)
 
         best = estimate(step)
@@ -122,3 +135,8 @@ class Difference:
             step *= STEP_GROWTH
             best = min(best, estimate(step), key=lambda each: each[0])
         return best[1]
+
+
+def _largest(values: Any) -> float:
+    sizes = np.abs(values)
+    return float(np.max(sizes, where=np.isfinite(sizes), initial=0.0))

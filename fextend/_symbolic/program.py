@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.graph import Leaf, Node, in_order
+from fextend._symbolic.graph import Leaf, Node, in_order, where_taken
 from fextend._symbolic.growth import growth_term, steady, time_order
 from fextend._symbolic.joins import continuous_quantities
 from fextend._symbolic.kernel import Kernel, Rows
-from fextend._symbolic.lowering import Lowering, Structure
+from fextend._symbolic.lowering import Lowering
+from fextend._symbolic.structure import Structure
 from fextend._types import Array
 
 _ABSENT = -(10**6)
@@ -109,6 +110,8 @@ def compile_program(
     orders, matched, freedom = _structure(signature, names, width)
     joins = continuous_quantities(lowering, equation, orders, matched)
     joins = [graph.substitute(join, as_scalar) for join in joins]
+    lifted = _lifted(conditions, width)
+    freedom += sum(orders[i] for i, _ in lifted)
     conditions += [scalar - value for value, scalar in inner.items()]
     return Program(
         orders=tuple(orders),
@@ -118,6 +121,7 @@ def compile_program(
         inner_values=len(inner),
         conditions_needed=freedom // width + free,
         time_order=time_order([*equations, *conditions]) if has_dt else 0,
+        lifted=lifted,
         unsteady=_Expressions(equations, conditions, joins),
         **_compiled(steady_equations, at_rest(conditions), at_rest(joins)),
     )
@@ -128,9 +132,10 @@ def _compiled(equations: list[Node], conditions: list[Node], joins: list[Node]) 
     pointwise = [*equations, *(leaf[1] for leaf in integrals)]
     operators = _operators([*pointwise, *conditions, *joins])
     everything = [*pointwise, *conditions, *joins, *(leaf[1] for leaf in operators)]
+    stated = [*pointwise, *conditions, *(leaf[1] for leaf in operators)]
     shortfalls = [
-        node.graph.call(primitives.shortfall, *node.arguments)
-        for node in in_order([*pointwise, *conditions, *(leaf[1] for leaf in operators)])
+        node.graph.call(primitives.shortfall, *node.arguments, taken)
+        for node, taken in where_taken(stated).items()
         if node.function is primitives.clamped_power and not node.is_complex
     ]
     return {
@@ -143,6 +148,17 @@ def _compiled(equations: list[Node], conditions: list[Node], joins: list[Node]) 
         "poles": Kernel(_poles(equations)),
         "leaves": frozenset().union(*(node.leaves for node in everything)),
     }
+
+
+def _lifted(conditions: list[Node], width: int) -> frozenset[tuple[int, float]]:
+    """Return the unknowns of which a condition takes a one-sided value, each with the point."""
+    return frozenset(
+        (leaf[1][1] // width * width + part, leaf[2])
+        for condition in conditions
+        for leaf in condition.leaves
+        if leaf[0] == "at" and leaf[1][0] == "jet" and leaf[3:]
+        for part in range(width)
+    )
 
 
 def _operators(roots: list[Node]) -> list[Leaf]:
@@ -171,8 +187,8 @@ def _rows(lowering: Lowering, structure: Structure) -> list[Node]:
 def _poles(equations: list[Node]) -> list[Node]:
     places = {operator.truediv: 1, primitives.clamped_power: 0}
     return [
-        node.call(primitives.has_pole, factor)
-        for node in in_order(equations)
+        node.call(primitives.has_pole, factor, taken)
+        for node, taken in where_taken(equations).items()
         if node.function in places and not node.is_complex
         for factor in _factors(node.arguments[places[node.function]])
         if any(leaf[0] == "jet" for leaf in factor.leaves)

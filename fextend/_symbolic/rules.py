@@ -12,6 +12,7 @@ from fextend._symbolic.primitives import (
     Difference,
     Output,
     clamped_power,
+    combination,
     frozen,
     holds,
     power_slope,
@@ -31,6 +32,8 @@ def partial_derivative(node: Node, position: int) -> Node:
     graph, function = node.graph, node.function
     if function in _STEPS or function is frozen or returns_truth(function):
         return graph.zero
+    if function is combination:
+        return node.arguments[position - len(node.arguments) // 2]
     rules = _RULES.get(function)
     rule = rules[position] if isinstance(rules, tuple) else rules
     if rule is None:
@@ -106,14 +109,6 @@ _RULES: dict[Any, Rule | tuple[Rule, ...]] = {
     np.logaddexp: (lambda f, a, b: (a - f).call(np.exp), lambda f, a, b: (b - f).call(np.exp)),
     np.remainder: (lambda f, a, b: 1, lambda f, a, b: -a.call(np.floor_divide, b)),
     np.copysign: (lambda f, a, b: (a * b).call(np.sign), lambda f, a, b: 0),
-    np.maximum: (
-        lambda f, a, b: a.call(np.greater_equal, b).call(holds),
-        lambda f, a, b: a.call(np.less, b).call(holds),
-    ),
-    np.minimum: (
-        lambda f, a, b: a.call(np.less_equal, b).call(holds),
-        lambda f, a, b: a.call(np.greater, b).call(holds),
-    ),
     special.erf: lambda f, a: _GAUSS * (-a * a).call(np.exp),
     special.erfc: lambda f, a: -_GAUSS * (-a * a).call(np.exp),
     special.erfi: lambda f, a: _GAUSS * (a * a).call(np.exp),

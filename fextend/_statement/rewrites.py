@@ -1,0 +1,64 @@
+"""NumPy's pointwise functions that are not ufuncs, in terms of ufuncs and ``np.where``."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **options: Any) -> Any:
+    low, high = options.pop("min", a_min), options.pop("max", a_max)
+    raised = a if low is None else np.maximum(a, low)
+    clipped = raised if high is None else np.minimum(raised, high)
+    return clipped if out is None and not options else np.positive(clipped, out=out, **options)
+
+
+def _angle(z: Any, deg: bool = False) -> Any:
+    angle = np.arctan2(z.imag, z.real)
+    return np.rad2deg(angle) if deg else angle
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    result = default
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        result = np.where(condition, choice, result)
+    return result
+
+
+def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Any:
+    conditions = list(condlist) if isinstance(condlist, list | tuple) else [condlist]
+    pieces = [piece(x, *args, **options) if callable(piece) else piece for piece in funclist]
+    default = pieces.pop() if len(pieces) == len(conditions) + 1 else 0.0
+    return _select(conditions[::-1], pieces[::-1], default)  # The last that holds wins.
+
+
+def _full_like(
+    a: Any, fill_value: Any, dtype: Any = None, *_: Any, shape: Any = None, **options: Any
+) -> Any:
+    if shape is not None:
+        return np.full(shape, fill_value, dtype)
+    is_whole = dtype is not None and np.dtype(dtype).kind in "biu"
+    return 0 * a + (np.asarray(fill_value, dtype) if is_whole else fill_value)
+
+
+REWRITES: dict[Any, Callable[..., Any]] = {
+    np.angle: _angle,
+    np.clip: _clip,
+    np.copy: lambda a, *_, **options: +a,
+    np.full_like: _full_like,
+    np.imag: lambda val: val.imag,
+    np.ones_like: lambda a, *args, **options: _full_like(a, 1, *args, **options),
+    np.piecewise: _piecewise,
+    np.real: lambda val: val.real,
+    np.select: _select,
+    np.zeros_like: lambda a, *args, **options: _full_like(a, 0, *args, **options),
+}
+
+
+def mapped(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Return a NumPy function's arguments with each one changed, inside lists too."""
+    if type(value) in (list, tuple):
+        return type(value)(mapped(item, change) for item in value)
+    if type(value) is dict:
+        return {name: mapped(item, change) for name, item in value.items()}
+    return change(value)
