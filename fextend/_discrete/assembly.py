@@ -21,20 +21,8 @@ class Chain:
     """
 
     def __init__(self, rows: Rows, points: Points, units: Array, weights: Array) -> None:
-        space, places = points.space, {leaf: j for j, leaf in enumerate(rows.unknowns)}
-        panels, count = points.x.shape
-        self._entries = [(row, places[leaf]) for row, leaf in rows.pattern]
-        self._basis = np.zeros((count, len(places), space.width + space.scalars))
-        factors = np.empty((panels, len(places)))
-        for leaf, j in places.items():
-            if leaf[0] == "scalar":
-                self._basis[:, j, space.width + leaf[1]] = 1.0
-                factors[:, j] = units[len(space.orders) + leaf[1]]
-            else:
-                columns, matrix, factor = points.jets[leaf]
-                self._basis[:, j, columns] = matrix
-                factors[:, j, None] = factor * units[leaf[1]]
-        self._weights = weights[..., None] * factors[:, None, None]
+        self._entries, self._basis, factors, variables = points.jets.stacked(rows)
+        self._weights = weights[..., None] * (factors * units[variables])[:, None, None]
 
     def blocks(self, partials: Sequence[Any], batch: tuple[int, ...]) -> Array:
         """Return the weighted derivatives by panel, row, point and column."""
@@ -114,9 +102,8 @@ class Assembly:
         partials = call(conditions.partials, rows.inputs, rows.c)
         for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
             if leaf[0] == "at":
-                gradient = (
-                    collocation.point_rows[collocation.point_leaves.index(leaf)] * self._units
-                )
+                place = collocation.tabulation.point_places[leaf]
+                gradient = collocation.tabulation.point_matrix[place] * self._units
             elif leaf[0] == "scalar":
                 gradient = self._units * (np.arange(space.size) == space.first_scalar + leaf[1])
             else:

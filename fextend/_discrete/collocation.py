@@ -6,18 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.points import Jet, NonlocalPoints, Points, call, spread
+from fextend._discrete.points import NonlocalPoints, Points, call, spread
 from fextend._discrete.quadrature import operator_matrices
-from fextend._discrete.space import Space
-from fextend._fourier_extension.reduced import at_point, grid, on_grid, probe_nodes
+from fextend._discrete.tabulation import INSET, tabulate
+from fextend._fourier_extension.reduced import probe_nodes
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf, is_unknown
-from fextend._symbolic.kernel import Rows
-from fextend._types import EPSILON, Array
-
-# At an edge, a coefficient is taken this far inside the panel, so that it is on the right side of
-# any jump.
-INSET = 8 * EPSILON
+from fextend._symbolic.graph import Leaf
+from fextend._types import Array
 
 
 class Evaluation(NamedTuple):
@@ -43,21 +38,17 @@ class Collocation:
     def __init__(self, model: Model, mesh: Mesh, viscosity: float = 1.0) -> None:
         self.model, self.mesh, self.viscosity = model, mesh, viscosity
         self.program = program = model.program
-        self.space = Space(mesh, program.orders, program.scalars)
-        # Arithmetic with a number is quicker than with a column of one.
-        self._stretch = 2 / (mesh.widths[:, None] if mesh.panels > 1 else mesh.widths[0])
-        self.grid = self._points(program.pointwise, mesh.nodes, None)
-        self.ends = self._ends() if mesh.panels > 1 else None
-        at_points = [leaf for leaf in program.conditions.unknowns if leaf[0] == "at"]
-        self.point_leaves = [leaf for leaf in at_points if leaf[1][0] == "jet"]
-        self.point_rows = np.zeros((len(self.point_leaves), self.space.size))
-        for row, (_, (_, i, k), *place) in zip(self.point_rows, self.point_leaves, strict=True):
-            panel, s = mesh.locate(*place)
-            values = at_point(mesh.n, program.orders[i], k, s) * (2 / mesh.widths[panel]) ** k
-            self.space.by_panel(row)[panel, self.space.columns[i]] = values
+        self.tabulation = tabulation = tabulate(program, mesh, viscosity)
+        self.space, self.point_leaves = tabulation.space, tabulation.point_leaves
+        self.grid = Points(mesh.nodes, self._fixed(mesh.nodes), tabulation.on_grid)
+        self.ends = None
+        if mesh.panels > 1:
+            plain = all(leaf[0] == "jet" for leaf in program.joins.values.leaves)
+            fixed = {} if plain else self._fixed(tabulation.ends)
+            self.ends = Points(tabulation.ends, fixed, tabulation.at_ends)
         self._fix_point_values()
         # For each point value of an operator, the weights of its integrand on the grid.
-        self.operator_rows = {k: self._operator_row(*k[1:]) for k in at_points if k[1][0] != "jet"}
+        self.operator_rows = {k: self._operator_row(*k[1:]) for k in tabulation.operator_leaves}
         if program.operators:
             self.grid = self._with_operators(self.grid, self.grid.x, list(program.operators), None)
             if self.ends is not None:
@@ -88,7 +79,7 @@ class Collocation:
             for leaf, integrand in zip(program.integrals, equations[count:], strict=True):
                 inputs[leaf] = (integrand * self.quadrature).sum(axis=(-2, -1), keepdims=c.ndim > 1)
             equations = equations[:count]
-        values = self.point_rows.dot(c.T)
+        values = self.tabulation.point_rows.dot(c.T)
         values = values if c.ndim == 1 else values[:, :, None, None]
         equations = [spread(row, c.shape[:-1] + self.grid.x.shape) for row in equations]
         inputs.update(zip(self.point_leaves, values, strict=True))
@@ -130,7 +121,7 @@ class Collocation:
     @property
     def quadrature(self) -> Array:
         """The weights that integrate values on the grid over the domain."""
-        return np.asarray(self.mesh.widths[:, None] * grid(self.mesh.n).weights)
+        return self.tabulation.quadrature
 
     @property
     def joined(self) -> Array:
@@ -151,7 +142,8 @@ class Collocation:
 
     def probe(self, points: int) -> Points:
         """Return ``points`` evenly spread places in each panel, none of them on the grid."""
-        probe = self._points(self.program.pointwise, self.mesh.points(probe_nodes(points)), points)
+        x = self.mesh.points(probe_nodes(points))
+        probe = Points(x, self._fixed(x), self.tabulation.on_probe(points))
         probe.fixed.update({k: v for k, v in self.grid.fixed.items() if k[0] == "at"})
         if self.program.operators:
             return self._with_operators(probe, probe.x, self.program.pointwise.unknowns, self.grid)
@@ -168,29 +160,6 @@ class Collocation:
         x, panel = np.clip([[point]], *self.mesh.edges[[0, -1]]), self.mesh.locate(point, side)[0]
         return operator_matrices(self.model, self.mesh, [leaf], x, np.array([panel]))[leaf].ravel()
 
-    def _points(self, rows: Rows, x: Array, count: int | None) -> Points:
-        orders, jets = self.program.orders, {}
-        for leaf in (jet for part in (rows, *self.program.operators.values()) for jet in part.jets):
-            _, i, k = leaf
-            stiffening = self.viscosity if k == orders[i] else 1.0
-            jets[leaf] = self._jet(leaf, on_grid(self.mesh.n, orders[i], k, count), stiffening)
-        return Points(x, self._fixed(x), jets, self.space)
-
-    def _ends(self) -> Points:
-        mesh, jets = self.mesh, {}
-        for leaf in self.program.joins.jets:
-            order = self.program.orders[leaf[1]]
-            matrix = np.array([at_point(mesh.n, order, leaf[2], s) for s in (-1.0, 1.0)])
-            jets[leaf] = self._jet(leaf, matrix, 1.0)
-        x = np.stack([mesh.edges[:-1], mesh.edges[1:]], axis=1)
-        x += INSET * (np.abs(x) + mesh.widths[:, None]) * [1, -1]
-        plain = all(leaf[0] == "jet" for leaf in self.program.joins.values.leaves)
-        return Points(x, {} if plain else self._fixed(x), jets, self.space)
-
-    def _jet(self, leaf: Leaf, matrix: Array, stiffening: float) -> Jet:
-        factor = stiffening * self._stretch ** leaf[2]
-        return Jet(self.space.columns[leaf[1]], matrix, factor)
-
     def _fixed(self, x: Array, panels: slice = slice(None)) -> dict[Leaf, Any]:
         edges = self.mesh.edges[:, None]
         left, right = edges[:-1][panels], edges[1:][panels]
@@ -198,9 +167,8 @@ class Collocation:
         return self.model.constants | self.model.functions_of_x(x, left, right, degree)
 
     def _fix_point_values(self) -> None:
-        for leaf in self.program.leaves:
-            if leaf[0] == "at" and not is_unknown(leaf):
-                self.grid.fixed[leaf] = self._coefficient_at(*leaf[1:])
+        for leaf in self.tabulation.coefficient_leaves:
+            self.grid.fixed[leaf] = self._coefficient_at(*leaf[1:])
 
     def _coefficient_at(self, leaf: Leaf, point: float, side: str = "") -> Any:
         panel, s = self.mesh.locate(point, side)

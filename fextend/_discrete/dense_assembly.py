@@ -60,7 +60,7 @@ class DenseAssembly:
             if leaf[0] == "scalar":
                 target[..., space.first_scalar + leaf[1], None] += slope
             elif leaf[0] == "jet":
-                columns, basis, factor = points.jets[leaf]
+                columns, basis, factor = points.jets.of(leaf)
                 own = target[..., : space.first_scalar].reshape(*target.shape[:-1], panels, -1)
                 blocks = slope * np.asarray(factor)[..., None] * basis
                 np.einsum("...pipj->...pij", own)[..., columns] += blocks
@@ -72,7 +72,9 @@ class DenseAssembly:
     def _conditions(self, rows: Evaluation, inside: Array, integrands: dict[Leaf, Array]) -> Array:
         collocation, space = self._collocation, self._collocation.space
         program, conditions = collocation.program, collocation.program.conditions
-        gradients = dict(zip(collocation.point_leaves, collocation.point_rows, strict=True))
+        gradients = dict(
+            zip(collocation.point_leaves, collocation.tabulation.point_matrix, strict=True)
+        )
         gradients |= {k: v @ integrands[k[1]] for k, v in collocation.operator_rows.items()}
         for j, leaf in enumerate(program.integrals):
             weighted = inside[..., j, :, :] * collocation.quadrature[..., None]

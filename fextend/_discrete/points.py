@@ -1,43 +1,38 @@
 """The inputs of the kernels at some places in each panel."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fextend._discrete.space import Space
+from fextend._discrete.tabulation import Jets
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Kernel, Rows
 from fextend._types import Array
 
 
-class Jet(NamedTuple):
-    """One derivative of one unknown at some points of each panel."""
-
-    columns: slice
-    matrix: Array  # From a panel's coefficients to the points.
-    factor: Any  # The chain rule's factor: a number, or a column with one for each panel.
-
-
 class Points:
     """The same places in every panel, and the inputs that a kernel needs there."""
 
-    def __init__(self, x: Array, fixed: dict[Leaf, Any], jets: dict[Leaf, Jet], space: Space):
-        self.x, self.fixed, self.jets, self.space = x, fixed, jets, space
-        self._scalars = [(("scalar", j), space.first_scalar + j) for j in range(space.scalars)]
+    def __init__(self, x: Array, fixed: dict[Leaf, Any], jets: Jets):
+        self.x, self.fixed, self.jets, self.space = x, fixed, jets, jets.space
 
     def inputs(self, c: Array) -> dict[Leaf, Any]:
         """Return every pointwise input at the coefficients ``c``."""
         inputs, space = self.fixed.copy(), self.space
         panels = c[..., : space.first_scalar].reshape(-1, space.width)
-        for leaf, (columns, matrix, factor) in self.jets.items():
-            values = panels[:, columns].dot(matrix.T)
+        for leaves, group, matrix, factor in self.jets.products:
+            values = group.times(panels, matrix)
             if c.ndim > 1:
-                values = values.reshape(len(c), *self.x.shape)
-            if leaf[2]:
+                values = values.reshape(-1, len(c), *self.x.shape)
+            if factor is not None:
                 values *= factor
-            inputs[leaf] = values
-        for leaf, index in self._scalars:
-            inputs[leaf] = c[index] if c.ndim == 1 else c[:, index, None, None]
+            if group.members == 1:
+                inputs[leaves[0]] = values[0]
+            else:
+                inputs.update(zip(leaves, values, strict=True))
+        for j in range(space.scalars):
+            index = space.first_scalar + j
+            inputs["scalar", j] = c[index] if c.ndim == 1 else c[:, index, None, None]
         return inputs
 
 
@@ -54,7 +49,7 @@ class NonlocalPoints(Points):
         matrices: dict[Leaf, Array],
         grid: Points | None,
     ) -> None:
-        super().__init__(local.x, local.fixed, local.jets, local.space)
+        super().__init__(local.x, local.fixed, local.jets)
         self.matrices, self._integrands, self._grid = matrices, integrands, grid
 
     def inputs(self, c: Array) -> dict[Leaf, Any]:

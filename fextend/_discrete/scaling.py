@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.terms import Pattern, Terms, terms_of
 from fextend._fourier_extension.reduced import grid
 from fextend._symbolic.graph import Leaf
 from fextend._types import Array
@@ -23,105 +23,75 @@ LEAST_SHARE = 1e-2
 TOO_FAINT = 1e-8
 
 _LEVELS = np.linspace(0, 1, 9)[:, None]
+_ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
 class Sensitivity:
     """How much each row changes for a smooth change of size 1 in each variable.
 
-    The last axis has one entry for each variable, and then one that needs no scale: the size of
-    the steep derivatives in the row.
+    Each table has an entry for each pair of a row and a variable in its ``Pattern``. One variable
+    past the last stands for the steep derivatives in the row, whose size needs no scale.
     """
 
-    equations: Array  # By distance (see ``distances``), panel and equation.
-    joins: Array  # By inner edge and quantity.
+    equations: Array  # By pair, distance (see ``distances``) and panel.
+    joins: Array  # By pair and inner edge.
     conditions: Array
     loads: Array  # The part of each equation and condition that does not scale with the variables.
+    pattern: Pattern
 
     @classmethod
     def at(cls, collocation: Collocation, evaluation: Evaluation) -> "Sensitivity":
         """Measure at one point."""
-        program, mesh = collocation.program, collocation.mesh
-        count, columns = len(program.orders), collocation.space.variables + 1
-        weights = grid(mesh.n).weights
-
-        operators: dict[Leaf, Array] = {}
-
-        def add(table: Array, leaf: Leaf, size: Any, rate: Any, value: Any = None) -> None:
-            if leaf[0] == "operator":
-                table += np.asarray(size)[..., None] * operators[leaf]
-                return
-            if leaf[0] == "scalar":
-                table[..., count + leaf[1]] += size
-                return
-            table[..., leaf[1]] += size * rate ** leaf[2] if leaf[2] else size
-            if leaf[2] and value is not None:
-                table[..., -1] += size * np.abs(value)
-
-        local_rates = WAVENUMBER / distances(mesh)
-        for operator, integrand in program.operators.items():
-            table = np.zeros(columns)
-            partials = integrand.partials(evaluation.inputs)
-            for (_, leaf), partial in zip(integrand.pattern, partials, strict=True):
-                size = (np.abs(partial) * collocation.quadrature).sum() / mesh.widths.sum()
-                add(table, leaf, size, WAVENUMBER / mesh.length)
-            operators[operator] = table * collocation.gain(operator)
-        pointwise = np.zeros((*local_rates.shape, program.pointwise.count, columns))
-        partials = program.pointwise.partials(evaluation.inputs)
-        for (row, leaf), partial in zip(program.pointwise.pattern, partials, strict=True):
-            size = np.abs(partial)
-            if size.ndim:  # The square root keeps a singular coefficient from ruling the mean.
-                size = np.sqrt(size).dot(weights) ** 2
-            if leaf[0] == "jet" and leaf[2] == program.orders[leaf[1]]:
-                size = size * collocation.viscosity
-            steep = leaf[0] == "jet" and leaf[2]
-            value = np.abs(evaluation.inputs[leaf]).dot(weights) if steep else None
-            add(pointwise[:, :, row], leaf, size, local_rates, value)
-        pointwise = finite(pointwise)
-        rates = _diffusive_rates(pointwise[:, :, :count, :count], local_rates)
-
-        joins = np.zeros((mesh.panels - 1, program.joins.count, columns))
-        if mesh.panels > 1:
-            partials = program.joins.partials(evaluation.end_inputs)
-            for (row, leaf), partial in zip(program.joins.pattern, partials, strict=True):
-                size, value = _at_joins(partial), _at_joins(evaluation.end_inputs[leaf])
-                rate = _at_joins(rates[:, leaf[1], None]) if leaf[0] == "jet" else 1.0
-                add(joins[:, row], leaf, size, rate, value)
-
-        conditions = np.zeros((program.conditions.count, columns))
-        partials = program.conditions.partials(evaluation.inputs)
-        for (row, leaf), partial in zip(program.conditions.pattern, partials, strict=True):
-            if leaf[0] == "integral":
-                integrand = pointwise[0, :, count + program.integrals.index(leaf)]
-                conditions[row] += abs(partial) * (mesh.widths @ integrand)
-            elif leaf[0] == "at" and leaf[1][0] == "operator":
-                add(conditions[row], leaf[1], abs(partial), 1.0)
-            elif leaf[0] == "at":
-                (_, i, k), value = leaf[1], evaluation.inputs[leaf]
-                panel = mesh.locate(*leaf[2:])[0] if mesh.panels > 1 else 0
-                if k > 1:  # A high derivative that is zero here has the rounding error of its size.
-                    value = np.abs(collocation.space.values(evaluation.c, k)[i, panel]).dot(weights)
-                add(conditions[row], leaf[1], abs(partial), rates[panel, i], value)
-            else:
-                add(conditions[row], leaf, abs(partial), 1.0)
-        loads = _loads(collocation, evaluation)
-        return cls(pointwise[:, :, :count], finite(joins), finite(conditions), loads)
+        mesh, terms = collocation.mesh, terms_of(collocation.program)
+        pattern, local_rates = terms.pattern, WAVENUMBER / distances(mesh)
+        operators = _operator_sizes(collocation, evaluation)
+        pointwise = _pointwise_sizes(collocation, evaluation, terms, local_rates, operators)
+        equations = pointwise[: len(pattern.equations.rows)]
+        rates = _diffusive_rates(pattern, equations, local_rates)
+        joins = np.zeros((len(pattern.joins.rows), mesh.panels - 1))
+        if joins.size:
+            joins = _join_sizes(collocation, evaluation, terms, rates, operators)
+        conditions = _condition_sizes(collocation, evaluation, terms, rates, operators, pointwise)
+        return cls(equations, joins, conditions, _loads(collocation, evaluation), pattern)
 
     @classmethod
     def typical(cls, samples: Sequence["Sensitivity"]) -> "Sensitivity":
         """Return the median of several."""
         tables = zip(*((s.equations, s.joins, s.conditions, s.loads) for s in samples), strict=True)
-        return cls(*(np.median(table, axis=0) for table in tables))
+        equations, joins, conditions, loads = (np.median(table, axis=0) for table in tables)
+        return cls(equations, joins, conditions, loads, samples[0].pattern)
+
+    def row_sizes(self, sizes: Array) -> tuple[Array, Array, Array]:
+        """Return the sum of each row's terms, for variables of these sizes.
+
+        The equations' are by distance, panel and equation, and the joins' by inner edge and join.
+        """
+        sizes, pattern = np.concatenate([sizes, _ONE]), self.pattern
+        return (
+            pattern.equations.sums(self.equations.transpose(1, 2, 0), sizes),
+            pattern.joins.sums(self.joins.T, sizes),
+            pattern.conditions.sums(self.conditions, sizes),
+        )
+
+    def conditions_on(self, variables: Array) -> Array:
+        """Return which conditions depend on any of the variables that are marked."""
+        return self.pattern.conditions.sums(self.conditions, np.append(variables, False)) > 0
 
     def balance(self, sizes: Array, forcing: Evaluation | None = None) -> Array:
         """Return the least size at which each variable rivals the rest of a row, or else 0."""
-        table = self._table()
-        rest = (table * sizes).dot(_others(len(sizes)))
+        rows, variables, table = self._table
+        terms = table * sizes[variables]
+        totals = np.bincount(rows, terms)[rows]
+        # Taking a row's ruling term from its total would leave only rounding error.
+        rules = terms > 0.9 * totals
+        rest = np.where(rules, np.bincount(rows, terms * ~rules)[rows], totals - terms)
         if forcing is not None:
-            means = [abs(row).sum() / row.size for row in forcing.equations]
-            rest += finite(np.abs(means + forcing.conditions))[:, None]
-        ratios = rest / table
-        return finite(np.where(ratios > 0, ratios, np.inf).min(axis=0))
+            means = np.abs(forcing.equations).mean(axis=(1, 2))
+            rest += finite(np.concatenate([means, np.abs(forcing.conditions)]))[rows]
+        ratios, least = rest / table, np.full(len(sizes), np.inf)
+        np.minimum.at(least, variables, np.where(ratios > 0, ratios, np.inf))
+        return finite(least)
 
     def floors(self, sizes: Array) -> Array:
         """Return the least scale for each variable, given that it may be only rounding error.
@@ -130,24 +100,29 @@ class Sensitivity:
         most. So a variable with a load of its own is not measured by a row that it barely enters,
         and two that are both rounding error do not vouch for each other.
         """
-        terms = self._table() * sizes
-        totals, vouched = terms.sum(axis=1), self.loads.copy()
+        rows, variables, table = self._table
+        terms, vouched = table * sizes[variables], self.loads
+        faint = TOO_FAINT * np.bincount(rows, terms, len(vouched))
         shares, floors, waiting = np.zeros(len(sizes)), np.zeros(len(sizes)), sizes > 0
-        changed = vouched > 0
         while waiting.any():
-            rows = changed & (vouched > TOO_FAINT * totals)
-            shares = np.maximum(shares, (terms[rows] / vouched[rows, None]).max(axis=0, initial=0))
+            causes = np.where(vouched > faint, vouched, np.inf)
+            np.maximum.at(shares, variables, terms / causes[rows])
             if not (best := min(shares[waiting].max(), 1.0)) > 0:
                 break
             new = waiting & (shares >= LEAST_SHARE * best)
             floors[new] = LEAST_SHARE * sizes[new] / shares[new]
-            handed_on = terms[:, new] @ np.where(shares[new] < LEAST_SHARE, 1 / shares[new], 1.0)
-            vouched, changed, waiting = vouched + handed_on, handed_on > 0, waiting & ~new
+            if not (waiting := waiting ^ new).any():
+                break
+            gains = np.where(new & (shares < LEAST_SHARE), 1 / shares, new)
+            vouched = vouched + np.bincount(rows, terms * gains[variables], len(vouched))
         return floors
 
-    def _table(self) -> Array:
-        equations = self.equations[0]
-        return np.concatenate([equations.sum(axis=0) / len(equations), self.conditions])[:, :-1]
+    @cached_property
+    def _table(self) -> tuple[Array, Array, Array]:
+        """The rows, variables and entries of the equations' mean and then of the conditions."""
+        equations, (pairs, rows, variables) = self.equations[:, 0], self.pattern.scaled
+        entries = np.concatenate([equations.sum(axis=1) / equations.shape[1], self.conditions])
+        return rows, variables, entries[pairs]
 
 
 def distances(mesh: Mesh) -> Array:
@@ -192,31 +167,118 @@ def _loads(collocation: Collocation, evaluation: Evaluation) -> Array:
     if collocation.space.variables == 1:
         return np.zeros(0)
     halved = collocation.evaluate(evaluation.c / 2)
-    pairs = zip(halved.equations, evaluation.equations, strict=True)
-    equations = [np.abs(2 * half - whole) for half, whole in pairs]
+    equations = np.abs(2 * np.array(halved.equations) - evaluation.equations)
     conditions = np.abs(2 * np.array(halved.conditions) - evaluation.conditions)
-    return finite(np.concatenate([[row.sum() / row.size for row in equations], conditions]))
+    return finite(np.concatenate([equations.sum(axis=(1, 2)) / equations[0].size, conditions]))
 
 
-@lru_cache(maxsize=16)
-def _others(count: int) -> Array:
-    return 1 - np.eye(count)
+def _operator_sizes(collocation: Collocation, evaluation: Evaluation) -> dict[Leaf, Array]:
+    """Return how much each integral operator changes with each variable."""
+    mesh, count = collocation.mesh, len(collocation.program.orders)
+    operators: dict[Leaf, Array] = {}
+    for operator, integrand in collocation.program.operators.items():
+        table = np.zeros(collocation.space.variables + 1)
+        partials = integrand.partials(evaluation.inputs)
+        for (_, leaf), partial in zip(integrand.pattern, partials, strict=True):
+            size = (np.abs(partial) * collocation.quadrature).sum() / mesh.widths.sum()
+            if leaf[0] == "operator":
+                table += size * operators[leaf]
+            elif leaf[0] == "scalar":
+                table[count + leaf[1]] += size
+            else:
+                table[leaf[1]] += size * (WAVENUMBER / mesh.length) ** leaf[2]
+        operators[operator] = table * collocation.gain(operator)
+    return operators
 
 
-def _diffusive_rates(table: Array, rates: Array) -> Array:
-    """Return, by panel and unknown, the slowest rate at which its highest derivative rules.
+def _pointwise_sizes(
+    collocation: Collocation,
+    evaluation: Evaluation,
+    terms: Terms,
+    rates: Array,
+    operators: dict[Leaf, Array],
+) -> Array:
+    part, inputs, weights = terms.pointwise, evaluation.inputs, grid(collocation.mesh.n).weights
+    partials = collocation.program.pointwise.partials(inputs)
+    # The square root keeps a singular coefficient from ruling the mean.
+    means = np.sqrt(part.magnitudes(partials, inputs, collocation.grid.x.shape))
+    steep = means[part.first_value :]
+    steep *= steep
+    means = means.dot(weights)
+    means[: part.first_value] **= 2
+    sizes = part.products(means, operators)
+    if collocation.viscosity != 1:
+        sizes[part.highest] *= collocation.viscosity
+    return finite(part.merged(sizes[:, None] * rates ** part.derivatives[:, None, None]))
+
+
+def _join_sizes(
+    collocation: Collocation,
+    evaluation: Evaluation,
+    terms: Terms,
+    rates: Array,
+    operators: dict[Leaf, Array],
+) -> Array:
+    part, inputs = terms.joins, evaluation.end_inputs
+    partials = collocation.program.joins.partials(inputs)
+    ends = part.magnitudes(partials, inputs, (collocation.mesh.panels, 2)).max(axis=2)
+    sizes = part.products(_at_joins(ends), operators)
+    rates = _at_joins(rates).take(part.variables, axis=0, mode="clip")
+    return finite(part.merged(sizes * rates ** part.derivatives[:, None]))
+
+
+def _condition_sizes(
+    collocation: Collocation,
+    evaluation: Evaluation,
+    terms: Terms,
+    rates: Array,
+    operators: dict[Leaf, Array],
+    pointwise: Array,
+) -> Array:
+    program, mesh, space = collocation.program, collocation.mesh, collocation.space
+    places, steep = terms.condition_places, space.variables
+    table, derivatives = [0.0] * len(places), {}
+    partials = program.conditions.partials(evaluation.inputs)
+    for (row, leaf), partial in zip(program.conditions.pattern, partials, strict=True):
+        size = abs(partial)
+        if leaf[0] == "integral":
+            for variable, pair in terms.integrands[program.integrals.index(leaf)]:
+                table[places[row, variable]] += size * mesh.widths.dot(pointwise[pair, 0])
+        elif leaf[0] == "scalar":
+            table[places[row, len(space.orders) + leaf[1]]] += size
+        elif leaf[1][0] == "operator":
+            for variable, entry in enumerate(operators[leaf[1]]):
+                table[places[row, variable]] += size * entry
+        else:
+            _, i, k = leaf[1]
+            if k:
+                value = abs(evaluation.inputs[leaf])
+                panel = mesh.locate(*leaf[2:])[0] if mesh.panels > 1 else 0
+                if k > 1:  # A high derivative that is zero here has the rounding error of its size.
+                    if k not in derivatives:
+                        derivatives[k] = np.abs(space.values(evaluation.c, k))
+                    value = derivatives[k][i, panel].dot(grid(mesh.n).weights)
+                table[places[row, steep]] += size * value
+                size = size * rates[i, panel] ** k
+            table[places[row, i]] += size
+    return finite(np.array(table))
+
+
+def _diffusive_rates(pattern: Pattern, table: Array, rates: Array) -> Array:
+    """Return, by unknown and panel, the slowest rate at which its highest derivative rules.
 
     A jump in a derivative is felt over the matching distance and no further.
     """
+    count, variables = len(pattern.equations.starts), pattern.equations.variables
     if len(rates) == 1:
-        return np.asarray(rates.T.repeat(table.shape[3], axis=1))
-    growth = np.nan_to_num(table[-1] / table[0])
-    own = np.take_along_axis(table, growth.argmax(axis=1)[None, :, None], axis=2)[:, :, 0]
-    levels = np.argmin(own / rates[:, :, None] ** 1.3, axis=0)
-    return np.take_along_axis(rates.T, levels, axis=1)
+        return rates.repeat(count, axis=0)
+    # Of each unknown's equations, take the first of those in which it grows most with the rate.
+    growth, panels = np.nan_to_num(table[:, -1] / table[:, 0]).T, np.arange(rates.shape[1])
+    order = np.lexsort((-growth, np.broadcast_to(variables, growth.shape)))
+    own = table[order[:, np.sort(variables).searchsorted(range(count))].T, :, panels]
+    return np.asarray(rates[np.argmin(own / rates.T**1.3, axis=2), panels])
 
 
-def _at_joins(by_panel: Any) -> Any:
-    """Return the largest magnitude in the panels on either side of each inner edge."""
-    size = np.abs(by_panel)
-    return np.maximum(size[:-1], size[1:]).max(axis=1) if size.ndim else size
+def _at_joins(by_panel: Array) -> Array:
+    """Return the larger of the panels on either side of each inner edge."""
+    return np.asarray(np.maximum(by_panel[:, :-1], by_panel[:, 1:]))

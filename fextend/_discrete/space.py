@@ -1,12 +1,14 @@
 """The layout of a coefficient vector, and the ways into and out of it."""
 
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
-from fextend._fourier_extension.reduced import embedding, modes, on_grid
+from fextend._fourier_extension.reduced import Modes, embedding, modes, on_grid
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
@@ -19,6 +21,31 @@ class State:
     scalars: Array
 
 
+class Group(NamedTuple):
+    """Neighbouring unknowns of one order, which one matrix product serves."""
+
+    unknowns: slice
+    columns: slice
+    members: int
+    order: int
+    basis: Modes
+
+    def times(self, panels: Array, matrix: Array) -> Array:
+        """Multiply each unknown's coefficients, a row for each panel. The unknowns come first."""
+        own = panels[:, self.columns]
+        if self.members == 1:
+            product: Array = own.dot(matrix)[None]
+        else:
+            product = own.reshape(-1, len(matrix)).dot(matrix)
+            product = product.reshape(len(panels), self.members, -1).swapaxes(0, 1)
+        return product
+
+    def coefficients(self, values: Array, matrix: Array) -> Array:
+        """Return a row for each panel, from these unknowns' values by unknown, panel and point."""
+        rows = values.swapaxes(-2, -3).reshape(-1, len(matrix)).dot(matrix)
+        return np.asarray(rows.reshape(-1, self.members * matrix.shape[1]))
+
+
 class Space:
     """Coefficients run panel by panel, and within a panel unknown by unknown; scalars are last.
 
@@ -28,14 +55,16 @@ class Space:
 
     def __init__(self, mesh: Mesh, orders: tuple[int, ...], scalars: int) -> None:
         self.mesh, self.orders, self.scalars = mesh, orders, scalars
-        self.modes = [modes(mesh.n, order) for order in orders]
-        counts = [basis.series.shape[1] for basis in self.modes]
-        self.columns = [slice(*ends) for ends in pairwise([0, *accumulate(counts)])]
-        self.width = sum(counts)
+        self.groups, self.columns, self.widths = _panel_layout(mesh.n, orders)
+        self.width = self.columns[-1].stop
         self.first_scalar = mesh.panels * self.width
         self.size = self.first_scalar + scalars
         self.variables = len(orders) + scalars
-        self._counts = counts
+
+    @property
+    def modes(self) -> list[Modes]:
+        """Each unknown's basis."""
+        return [group.basis for group in self.groups for _ in range(group.members)]
 
     def by_panel(self, c: Array) -> Array:
         """Return a view of the functions' coefficients with one row for each panel."""
@@ -45,19 +74,14 @@ class Space:
         """Repeat one number for each variable over that variable's coefficients."""
         count = len(self.orders)
         c = np.empty((*per_variable.shape[:-1], self.size))
-        self.by_panel(c)[:] = per_variable[..., None, :count].repeat(self._counts, axis=-1)
+        self.by_panel(c)[:] = per_variable[..., None, :count].repeat(self.widths, axis=-1)
         c[..., self.first_scalar :] = per_variable[..., count:]
         return c
 
     def values(self, c: Array, k: int = 0) -> Array:
         """Return the k-th derivatives on the grid, indexed by function, panel and point."""
         panels, n = c[..., : self.first_scalar].reshape(-1, self.width), self.mesh.n
-        values = np.array(
-            [
-                panels[:, columns].dot(on_grid(n, order, k).T)
-                for order, columns in zip(self.orders, self.columns, strict=True)
-            ]
-        )
+        values = _joined([g.times(panels, on_grid(n, g.order, k).T) for g in self.groups], 0)
         if c.ndim > 1:
             values = values.reshape(len(values), len(c), self.mesh.panels, -1).swapaxes(0, 1)
         return values * (2 / self.mesh.widths[:, None]) ** k if k else values
@@ -67,36 +91,52 @@ class Space:
         values = np.asarray(values)
         c = np.empty((*values.shape[:-3], self.size))
         panels = self.by_panel(c)
-        for i, (basis, columns) in enumerate(zip(self.modes, self.columns, strict=True)):
-            fitted = values[..., i, :, :].reshape(-1, values.shape[-1]).dot(basis.from_values)
-            panels[..., columns] = fitted.reshape(*panels.shape[:-1], -1)
+        for group in self.groups:
+            fitted = group.coefficients(values[..., group.unknowns, :, :], group.basis.from_values)
+            panels[..., group.columns] = fitted.reshape(*panels.shape[:-1], -1)
         c[..., self.first_scalar :] = scalars
         return c
 
     def transfer(self, state: State) -> Array:
         """Return the coefficients of a state that this space resolves, derivatives and all."""
-        functions, half = state.functions, self.mesh.widths[:, None] / 2
-        wanted = [(i, k) for i, order in enumerate(self.orders) for k in range(order + 1)]
-        jets = Piecewise.stack([functions.select(slice(i, i + 1)).diff(k) for i, k in wanted])
-        values = iter(self.mesh.sample(jets))
-        panels = [
-            np.hstack([next(values) * half**k for k in range(order + 1)]) @ basis.from_derivatives
-            for order, basis in zip(self.orders, self.modes, strict=True)
-        ]
-        return np.concatenate([np.hstack(panels).ravel(), state.scalars])
+        half, panels = self.mesh.widths[:, None] / 2, []
+        for group in self.groups:
+            functions, orders = state.functions.select(group.unknowns), range(group.order + 1)
+            jets = [self.mesh.sample(functions.diff(k)) * half**k for k in orders]
+            panels.append(group.coefficients(_joined(jets, 2), group.basis.from_derivatives))
+        return np.concatenate([_joined(panels, 1).ravel(), state.scalars])
 
     def embed(self, c: Array, richer: "Space") -> Array:
         """Return the same functions in a space with the same panels and more modes."""
-        panels = [
-            self.by_panel(c)[:, columns].dot(embedding(self.mesh.n, order, richer.mesh.n))
-            for order, columns in zip(self.orders, self.columns, strict=True)
-        ]
-        return np.concatenate([np.concatenate(panels, axis=1).ravel(), c[self.first_scalar :]])
+        own, panels = self.by_panel(c), []
+        for group in self.groups:
+            embedded = group.times(own, embedding(self.mesh.n, group.order, richer.mesh.n))
+            panels.append(embedded.swapaxes(0, 1).reshape(len(own), -1))
+        return np.concatenate([_joined(panels, 1).ravel(), c[self.first_scalar :]])
 
     def state(self, c: Array) -> State:
         """Return what the coefficients stand for."""
-        terms = max(len(basis.series) for basis in self.modes)
+        panels, terms = self.by_panel(c), max(len(group.basis.series) for group in self.groups)
         series = np.zeros((len(self.orders), self.mesh.panels, terms))
-        for row, basis, columns in zip(series, self.modes, self.columns, strict=True):
-            row[:, : len(basis.series)] = self.by_panel(c)[:, columns] @ basis.series.T
+        for group in self.groups:
+            matrix = group.basis.series
+            series[group.unknowns, :, : len(matrix)] = group.times(panels, matrix.T)
         return State(Piecewise(self.mesh.edges, series), c[self.first_scalar :].copy())
+
+
+@lru_cache(maxsize=128)
+def _panel_layout(n: int, orders: tuple[int, ...]) -> tuple[list[Group], list[slice], Array]:
+    """Return the groups, and each unknown's columns within a panel and their number."""
+    groups: list[Group] = []
+    columns: list[slice] = []
+    for order, run in groupby(orders):
+        basis, members, start = modes(n, order), len(list(run)), columns[-1].stop if columns else 0
+        width = basis.series.shape[1]
+        unknowns, end = slice(len(columns), len(columns) + members), start + members * width
+        groups.append(Group(unknowns, slice(start, end), members, order, basis))
+        columns += [slice(first, first + width) for first in range(start, end, width)]
+    return groups, columns, np.array([part.stop - part.start for part in columns])
+
+
+def _joined(parts: list[Array], axis: int) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)

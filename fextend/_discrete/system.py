@@ -41,16 +41,15 @@ class System:
         self._per_variable = scales.copy()
         self._per_variable[:count] *= math.sqrt(mesh.panels)
         self.units = self.space.spread(self._per_variable)
-        extended = np.array([*scales, 1.0])
-        sizes = _positive(sensitivity.equations @ extended)
+        sizes, joins, conditions = map(_positive, sensitivity.row_sizes(scales))
         self.equation_sizes = sizes[0]
         effects = ((mesh.widths / distances(mesh))[:, :, None] / sizes).max(axis=0)
         self.influence = (effects * self.equation_sizes).max(axis=1)
         self._weights = effects[:, :, None] * grid(mesh.n).roots
-        self._join_weights = CONSTRAINT_WEIGHT / _positive(sensitivity.joins @ extended)
+        self._join_weights = CONSTRAINT_WEIGHT / joins
         if collocation.program.lifted:
             self._join_weights *= collocation.joined
-        self._condition_weights = CONSTRAINT_WEIGHT / _positive(sensitivity.conditions @ extended)
+        self._condition_weights = CONSTRAINT_WEIGHT / conditions
         self._row_weights = np.concatenate(
             [self._weights.ravel(), self._join_weights.ravel(), self._condition_weights]
         )

@@ -52,6 +52,6 @@ def is_outweighed(verdict: Verdict) -> bool:
     if 0 < np.linalg.norm(system.residual(0 * z)) < DWARFED:
         return True
     rows = system.evaluation(z)
-    sizes = np.append(system.collocation.sizes(rows.c), 1.0)
-    terms = Sensitivity.at(system.collocation, rows).equations[0] @ sizes
+    sizes = system.collocation.sizes(rows.c)
+    terms = Sensitivity.at(system.collocation, rows).row_sizes(sizes)[0][0]
     return bool((UNBALANCED * terms < np.abs(rows.equations).mean(axis=2).T).any())

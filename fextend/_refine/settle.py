@@ -121,7 +121,7 @@ def _zeroed(system: System, z: Array, vanished: Array) -> Array | None:
     """Return the coefficients with some variables at zero, if that solves their rows exactly."""
     c = z * system.units * system.space.spread(~vanished)
     rows = system.collocation.evaluate(c)
-    own = ~system.sensitivity.conditions[:, :-1][:, ~vanished].any(axis=1)
+    own = ~system.sensitivity.conditions_on(~vanished)
     solved = sum(not np.any(equation) for equation in rows.equations)
     exact = (
         solved >= vanished[: len(rows.equations)].sum() and not np.array(rows.conditions)[own].any()
