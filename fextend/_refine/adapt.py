@@ -9,11 +9,10 @@ import numpy as np
 from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.space import Space
 from fextend._fourier_extension.reduced import grid
+from fextend._refine.outcome import UNRESOLVED
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
-# An error this large says that the mesh is far too coarse, and nothing about the rate of decay.
-UNRESOLVED = 1e-2
 # A residual this far below the largest may only be its echo.
 ECHO = 1e-3
 # The residual of a singularity at a panel's end lies mostly in this outer part of [−1, 1].

@@ -3,8 +3,9 @@
 import numpy as np
 
 import core_solvers as cs
-from fextend._discrete.linear import PanelQR
+from fextend._discrete.linear import factorize
 from fextend._discrete.scaling import Sensitivity
+from fextend._refine.outcome import NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.verify import Verdict
 from fextend._types import Array
 
@@ -12,8 +13,6 @@ from fextend._types import Array
 SOFT = 1e-6
 # How far to walk along the softest direction, relative to the solution's size.
 WALK = 0.03
-# A residual that is no larger after the walk is rounding error, so solutions lie all along it.
-FLAT = 1e-12
 # A load this small beside the solution's own terms is not being balanced, only outweighed.
 DWARFED = 1e-7
 # An equation does not hold if it is left with this share of its terms.
@@ -27,6 +26,8 @@ def is_isolated(verdict: Verdict, typical: Array | None) -> bool:
     if not verdict.softness < SOFT:
         return True
     system, direction = verdict.finer, verdict.softest
+    if system.model.program.is_linear:  # Then rounding must leave a digit or two.
+        return verdict.softness * UNRESOLVED > NOISE
     # Near zero every problem looks linear, so walk far enough to feel the nonlinear terms.
     stride = 1.0 if typical is None else max(1.0, float((typical / system.scales).min()))
     start = verdict.z + WALK * stride * direction
@@ -35,11 +36,11 @@ def is_isolated(verdict: Verdict, typical: Array | None) -> bool:
         return np.append(system.residual(z), direction @ (z - start))
 
     def linearize(z: Array, r: Array) -> cs.Linearization:
-        return PanelQR(system.jacobian(z).bordered(direction), r)
+        return factorize(system.jacobian(z).bordered(direction), r)
 
     run = cs.iterate(residual, linearize, start, _SETTINGS)
     misfit, _ = system.smooth_and_rough(run.residual[:-1])
-    return not misfit + abs(run.residual[-1]) < FLAT
+    return not misfit + abs(run.residual[-1]) < NEAR_NOISE
 
 
 def is_outweighed(verdict: Verdict) -> bool:

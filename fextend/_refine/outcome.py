@@ -12,7 +12,9 @@ from fextend._types import Array
 
 # A scaled residual this small is rounding error, and an error this small is not far from it.
 NOISE, NEAR_NOISE = 3e-15, 1e-12
-# A solution that misses the tolerance is still reported, as unresolved, up to this error.
+# Past this error no solution is in sight, and the estimate says nothing of how it will fall.
+UNRESOLVED = 1e-2
+# A solution that no mesh brings to the tolerance is still reported, as unresolved, up to this.
 WORTH_REPORTING = 1e-4
 # Two solutions are one if they differ by less than this many times their errors, or than this
 # share of their size, which is as closely as a fold lets a pair be told apart.
@@ -25,6 +27,15 @@ def differences(mesh: Mesh, one: State, other: State) -> Array:
     x = mesh.points(_SAMPLES if mesh.panels > 4 else np.linspace(-0.999, 0.999, 41))
     functions = np.abs(one.functions(x) - other.functions(x)).max(axis=(1, 2))
     return np.concatenate([functions, np.abs(one.scalars - other.scalars)])
+
+
+def reference_sizes(sizes: Array, largest: Array) -> Array:
+    """Return what errors are relative to, given each variable's scale and its largest magnitude.
+
+    A variable that is zero borrows its scale from its equations, where it may hardly count. It
+    must not borrow so much that an error passes which is large beside all that the user sees.
+    """
+    return np.minimum(sizes, max(1.0, largest.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +85,10 @@ class Find:
 class Flaw(enum.Enum):
     """Why a candidate is not reported."""
 
-    NOT_A_SOLUTION = enum.auto()  # A minimum with a residual, or an artefact of the grid.
-    UNRESOLVED = enum.auto()
-    TOO_LARGE = enum.auto()
+    NOT_A_SOLUTION = enum.auto()  # Gauss–Newton did not converge, or did so to an artefact.
+    UNRESOLVED = enum.auto()  # It converged, but no mesh made it accurate enough to report,
+    TOO_LARGE = enum.auto()  # or none within the size limit.
+    SINGULAR = enum.auto()  # The problem is linear, and its load drives a free mode.
     TRUNCATION = enum.auto()  # It depends on where an infinite domain is cut off.
 
 

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize_reliably
-from fextend._discrete.mesh import resolution_above
+from fextend._discrete.mesh import Mesh, resolution_above
 from fextend._discrete.space import State
 from fextend._discrete.system import System
+from fextend._refine.outcome import NEAR_NOISE, reference_sizes
 from fextend._types import EPSILON, Array
 
 # The finer solution has an error of its own, so its distance is only part of the coarser one's.
@@ -30,6 +32,7 @@ class Verdict:
     """What a richer basis on a different grid says about a candidate."""
 
     state: State
+    mesh: Mesh
     errors: Array  # Absolute, for each variable.
     sizes: Array  # What each error is relative to.
     misfit: float  # The smooth part of the scaled residual, which no refinement would remove.
@@ -41,15 +44,20 @@ class Verdict:
     softness: float  # The Jacobian's smallest singular value,
     softest: Array  # and its vector.
 
-    @property
+    @cached_property
     def error(self) -> float:
         """The largest relative error."""
         return float((self.errors / self.sizes).max())
 
-    @property
+    @cached_property
     def rough(self) -> float:
         """The norm of the rough part of the residual."""
         return math.sqrt(self.roughness.sum())
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the residual is rounding error, so that any error comes from conditioning."""
+        return self.misfit + self.rough < NEAR_NOISE
 
 
 def verify(system: System, z: Array) -> Verdict | None:
@@ -57,21 +65,21 @@ def verify(system: System, z: Array) -> Verdict | None:
     state, mesh = system.state(z), system.mesh
     richer = mesh.with_n(resolution_above(mesh.n))
     collocation = Collocation(system.model, richer, system.collocation.viscosity)
-    finer, space = System(collocation, system.scales, system.sensitivity), collocation.space
-    z_finer = system.space.embed(z * system.units, space) / finer.units
+    finer = System(collocation, system.scales, system.sensitivity)
+    z_finer = system.space.embed(z * system.units, finer.space) / finer.units
     r = finer.residual(z_finer)
     checkpoint()
     try:
         linear, softness, softest = factorize_reliably(finer.jacobian(z_finer), r)
     except np.linalg.LinAlgError:
         return None
-    better = (z_finer + linear.step) * finer.units
+    better = finer.state(z_finer + linear.step)
+    values = _extremes(state.functions.series, richer.n)
     errors = collocation.magnitudes(
-        space.values(better) - richer.sample(state.functions),
-        better[space.first_scalar :] - state.scalars,
+        _extremes(better.functions.series, richer.n) - values, better.scalars - state.scalars
     )
     misfit, roughness = finer.smooth_and_rough(r)
-    sizes = system.scales_at(z)
+    sizes = reference_sizes(system.scales_at(z), collocation.magnitudes(values, state.scalars))
     errors = np.maximum(SAFETY * errors, misfit * system.scales / SAFETY)
 
     x, probed = richer.nodes, _relative(finer, finer.evaluation(z_finer).equations)
@@ -89,6 +97,7 @@ def verify(system: System, z: Array) -> Verdict | None:
     rounding = ROUNDING + EPSILON / softness
     return Verdict(
         state=state,
+        mesh=mesh,
         errors=errors + rounding * sizes * (errors > 0),
         sizes=sizes,
         misfit=misfit,
@@ -108,11 +117,15 @@ def hops_between_roots(verdict: Verdict) -> bool:
     Panels can hide such a jump at an edge or squeeze it into a sliver, but it is no solution.
     """
     model, functions = verdict.finer.model, verdict.state.functions
-    for i in model.program.implicit:
-        series = functions.select(slice(i, i + 1)).diff(model.program.orders[i]).series[0]
+    orders = model.program.orders
+    if model.program.is_linear:
+        return False
+    for i in {*model.program.implicit, *(i for i, order in enumerate(orders) if not order)}:
+        series = functions.select(slice(i, i + 1)).diff(orders[i]).series[0]
         lefts, rights = series @ (-1.0) ** np.arange(series.shape[1]), series.sum(axis=1)
         jumps = np.abs(rights[:-1] - lefts[1:])[~np.isin(functions.edges[1:-1], model.breakpoints)]
-        if max(verdict.residual, jumps.max(initial=0) / np.abs(series).max()) > HOP:
+        size = np.abs(series).max() if orders[i] else verdict.sizes[i]
+        if max(verdict.residual, jumps.max(initial=0) / size) > HOP:
             return True
     return False
 
@@ -128,6 +141,16 @@ def largest_residual(system: System, z: Array) -> tuple[float, float]:
     x, probed = _probe(system, z)
     largest = max(float(probed.max()), system.worst_constraint(system.residual(z)))
     return largest, float(x.flat[probed.argmax()])
+
+
+def _extremes(series: Array, n: int) -> Array:
+    """Return values at points that include each panel's ends, where a singular error peaks."""
+    return np.asarray(series @ _chebyshev_extrema(series.shape[2], n))
+
+
+@lru_cache(maxsize=64)
+def _chebyshev_extrema(terms: int, n: int) -> Array:
+    return np.cos(np.outer(np.arange(terms), np.linspace(0, np.pi, 2 * n + 1)))
 
 
 def _probe(system: System, z: Array) -> tuple[Array, Array]:

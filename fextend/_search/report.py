@@ -125,8 +125,13 @@ def _why_none(model: Model, census: Census) -> str:
             ". Candidates kept changing as the infinite domain was cut off further, so they may "
             "have no limit there. Check the conditions at infinity, or use a finite domain."
         )
+    if census.flaws[Flaw.SINGULAR]:
+        return (
+            ". The problem is linear, and singular to working precision: its load or conditions "
+            "drive a free mode (a resonance)."
+        )
     if model.program.is_linear:
-        return ". The problem is linear, and its conditions seem impossible to meet (a resonance)."
+        return ". The problem is linear, and its conditions seem impossible to meet."
     return f" in {census.runs} runs. That does not prove that none exists."
 
 
