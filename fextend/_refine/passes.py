@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 
-from fextend._refine.outcome import NEAR_NOISE, UNRESOLVED, WORTH_REPORTING, differences
+import numpy as np
+
+from fextend._refine.outcome import NEAR_NOISE, UNRESOLVED, WORTH_REPORTING
 from fextend._refine.verify import Verdict
 
 # A pass makes progress if it cuts the error or the residual to this share of the least so far.
@@ -33,8 +35,9 @@ class Passes:
         last, self.last = self.last, verdict
         if last is None or not last.error / 10 < verdict.error < last.error < UNRESOLVED:
             return verdict
-        changes = differences(verdict.mesh, verdict.state, last.state)
-        understatement = float((changes / last.sizes).max()) / last.error
+        x = verdict.mesh.points(np.linspace(-1, 1, 9))
+        changes = np.abs(verdict.state.functions(x) - last.state.functions(x)).max(axis=(1, 2))
+        understatement = float((changes / last.sizes[: len(changes)]).max()) / last.error
         return replace(verdict, errors=verdict.errors * max(understatement, 1.0))
 
     def goes_on(self, verdict: Verdict) -> bool:
