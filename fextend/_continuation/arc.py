@@ -4,43 +4,41 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import polynomial
 
-from fextend._continuation.extended import ExtendedSystem, StepFailure, length
+from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, length
 from fextend._types import Array
 
-# Two computed points this close, in an extended system's coordinates, are one.
-SAME_POINT = 1e-6
-# A point further from the prediction than this share of the arc's length is not on the arc.
-OFF_COURSE = 0.25
+# The tangent should turn by this angle in a step, in radians, and may turn by twice as much. So a
+# point further from the prediction than this share of the arc's length is not on the arc.
+TURN = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Arc:
     """A polynomial y(θ), along which the distance in the direction ``normal`` is θ·``span``."""
 
-    extended: ExtendedSystem
+    system: ExtendedSystem
     normal: Array
     span: float
     terms: Array
 
     @classmethod
     def hermite(
-        cls, extended: ExtendedSystem, ends: Sequence[Array], tangents: Sequence[Array]
+        cls, system: ExtendedSystem, ends: Sequence[Array], tangents: Sequence[Array]
     ) -> "Arc":
         """Return the cubic with given ends and tangents, measured along the first tangent."""
         normal, chord = tangents[0], ends[1] - ends[0]
         span = float(normal.dot(chord))
         first, last = (span * tangent / normal.dot(tangent) for tangent in tangents)
         terms = [ends[0], first, 3 * chord - 2 * first - last, first + last - 2 * chord]
-        return cls(extended, normal, span, np.array(terms))
+        return cls(system, normal, span, np.array(terms))
 
     @classmethod
     def through(
-        cls, extended: ExtendedSystem, normal: Array, span: float, thetas: Array, ys: Array
+        cls, system: ExtendedSystem, normal: Array, span: float, thetas: Array, ys: Array
     ) -> "Arc":
         """Return the polynomial through some points."""
-        return cls(extended, normal, span, np.linalg.solve(np.vander(thetas, increasing=True), ys))
+        return cls(system, normal, span, np.linalg.solve(np.vander(thetas, increasing=True), ys))
 
     def __call__(self, theta: float) -> Array:
         """Return the prediction."""
@@ -48,13 +46,14 @@ class Arc:
 
     def velocity(self, theta: float) -> Array:
         """Return the prediction's derivative."""
-        return np.asarray(polynomial.polyval(theta, polynomial.polyder(self.terms)))
+        powers = np.arange(1, len(self.terms))
+        return np.asarray(powers * theta ** (powers - 1) @ self.terms[1:])
 
     def solution(self, theta: float) -> Array:
         """Return the point of the branch itself."""
         start = self(theta)
-        y = self.extended.correct(start, self.normal)
-        if length(y - start) > OFF_COURSE * self.span + SAME_POINT:
+        y = self.system.correct(start, self.normal)
+        if length(y - start) > TURN * self.span + SAME_POINT:
             raise StepFailure
         return y
 
@@ -64,7 +63,7 @@ class Arc:
         slack = SAME_POINT / self.span
         if not -slack <= theta <= 1 + slack:
             return False
-        if length(y - self(theta)) > OFF_COURSE * self.span + SAME_POINT + margin:
+        if length(y - self(theta)) > TURN * self.span + SAME_POINT + margin:
             return False
         try:
             return length(y - self.solution(theta)) <= SAME_POINT + margin

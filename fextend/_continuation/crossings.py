@@ -7,7 +7,14 @@ in one step, and a double one.
 
 import numpy as np
 
-from fextend._continuation.extended import Linearized, StepFailure, length, unit
+from fextend._continuation.extended import (
+    SAME_POINT,
+    Linearized,
+    StepFailure,
+    generic,
+    length,
+    unit,
+)
 from fextend._discrete.jacobian import Jacobian
 from fextend._types import Array
 
@@ -15,8 +22,6 @@ from fextend._types import Array
 KRYLOV_STEPS = 10
 # Most steps move none far. That shows after this many, as a projection with a norm below this.
 FIRST_LOOK, CALM = 4, 0.4
-# The Krylov space is complete when what is left of a new vector is this small.
-EXHAUSTED = 1e-12
 
 
 def ratios(here: Linearized, there: Jacobian, start: Array | None = None) -> tuple[Array, Array]:
@@ -26,8 +31,8 @@ def ratios(here: Linearized, there: Jacobian, start: Array | None = None) -> tup
     hessenberg = np.zeros((KRYLOV_STEPS + 1, KRYLOV_STEPS))
     basis[0] = unit(generic(size) if start is None else start)
     for k in range(KRYLOV_STEPS):
-        change = there.times(basis[k]) - here.jacobian.times(basis[k])
-        vector = here.factor.solve_normal(here.jacobian.transposed_times(change))
+        change = there.times(basis[k]) - here.bordered.times(basis[k])
+        vector = here.factor.solve_normal(here.bordered.transposed_times(change))
         for _ in range(2):
             shares = basis[: k + 1] @ vector
             vector = vector - shares @ basis[: k + 1]
@@ -35,7 +40,7 @@ def ratios(here: Linearized, there: Jacobian, start: Array | None = None) -> tup
         hessenberg[k + 1, k] = rest = length(vector)
         if not np.isfinite(rest):
             raise StepFailure
-        if rest <= EXHAUSTED * length(hessenberg[:, k]):
+        if rest <= SAME_POINT**2 * length(hessenberg[:, k]):
             break
         if start is None and k + 1 == FIRST_LOOK and length(hessenberg.ravel()) < CALM:
             break
@@ -43,8 +48,3 @@ def ratios(here: Linearized, there: Jacobian, start: Array | None = None) -> tup
     values, vectors = np.linalg.eig(hessenberg[: k + 1, : k + 1])
     order = np.argsort(values.real)
     return 1 + values[order], vectors.T[order] @ basis[: k + 1]
-
-
-def generic(size: int, which: int = 0) -> Array:
-    """Return a fixed vector that is orthogonal to nothing likely."""
-    return np.cos((which + 1) * np.arange(size) ** 2 + which)

@@ -1,15 +1,15 @@
 """A whole branch, followed both ways from one seed. It depends on nothing but the seed."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fextend._clock import OutOfTime
-from fextend._continuation.crossings import generic
-from fextend._continuation.extended import Direction, ExtendedSystem, StepFailure, unit
+from fextend._continuation.augmented import system_near
+from fextend._continuation.extended import Direction, StepFailure, generic
 from fextend._continuation.family import Family, Point
-from fextend._continuation.meshes import working_mesh
-from fextend._continuation.special_points import Singularity
+from fextend._continuation.special_points import SpecialPoint
 from fextend._continuation.stepping import Stepper
 from fextend._results.branch import BranchEnd
 from fextend._results.solutions import StopReason
@@ -21,27 +21,41 @@ class Curve:
 
     points: list[Point]
     ends: tuple[BranchEnd, BranchEnd]
-    crossings: tuple[Singularity, ...] = ()
+    crossings: tuple[SpecialPoint, ...] = ()
     cut_short: StopReason | None = None
 
 
-def follow(family: Family, seed: Point) -> Curve:
-    """Return the branch through a solution."""
-    if not seed.find.isolated:
-        return Curve([seed], (BranchEnd.NOT_ISOLATED, BranchEnd.NOT_ISOLATED))
+class Start(NamedTuple):
+    """A solution to follow, and the branch point beside which it was found, if any.
+
+    A pitchfork's prong begins there, and is followed only in the direction ``outwards``.
+    """
+
+    seed: Point
+    origin: Point | None = None
+    outwards: Direction | None = None
+
+
+def follow(family: Family, start: Start) -> Curve:
+    """Return the branch through a solution, or as much of it as time allows."""
+    seed, origin, outwards = start
+    if not seed.find.isolated:  # A short stub stands for a continuum.
+        if origin is None:
+            return Curve([seed], (BranchEnd.NOT_ISOLATED, BranchEnd.NOT_ISOLATED))
+        return Curve([origin, seed], (BranchEnd.BRANCH_POINT, BranchEnd.NOT_ISOLATED))
+    forward, backward, cut_short = Stepper(family, seed), Stepper(family, seed), None
+    if origin is not None and outwards is not None:
+        backward.points, backward.end = [seed, origin], BranchEnd.BRANCH_POINT
     try:
-        forward, backward = (Stepper(family, seed, heading) for heading in _headings(family, seed))
+        with family.deadline.enforced():
+            ahead, behind = (outwards, None) if outwards else _headings(family, seed)
+            forward.run(ahead)
+            if forward.end is BranchEnd.CLOSED:
+                backward.end = BranchEnd.CLOSED
+            elif behind is not None:
+                backward.run(behind)
     except StepFailure:
-        return Curve([seed], (BranchEnd.STALLED, BranchEnd.STALLED))
-    except KeyboardInterrupt:
-        return Curve([seed], (BranchEnd.UNFINISHED,) * 2, cut_short=StopReason.INTERRUPTED)
-    cut_short = None
-    try:
-        forward.run()
-        if forward.end is BranchEnd.CLOSED:
-            backward.end = BranchEnd.CLOSED
-        else:
-            backward.run()
+        forward.end = backward.end = BranchEnd.STALLED
     except OutOfTime:
         cut_short = StopReason.TIME_LIMIT
     except KeyboardInterrupt:
@@ -53,10 +67,8 @@ def follow(family: Family, seed: Point) -> Curve:
 
 def _headings(family: Family, seed: Point) -> tuple[Direction, Direction]:
     """Return the tangent along which the parameter rises, and its opposite."""
-    extended = ExtendedSystem(family, seed, working_mesh(family, seed))
-    y = extended.place(seed)
-    tangent = unit(generic(len(y)))
-    for _ in range(2):  # The second border is nearly the tangent, which conditions it best.
-        tangent = extended.linearized(y, tangent).tangent
+    system = system_near(family, seed)
+    y = system.place(seed)
+    tangent = system.linearized(y, generic(len(y)), rough=True).tangent
     tangent = tangent * np.copysign(1.0, tangent[-1])
-    return extended.direction(tangent), extended.direction(-tangent)
+    return system.direction(tangent), system.direction(-tangent)

@@ -1,32 +1,36 @@
-"""The problem on one mesh with the parameter as one more unknown, and its corrector."""
+"""The problem on one mesh with the parameter as one more unknown: its corrector and tangent."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 import core_solvers as cs
-from fextend._continuation.family import Family, Point, Undefined
+from fextend._clock import checkpoint
+from fextend._continuation.family import Family, Kind, Point, Undefined, Values
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._types import Array
+from fextend._refine import truncation
+from fextend._refine.outcome import Find
+from fextend._refine.verify import SAFETY, largest_residual
+from fextend._types import EPSILON, Array
 
-# The parameter may be used in any way, so its derivative is a difference over this share of its
+# Two computed points this close, in scaled coordinates, are one. As convergence is quadratic, a
+# Newton step this short leaves only rounding error.
+SAME_POINT = 1e-6
+# A parameter may be used in any way, so its derivative is a difference over this share of its
 # unit: the best for a central one.
-DIFFERENCE = 6e-6
-# A range often ends at zero for the sake of a root or a logarithm, which the step must not feel.
-CLEAR_OF_ZERO = 3e-3
-# Convergence is quadratic, so the error is about the square of the last step. A predictor that
-# needs many steps, or much damping, was too far away to trust.
+DIFFERENCE = EPSILON ** (1 / 3)
+# A predictor that needs many steps, or much damping, was too far away to trust.
 CORRECTOR = cs.Settings(max_iterations=8, line_search=cs.QuadraticLineSearch(0.1))
-LAST_STEP = 1e-9
-# A run that rounding error stops short has still converged if its last step was this small.
-NOISY_STEP = 1e-6
+# Rounding error that the solutions on two meshes may share, in units of each variable's scale.
+SHARED_NOISE = 1e-13
 
 
 class StepFailure(Exception):
@@ -34,152 +38,237 @@ class StepFailure(Exception):
 
 
 class Direction(NamedTuple):
-    """A change of the unknowns and of the parameter, apart from any mesh."""
+    """A change of the unknowns and of the numbers that follow them, apart from any mesh."""
 
     state: State
-    value: float
-    origin: float  # The parameter's value where the change is made.
-
-
-class ExtendedSystem:
-    """Coordinates y near a point: the scaled coefficients, and last the scaled parameter.
-
-    If the parameter moves a jump, the panels move with it, so that the residual is smooth in y.
-    """
-
-    def __init__(self, family: Family, point: Point, mesh: Mesh) -> None:
-        self.family, self.mesh = family, mesh
-        self._origin, self._unit = point.value, family.unit(point.value)
-        collocation = Collocation(family.model(point.value), mesh)
-        self._space = collocation.space
-        own, _ = System.around(collocation, self._space.transfer(point.find.state), family.floor)
-        self.scales = np.maximum(own.scales, family.floor)
-        self._base = base = System(collocation, self.scales, own.sensitivity)
-        self._undefined = np.full(len(base.residual(np.zeros(self._space.size))), np.nan)
-
-        @lru_cache(maxsize=4)
-        def system(value: float) -> System:
-            if value == point.value:
-                return base
-            moved = _carried(family, mesh, point.value, value)
-            return base.with_model(family.model(value), None if moved is mesh else moved)
-
-        self._system = system
-
-    def value(self, y: Array) -> float:
-        """Return the parameter."""
-        return float(self._origin + self._unit * y[-1])
-
-    def level(self, value: float) -> float:
-        """Return the last coordinate for a value of the parameter."""
-        return (value - self._origin) / self._unit
-
-    def refined(self, y: Array, value: float) -> Point | None:
-        """Return the verified solution near y, with the parameter held at a value near its own."""
-        mesh = _carried(self.family, self.mesh, self._origin, value)
-        return self.family.refined(value, _on(mesh.edges, self._base.state(y[:-1])), mesh)
-
-    def system(self, y: Array) -> System:
-        """Return the problem with the parameter held."""
-        return self._system(self.value(y))
-
-    def place(self, point: Point) -> Array:
-        """Return a point's coordinates."""
-        return np.append(self._coordinates(point.find.state, point.value), self.level(point.value))
-
-    def direction(self, vector: Array) -> Direction:
-        """Return a vector in a form that another extended system can take."""
-        return Direction(self._base.state(vector[:-1]), self._unit * vector[-1], self._origin)
-
-    def vector(self, direction: Direction) -> Array:
-        """Return the unit vector along a direction."""
-        change = self._coordinates(direction.state, direction.origin)
-        return unit(np.append(change, direction.value / self._unit))
-
-    def residual(self, y: Array) -> Array:
-        """Return the weighted rows."""
-        return self._rows(y[:-1], self.value(y))
-
-    def jacobian(self, y: Array, border: Array, r: Array | None = None) -> Jacobian:
-        """Return the derivative with one more row. Given the residual, it is quick and rough."""
-        try:
-            plain = self.system(y).jacobian(y[:-1])
-        except Undefined:
-            raise StepFailure from None
-        return plain.with_column(self._slope(y, r)).bordered(border)
-
-    def linearized(self, y: Array, border: Array) -> "Linearized":
-        """Factorise at a point. The tangent there has a positive component along ``border``."""
-        jacobian = self.jacobian(y, border)
-        try:
-            factor = factorize(jacobian, np.append(np.zeros(len(self._undefined)), -1.0))
-        except np.linalg.LinAlgError:
-            raise StepFailure from None
-        return Linearized(jacobian, factor, unit(factor.step))
-
-    def correct(self, start: Array, normal: Array, last_step: float = LAST_STEP) -> Array:
-        """Return the solution on the plane through ``start``."""
-
-        def residual(y: Array) -> Array:
-            return np.append(self.residual(y), normal.dot(y - start))
-
-        def linearize(y: Array, r: Array) -> cs.Linearization:
-            return factorize(self.jacobian(y, normal, r[:-1]), r)
-
-        self.family.deadline.check()
-        settings = replace(CORRECTOR, step_tolerance=last_step / (1 + length(start)))
-        run = cs.iterate(residual, linearize, start, settings, None, self.family.deadline.watch)
-        if run.status is not cs.Status.CONVERGED and not 0 < run.history[-1].step_norm < NOISY_STEP:
-            raise StepFailure
-        return run.x
-
-    def _coordinates(self, state: State, value: float) -> Array:
-        edges = self.family.carried(state.functions.edges, value, self._origin)
-        return np.asarray(self._space.transfer(_on(edges, state)) / self._base.units)
-
-    def _rows(self, z: Array, value: float) -> Array:
-        try:
-            return self._system(value).residual(z)
-        except Undefined:
-            return self._undefined
-
-    def _slope(self, y: Array, r: Array | None) -> Array:
-        z, value = y[:-1], self.value(y)
-        step = DIFFERENCE * self._unit
-        if value and 0 in (self.family.low, self.family.high):
-            step = np.clip(CLEAR_OF_ZERO * abs(value), step * CLEAR_OF_ZERO**2, step)
-        above, below = value + step, value - step
-        pairs = [(above, below), (above, value), (value, below)]
-        for pair in pairs if r is None else pairs[1:]:
-            upper, lower = (r if v == value and r is not None else self._rows(z, v) for v in pair)
-            slope = (upper - lower) * (self._unit / (pair[0] - pair[1]))
-            if np.isfinite(slope).all():
-                return np.asarray(slope)
-        raise StepFailure
+    numbers: Array
+    origin: Values  # Where the change is made.
 
 
 class Linearized(NamedTuple):
-    """The bordered Jacobian at a point of a branch, its factor, and the unit tangent."""
+    """The Jacobian at a point, the same with a border and its factor, and the unit tangent."""
 
-    jacobian: Jacobian
+    plain: Jacobian
+    bordered: Jacobian
     factor: cs.Linearization
     tangent: Array
 
 
-def _carried(family: Family, mesh: Mesh, start: float, end: float) -> Mesh:
+class ExtendedSystem:
+    """Scaled coordinates y near a point: the coefficients, any extras, and last the parameter.
+
+    If a parameter moves a jump or an end, the panels move with it, so the residual is smooth in y.
+    """
+
+    def __init__(self, family: Family, point: Point, mesh: Mesh) -> None:
+        self.family, self.mesh, self._start = family, mesh, point.values
+        self._origin, self._units = np.array([*point.extras, point.value]), _units(family, point)
+        collocation = Collocation(family.model(*point.values), mesh)
+        self._space, self.size = collocation.space, collocation.space.size
+        own, _ = System.around(collocation, self._space.transfer(point.find.state), family.floor)
+        self.scales = np.maximum(own.scales, family.floor)
+        self._base = base = System(collocation, self.scales, own.sensitivity)
+        self._undefined = np.full(len(base.residual(np.zeros(self.size))), np.nan)
+
+        @lru_cache(maxsize=8)
+        def held(values: Values) -> System:
+            if values == point.values:
+                return base
+            moved = carried(family, mesh, point.values, values)
+            return base.with_model(family.model(*values), None if moved is mesh else moved)
+
+        self._held = held
+
+    def on(self, point: Point, mesh: Mesh) -> Self:
+        """Return the same kind of system near another point."""
+        return type(self)(self.family, point, mesh)
+
+    def suits(self, point: Point, mesh: Mesh) -> bool:
+        """Whether a point has this mesh, and scales within a factor of two of these."""
+        if mesh.n != self.mesh.n or not np.array_equal(mesh.edges, self.mesh.edges):
+            return False
+        scales = np.maximum(point.find.sizes, self.family.floor) / self.scales
+        ratios = np.append(scales, _units(self.family, point) / self._units)
+        return bool(np.abs(np.log2(ratios)).max() < 1)
+
+    def numbers(self, y: Array) -> Array:
+        """Return the extras and the parameter."""
+        return np.asarray(self._origin + self._units * y[self.size :])
+
+    def value(self, y: Array) -> float:
+        """Return the parameter."""
+        return float(self._origin[-1] + self._units[-1] * y[-1])
+
+    def values(self, y: Array) -> Values:
+        """Return the parameters at which the problem is stated."""
+        *extras, value = self.numbers(y).tolist()
+        return value, *extras[:1]
+
+    def level(self, value: float) -> float:
+        """Return the last coordinate for a value of the parameter."""
+        return float((value - self._origin[-1]) / self._units[-1])
+
+    def held(self, y: Array) -> System:
+        """Return the problem with the parameters held."""
+        try:
+            return self._held(self.values(y))
+        except Undefined:
+            raise StepFailure from None
+
+    def place(self, point: Point) -> Array:
+        """Return a point's coordinates."""
+        numbers = (np.array([*point.extras, point.value]) - self._origin) / self._units
+        return np.append(self._coordinates(point.find.state, point.values), numbers)
+
+    def direction(self, vector: Array) -> Direction:
+        """Return a vector in a form that another system can take."""
+        state = self._base.state(vector[: self.size])
+        return Direction(state, self._units * vector[self.size :], self._start)
+
+    def vector(self, direction: Direction) -> Array:
+        """Return the unit vector along a direction."""
+        change = self._coordinates(direction.state, direction.origin)
+        return unit(np.append(change, direction.numbers / self._units))
+
+    def residual(self, y: Array) -> Array:
+        """Return the weighted rows."""
+        return self._rows(y[: self.size], self.values(y))
+
+    def jacobian(self, y: Array, rough: bool = False) -> Jacobian:
+        """Return the derivative. A ``rough`` one has only half the digits in the last column."""
+        return self.held(y).jacobian(y[: self.size]).with_column(self.slope(y, -1, rough))
+
+    def slope(self, y: Array, column: int, rough: bool = False) -> Array:
+        """Return the derivative of the problem's own rows by the parameter in one column."""
+        z, step = y[: self.size], DIFFERENCE
+        distance = abs(self.numbers(y)[-1] / self._units[-1])
+        if column == -1 and distance and 0 in (self.family.low, self.family.high):
+            # A range often ends at zero for a root or a logarithm, which the step must not feel.
+            step = np.clip(step**0.5 * distance, step**2, step)
+        pairs = [(1, -1), (1, 0), (0, -1)]
+        for pair in pairs[rough:]:
+            upper, lower = y.copy(), y.copy()
+            upper[column] += pair[0] * step
+            lower[column] += pair[1] * step
+            run = (self.numbers(upper) - self.numbers(lower)) / self._units
+            rise = self._rows(z, self.values(upper)) - self._rows(z, self.values(lower))
+            if np.isfinite(slope := rise / run.sum()).all():
+                return np.asarray(slope)
+        raise StepFailure
+
+    def linearized(self, y: Array, border: Array, rough: bool = False) -> Linearized:
+        """Factorise at a point. The tangent there has a positive component along ``border``."""
+        plain = self.jacobian(y, rough)
+        bordered = plain.bordered(border)
+        factor = solved_for_row(bordered, len(y), -1)
+        return Linearized(plain, bordered, factor, unit(factor.step))
+
+    def correct(self, start: Array, normal: Array | None, last_step: float = SAME_POINT) -> Array:
+        """Return the solution on the plane through ``start``, or else with the parameter held."""
+        if normal is None:
+            held = self.held(start)
+            z = _newton(held.residual, held.linearize_quickly, start[:-1], last_step)
+            return np.append(z, start[-1])
+        return _newton(
+            lambda y: np.append(self.residual(y), normal.dot(y - start)),
+            lambda y, r: factorize(self.jacobian(y, rough=True).bordered(normal), r),
+            start,
+            last_step,
+        )
+
+    def verified(self, y: Array, normal: Array) -> Point | None:
+        """Return the verified solution near y, on a branch that runs along ``normal``."""
+        return self.verified_at(y, self.value(y))
+
+    def verified_at(self, y: Array, value: float) -> Point | None:
+        """Return the verified solution near y, with the parameter held at a value near its own."""
+        mesh = carried(self.family, self.mesh, self._start, (value,))
+        return self.family.refined(value, _on(mesh.edges, self._base.state(y[:-1])), mesh)
+
+    def point(self, y: Array, kind: Kind = Kind.REGULAR, against: Point | None = None) -> Point:
+        """Return y as it is. Its error is its distance from the same point on another mesh."""
+        held, z, sizes = self.held(y), y[: self.size], self.scales
+        state, numbers = held.state(z), self.numbers(y)
+        if truncation.is_infinite(held.model):
+            state = truncation.with_tails(held.model, state, sizes)
+        find = Find(state, held.mesh, np.full(len(sizes), np.inf), sizes, np.inf, True, ())
+        if against is not None:
+            drifts = np.abs(numbers - [*against.extras, against.value])
+            drift = (drifts / np.maximum(np.abs(numbers), self._units)).max()
+            errors = SAFETY * np.maximum(against.find.differences(state), drift * sizes)
+            residual = largest_residual(held, z)[0]
+            find = replace(find, errors=errors + SHARED_NOISE * sizes, residual=residual)
+        return Point(float(numbers[-1]), find, kind, tuple(numbers[:-1].tolist()))
+
+    def _coordinates(self, state: State, values: Values) -> Array:
+        edges = self.family.carried(state.functions.edges, values, self._start)
+        return np.asarray(self._space.transfer(_on(edges, state)) / self._base.units)
+
+    def _rows(self, z: Array, values: Values) -> Array:
+        try:
+            return self._held(values).residual(z)
+        except Undefined:
+            return self._undefined
+
+
+def solved_for_row(jacobian: Jacobian, columns: int, row: int) -> cs.Linearization:
+    """Factorise. The step makes one row 1 and the others 0."""
+    r = jacobian.times(np.zeros(columns))
+    r[row] = -1.0
+    try:
+        return factorize(jacobian, r)
+    except np.linalg.LinAlgError:
+        raise StepFailure from None
+
+
+def carried(family: Family, mesh: Mesh, start: Values, end: Values) -> Mesh:
+    """Return a mesh at other values of the parameters: the same one, unless they move it."""
     edges = family.carried(mesh.edges, start, end)
-    return mesh if edges is mesh.edges else replace(mesh, edges=edges)
+    if edges is mesh.edges:
+        return mesh
+    centre = float(np.interp(mesh.centre, mesh.edges, edges))
+    return Mesh(edges, mesh.n, centre, mesh.length * np.ptp(edges) / np.ptp(mesh.edges))
+
+
+def _newton(
+    residual: Callable[[Array], Array],
+    linearize: Callable[[Array, Array], cs.Linearization],
+    start: Array,
+    last_step: float,
+) -> Array:
+    def watch(_history: object) -> bool:
+        checkpoint()
+        return False
+
+    checkpoint()
+    settings = replace(CORRECTOR, step_tolerance=last_step / (1 + length(start)))
+    run = cs.iterate(residual, linearize, start, settings, None, watch)
+    # A run that rounding error stops short has still converged if its last step was small.
+    if run.status is not cs.Status.CONVERGED and not 0 < run.history[-1].step_norm < SAME_POINT:
+        raise StepFailure
+    return run.x
+
+
+def _units(family: Family, point: Point) -> Array:
+    return np.append(np.maximum(np.abs(point.extras), family.extra_floor), family.unit(point.value))
 
 
 def _on(edges: Array, state: State) -> State:
+    if edges is state.functions.edges:
+        return state
     return replace(state, functions=replace(state.functions, edges=edges))
 
 
 def length(vector: Array) -> float:
     """Return the Euclidean norm."""
-    return float(np.sqrt(vector.dot(vector)))
+    return float(np.vdot(vector, vector).real ** 0.5)
 
 
 def unit(vector: Array) -> Array:
     """Return the vector at length 1."""
     return vector / length(vector)
+
+
+def generic(size: int, which: int = 0) -> Array:
+    """Return a fixed unit vector that is orthogonal to nothing likely."""
+    return unit(np.cos((which + 1) * np.arange(size) ** 2 + which))

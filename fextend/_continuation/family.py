@@ -1,5 +1,6 @@
 """A problem with one parameter set loose, and the points of its branches."""
 
+import contextlib
 import enum
 import math
 import numbers
@@ -26,8 +27,9 @@ LEAST_UNIT = 1e-2
 LOOSEST = 1e-9
 # In a range narrower than this share of its values, rounding hides how the parameter acts.
 NARROWEST = 1e-9
-# Where in the range the jumps of coefficients are compared, as shares of it.
-JUMP_PROBES = (np.arange(7) + 0.43) / 7
+
+# The parameter that is traced, and on a locus the other one.
+Values = tuple[float, ...]
 
 
 class Undefined(ArithmeticError):
@@ -40,27 +42,42 @@ class Kind(enum.Enum):
     REGULAR = "regular point"
     FOLD = "fold"
     BRANCH_POINT = "branch point"
+    HOPF = "Hopf point"
+    CUSP = "cusp"
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A solution, and the parameter's value there."""
+    """A solution, and the parameter's value there.
+
+    On a locus, ``extras`` holds the other parameter, and then a Hopf point's frequency.
+    """
 
     value: float
     find: Find
     kind: Kind = Kind.REGULAR
+    extras: tuple[float, ...] = ()
+
+    @property
+    def values(self) -> Values:
+        """The parameters at which it solves the problem."""
+        return self.value, *self.extras[:1]
 
     @cached_property
     def sizes(self) -> Array:
         """About the largest magnitude of each variable, which unlike its scale may be zero."""
         state = self.find.state
         values = np.abs(self.find.mesh.sample(state.functions)).max(axis=(1, 2))
-        return np.concatenate([values, np.abs(state.scalars)])
+        return np.concatenate([values, np.abs(state.scalars), np.abs(self.extras)])
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """What is traced. A variable's changes count relative to its size, or to ``floor`` if more."""
+    """What is traced. A variable's changes count relative to its size, or to ``floor`` if more.
+
+    A locus keeps to the points of one ``kind``, by solving for the ``other`` parameter. Its extras
+    have the floors ``extra_floor``.
+    """
 
     problem: BVP
     name: str
@@ -69,6 +86,9 @@ class Family:
     tol: float
     deadline: Deadline
     floor: Array = field(default_factory=lambda: np.ones(0))  # Set once a solution is known.
+    kind: Kind = Kind.REGULAR
+    other: str | None = None
+    extra_floor: tuple[float, ...] = ()
 
     @property
     def accuracy(self) -> float:
@@ -92,37 +112,46 @@ class Family:
         """Return the change of the parameter that counts as 1 near a value."""
         return max(self.stride(value), LEAST_UNIT * abs(value))
 
-    def model(self, value: float) -> Model:
+    def model(self, value: float, *other: float) -> Model:
         """Return the problem at one value."""
-        if not math.isfinite(value):
+        if not math.isfinite(value + sum(other)):
             raise Undefined
         try:
-            return _model(self, float(value))
+            return _model(self, float(value), *other)
         except (ArithmeticError, TypeError, ValueError) as error:
-            if self.low < value < self.high:
+            if self.low < value < self.high and not other:
                 error.add_note(f"This happened at {self.name} = {value}, inside the traced range.")
                 raise
             raise Undefined from error
 
-    @cached_property
-    def has_moving_jumps(self) -> bool:
-        """Whether the parameter moves a point at which a coefficient jumps."""
-        values = self.low + (self.high - self.low) * JUMP_PROBES
-        return len({self.model(value).breakpoints for value in values}) > 1
-
-    def carried(self, edges: Array, start: float, end: float) -> Array:
-        """Return panels' edges, stretched to keep to the jumps as the parameter changes."""
-        if start == end or not self.has_moving_jumps:
+    def carried(self, edges: Array, start: Values, end: Values) -> Array:
+        """Return panels' edges, stretched to keep to the ends and jumps that a parameter moves."""
+        if start == end or not self._moves_edges(start):
             return edges
         try:
-            old, new = (self.model(value).breakpoints for value in (start, end))
+            models = self.model(*start), self.model(*end)
         except Undefined:
             return edges
-        if len(old) != len(new) or not all(edges[0] < x < edges[-1] for x in (*old, *new)):
+        old, new = (_marks(model) for model in models)
+        if len(old) != len(new):  # A jump has come in or gone out.
+            old, new = (_marks(model, jumps=False) for model in models)
+        if old == new or not old:
             return edges
-        return np.asarray(
-            np.interp(edges, [edges[0], *old, edges[-1]], [edges[0], *new, edges[-1]])
-        )
+        inside = (edges >= old[0]) & (edges <= old[-1])
+        beyond = np.where(edges < old[0], new[0] - old[0], new[-1] - old[-1])
+        return np.where(inside, np.interp(edges, old, new), edges + beyond)
+
+    def _moves_edges(self, values: Values) -> bool:
+        """Finding the jumps takes long, so it is done at every value only if they move."""
+        if "moves" not in vars(self):
+            probes = [(v, *values[1:]) for v in np.linspace(self.low, self.high, 9)[1:-1]]
+            probes += [(values[0], other + self.extra_floor[0] / 7) for other in values[1:]]
+            marks = set()
+            for probe in probes:
+                with contextlib.suppress(Undefined):
+                    marks.add(_marks(self.model(*probe)))
+            vars(self)["moves"] = len(marks) > 1
+        return bool(vars(self)["moves"])
 
     def refined(self, value: float, state: State, mesh: Mesh) -> Point | None:
         """Return the verified solution near a state, with the parameter held."""
@@ -134,9 +163,14 @@ class Family:
         return Point(float(value), find) if isinstance(find, Find) else None
 
 
-@lru_cache(maxsize=16)  # A step returns to the same few values many times.
-def _model(family: Family, value: float) -> Model:
-    return Model(family.problem, {family.name: value})
+@lru_cache(maxsize=32)  # A step returns to the same few values many times.
+def _model(family: Family, value: float, *other: float) -> Model:
+    return Model(family.problem, {family.name: value} | {str(family.other): v for v in other})
+
+
+def _marks(model: Model, jumps: bool = True) -> tuple[float, ...]:
+    start, end = model.problem.domain
+    return tuple(filter(math.isfinite, (start, *(model.breakpoints if jumps else ()), end)))
 
 
 def check_parameter(problem: BVP, name: Any) -> None:

@@ -4,16 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fextend._continuation.arc import SAME_POINT, Arc, root
-from fextend._continuation.extended import ExtendedSystem, StepFailure, length
-from fextend._continuation.family import Family, Point
-from fextend._continuation.meshes import working_mesh
+from fextend._continuation.arc import TURN, Arc, root
+from fextend._continuation.augmented import system_near
+from fextend._continuation.extended import SAME_POINT, SHARED_NOISE, StepFailure, length
+from fextend._continuation.family import Family, Kind, Point
 from fextend._refine.outcome import ERROR_MARGIN
-
-# A neighbour improves the prediction only if it is at least this share of the segment away.
-LEAST_SPACING = 0.05
-# Values of the parameter this close, relative to their size, differ by rounding error.
-SAME_VALUE = 1e-13
 
 
 def is_same_point(family: Family, first: Point, second: Point) -> bool:
@@ -37,14 +32,14 @@ def lies_on(family: Family, points: Sequence[Point], candidate: Point) -> bool:
             continue
         arc = _arc(family, points, k)
         margin = ERROR_MARGIN * (candidate.find.error + ends[0].error + ends[1].error)
-        if arc.passes(arc.extended.place(candidate), margin):
+        if arc.passes(arc.system.place(candidate), margin):
             return True
     return False
 
 
 def solutions_at(family: Family, points: Sequence[Point], value: float) -> Iterator[Point | None]:
     """Yield a branch's solutions at a value, and None for each that cannot be computed."""
-    exact = [k for k, p in enumerate(points) if abs(p.value - value) <= SAME_VALUE * abs(value)]
+    exact = [k for k, p in enumerate(points) if abs(p.value - value) <= SHARED_NOISE * abs(value)]
     between = [k for k in _segments(points, value) if k not in exact and k + 1 not in exact]
     for k in sorted(exact + between):
         try:
@@ -61,25 +56,31 @@ def _segments(points: Sequence[Point], value: float) -> list[int]:
 
 def _between(family: Family, points: Sequence[Point], k: int, value: float) -> Point | None:
     arc = _arc(family, points, k)
+    # Away from special points, the parameter can be held from the start.
+    if points[k].kind is points[k + 1].kind is Kind.REGULAR:
+        y = arc(root(lambda theta: arc.system.value(arc(theta)) - value, 0.0, 1.0, SAME_POINT))
+        point = arc.system.verified_at(y, value)
+        if point and length(arc.system.place(point) - y) < TURN**2 * arc.span:
+            return point
     ends = {0.0: points[k].value, 1.0: points[k + 1].value}
 
     def excess(theta: float) -> float:
-        return (ends[theta] if theta in ends else arc.extended.value(arc.solution(theta))) - value
+        return (ends[theta] if theta in ends else arc.system.value(arc.solution(theta))) - value
 
-    y = arc.solution(root(excess, 0.0, 1.0, 1e-9))
-    return arc.extended.refined(y, value)
+    y = arc.solution(root(excess, 0.0, 1.0, family.accuracy))
+    return arc.system.verified_at(y, value)
 
 
 def _arc(family: Family, points: Sequence[Point], k: int) -> Arc:
     """Return the arc from one point to the next, shaped by their neighbours."""
     finer = max(points[k : k + 2], key=lambda point: point.find.mesh.entries(1))
-    extended = ExtendedSystem(family, finer, working_mesh(family, finer))
-    start, end = extended.place(points[k]), extended.place(points[k + 1])
+    system = system_near(family, finer)
+    start, end = system.place(points[k]), system.place(points[k + 1])
     span = length(end - start)
     normal, nodes = (end - start) / span, {0.0: start, 1.0: end}
     for neighbour in (*points[max(k - 1, 0) : k], *points[k + 2 : k + 3]):
-        y = extended.place(neighbour)
+        y = system.place(neighbour)
         theta = float(normal.dot(y - start)) / span
-        if not -LEAST_SPACING < theta < 1 + LEAST_SPACING:
+        if not -TURN < theta < 1 + TURN:  # A nearer one would spoil the interpolant.
             nodes[theta] = y
-    return Arc.through(extended, normal, span, np.array([*nodes]), np.array([*nodes.values()]))
+    return Arc.through(system, normal, span, np.array([*nodes]), np.array([*nodes.values()]))

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._continuation.family import Family, Point
-from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, resolution_above
+from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh, resolution_above
+from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.adapt import mesh_holding
 from fextend._search.survey import first_mesh
@@ -20,7 +21,7 @@ def working_mesh(family: Family, point: Point) -> Mesh:
     """Return a point's mesh, less the outer panels that only checked an infinite end's cut-off."""
     mesh = point.find.mesh
     start, end = np.isinf(family.problem.domain)
-    if mesh.panels <= int(start) + int(end):
+    if mesh.panels <= int(start) + int(end) or point.extras:
         return mesh
     return (
         replace(mesh, edges=mesh.edges[int(start) : -1 if end else None]) if start or end else mesh
@@ -29,11 +30,28 @@ def working_mesh(family: Family, point: Point) -> Mesh:
 
 def richer_mesh(family: Family, point: Point, mesh: Mesh) -> Mesh:
     """Return a mesh that is better in every way, to measure an error against."""
-    model = family.model(point.value)
+    model = family.model(*point.values)
     if not truncation.is_infinite(model):
         return mesh.with_n(resolution_above(mesh.n))
     longer = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
     return longer.with_n(resolution_above(min(mesh.n, 2 * PANEL_RESOLUTION)))
+
+
+def mesh_for(family: Family, point: Point, mode: State, mesh: Mesh) -> Mesh | None:
+    """Return a better mesh than one that fell short, given the solution and its null vector."""
+    model, peaks = family.model(*point.values), np.abs(mesh.sample(mode.functions)).max(axis=(1, 2))
+    shares = (peaks / point.find.sizes[: len(peaks)]).max()
+    curves = [
+        (point.find.state.functions, point.find.sizes),
+        (mode.functions, shares * point.find.sizes),
+    ]
+    better = mesh_holding(curves, mesh, family.accuracy / 10)
+    if (better.panels, better.n) == (mesh.panels, mesh.n):
+        if truncation.is_infinite(model):
+            better = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
+        else:
+            better = mesh.cut(mesh.edges[1:] - mesh.widths / 2)
+    return better if better.entries(len(peaks)) <= MOST_ENTRIES else None
 
 
 def lightened(family: Family, point: Point) -> Point:

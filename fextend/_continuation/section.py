@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fextend._clock import Deadline
-from fextend._continuation.endings import NEARLY_STILL
+from fextend._continuation.endings import SLOW
 from fextend._continuation.family import Family, Point, check_parameter
 from fextend._continuation.lookup import solutions_at
 from fextend._continuation.tracer import FLOOR
@@ -66,7 +66,7 @@ def section(diagram: DiagramData, value: Any, problem: BVP | None) -> Solutions:
     blow_ups = [
         b.values[k] for b in diagram.branches for k in (0, -1) if b.ends[k] is BranchEnd.BLOW_UP
     ]
-    if any(abs(end - value) < NEARLY_STILL * family.stride(end) for end in blow_ups):
+    if any(abs(end - value) < SLOW * family.stride(end) for end in blow_ups):
         message += (
             " A branch blows up close to this value, so a very large solution may be missing."
         )
@@ -142,13 +142,19 @@ def _as_point(family: Family, model: Model, plain: Mesh, solution: Solution) -> 
     """Undo ``as_solution``."""
     curves, value = solution._curves, solution.parameters[family.name]
     tails = None if curves.tails is None else model.real_parts(curves.tails)
-    functions = Piecewise(curves.edges, model.real_parts(curves.series), tails)
+    # What is within its error of zero is rounding noise, which solves nothing at its own scale.
+    is_real = np.abs(curves.series).max(axis=(1, 2)) > solution._errors
+    series = model.real_parts(curves.series * is_real[:, None, None])
+    functions = Piecewise(curves.edges, series, tails)
     mesh = replace(plain, edges=curves.edges, n=solution.n)
     scalars = model.real_parts([solution.parameters[p] for p in model.problem.free_parameters])
     values = mesh.sample(functions)
-    if model.program.inner_values:
+    if inner := model.program.inner_values:  # A solution does not keep these.
         collocation = Collocation(family.model(value), mesh)
-        scalars = collocation.fit(values, scalars)[collocation.space.first_scalar :]
+        c = collocation.space.transfer(State(functions, np.append(scalars, np.zeros(inner))))
+        for _ in range(inner):  # One may be nested in another.
+            c[-inner:] -= np.ravel(collocation.evaluate(c).conditions[-inner:])
+        scalars = c[collocation.space.first_scalar :]
     sizes = np.concatenate([np.abs(values).max(axis=(1, 2)), np.abs(scalars)])
     if model.is_complex:
         pairs = sizes[: len(sizes) - model.program.inner_values].reshape(-1, 2)

@@ -1,99 +1,137 @@
-"""Locating folds and branch points within a step.
+"""Locating folds, branch points and cusps within a step.
 
-Neither can be verified with the parameter held, because the Jacobian is singular there. Each is
+None can be verified with the parameter held, because the Jacobian is singular there. Each is
 located again on a richer mesh, and the distance between the two answers is its error.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from fextend._continuation.arc import Arc, root
-from fextend._continuation.crossings import generic, ratios
-from fextend._continuation.extended import Direction, ExtendedSystem, StepFailure, length, unit
-from fextend._continuation.family import Kind, Point, Undefined
+from fextend._continuation.crossings import ratios
+from fextend._continuation.extended import (
+    SAME_POINT,
+    SHARED_NOISE,
+    Direction,
+    ExtendedSystem,
+    StepFailure,
+    generic,
+    length,
+    unit,
+)
+from fextend._continuation.family import Kind, Point
 from fextend._continuation.meshes import richer_mesh
 from fextend._discrete.mesh import MOST_ENTRIES
-from fextend._refine import truncation
-from fextend._refine.outcome import Find
-from fextend._refine.verify import ROUNDING, SAFETY, largest_residual
 from fextend._types import Array
 
-# The distance along the branch to which a singular point is located.
-PRECISION = 1e-14
-RICHER_MESHES = 2
 # The corrector is singular at a branch point, so the branch is interpolated across it from points
-# that are this far apart: so many on each side at first, and one more on each richer mesh.
-SPACING, NODES = 0.012, 3
+# that are this far apart: three on each side at first, and one more on each richer mesh.
+SPACING = 0.012
 # Branches that only come close leave a residual between them. They meet if it is within this
-# multiple of that at the nodes, plus rounding error. The first pass only rules out wide gaps.
-GAP_RATIO, GAP_NOISE, WIDE_GAP = 30.0, 2e-12, 1e-7
-# Rounding error that two passes may share, in units of each variable's scale.
-SHARED_NOISE = 1e-13
+# multiple of rounding error and of the residual at those points.
+GAP = 30.0
 
 
-@dataclass(frozen=True, eq=False)
-class Singularity:
-    """A fold or a branch point, and the branch's tangent there."""
+class SpecialPoint(NamedTuple):
+    """A special point, and the branch's tangent there."""
 
     point: Point
     tangent: Direction
 
 
-class _Located(NamedTuple):
+class Located(NamedTuple):
+    """A place on an arc."""
+
     theta: float
     y: Array
     velocity: Array
 
 
-def locate_fold(arc: Arc, near: Point) -> Singularity:
-    """Return the point of an arc at which the parameter turns back."""
-    return _converged(_fold, arc, near, Kind.FOLD)
+# Finds a point on an arc, given where it was on the last mesh and how many meshes came before.
+Locator = Callable[[Arc, float | None, int], Located]
 
 
-def locate_branch_point(arc: Arc, near: Point) -> Singularity:
-    """Return where another branch meets an arc. It fails if they only come close."""
-    return _converged(_branch_point, arc, near, Kind.BRANCH_POINT)
+def locate(locator: Locator, arc: Arc, kind: Kind) -> SpecialPoint:
+    """Return a special point of an arc, from meshes that are richer until two agree."""
+    family = arc.system.family
+    found = locator(arc, None, 0)
+    point = arc.system.point(found.y, kind)
+    for level in (1, 2):
+        mesh = richer_mesh(family, point, point.find.mesh)
+        if level > 1 and mesh.entries(len(point.find.state.functions.series)) > MOST_ENTRIES:
+            break
+        arc = _moved(arc, arc.system.on(point, mesh))
+        found = locator(arc, found.theta, level)
+        point = arc.system.point(found.y, kind, against=point)
+        if point.find.error <= family.accuracy:
+            break
+    return SpecialPoint(point, arc.system.direction(unit(found.velocity)))
 
 
-def _fold(arc: Arc, estimate: float | None, _level: int) -> _Located:
-    def slope(theta: float) -> float:
-        return float(arc.extended.linearized(arc.solution(theta), arc.normal).tangent[-1])
+def zero_of(test: Callable[[ExtendedSystem, Array, Array], float]) -> Locator:
+    """Return the locator of a zero of ``test(system, y, normal)``, where the branch is regular."""
 
-    theta = _root_near(slope, estimate, PRECISION / arc.span)
-    return _Located(theta, arc.solution(theta), arc.velocity(theta))
+    def locator(arc: Arc, estimate: float | None, _level: int) -> Located:
+        solution = lru_cache(arc.solution)
+
+        def along(theta: float) -> float:
+            return test(arc.system, solution(theta), arc.normal)
+
+        tolerance = SHARED_NOISE / arc.span
+        if estimate is None:
+            theta = root(along, 0.0, 1.0, tolerance)
+        else:
+            try:
+                near = SAME_POINT / arc.span
+                theta = root(along, estimate - near, estimate + near, tolerance)
+            except StepFailure:
+                theta = root(along, estimate - 1 / 3, estimate + 1 / 3, tolerance)
+        return Located(theta, solution(theta), arc.velocity(theta))
+
+    return locator
 
 
-def _branch_point(arc: Arc, estimate: float | None, level: int) -> _Located:
-    extended = arc.extended
+def turning_point(weights: Array) -> Locator:
+    """Return the locator of the point where a sum of the last few coordinates turns back."""
+    return zero_of(lambda s, y, n: float(s.linearized(y, n).tangent[-len(weights) :] @ weights))
+
+
+def branch_point(arc: Arc, estimate: float | None, level: int) -> Located:
+    """Find where another branch meets an arc. It fails if they only come close."""
+    system = arc.system
     if estimate is None:
-        end = extended.linearized(arc(1.0), arc.normal)
-        estimate = root(
-            lambda t: ratios(end, extended.jacobian(arc(t), arc.normal))[0][0].real, 0.0, 1.0, 1e-3
-        )
+        end = system.linearized(arc(1.0), arc.normal, rough=True)
+
+        def leftmost(theta: float) -> float:
+            jacobian = system.jacobian(arc(theta), rough=True).bordered(arc.normal)
+            return float(ratios(end, jacobian)[0][0].real)
+
+        estimate = root(leftmost, 0.0, 1.0, SPACING / 10)
     spacing = min(SPACING / arc.span, 0.25)
-    offsets = np.arange(-NODES - level, NODES + level) + 0.5
+    offsets = np.arange(-3 - level, 3 + level) + 0.5
     nodes = np.array([arc.solution(estimate + spacing * offset) for offset in offsets])
-    across = Arc.through(extended, arc.normal, spacing * arc.span, offsets, nodes)
+    across = Arc.through(system, arc.normal, spacing * arc.span, offsets, nodes)
     test = Polynomial.fit(offsets, _crossing_ratios(arc, nodes), len(nodes) - 1)
-    offset = root(test, -1.5, 1.5, PRECISION / across.span)
+    offset = root(test, -1.5, 1.5, SHARED_NOISE)
     y = across(offset)
-    allowed = GAP_RATIO * max(length(extended.residual(node)) for node in nodes)
-    if not length(extended.residual(y)) <= allowed + (GAP_NOISE if level else WIDE_GAP):
+    # The first pass has too few points to rule out any but a wide gap.
+    noise = max(length(system.residual(node)) for node in nodes[[0, len(nodes) // 2, -1]])
+    if not length(system.residual(y)) <= (GAP * (noise + SHARED_NOISE) if level else SAME_POINT):
         raise StepFailure
-    return _Located(estimate + spacing * offset, y, across.velocity(offset))
+    return Located(estimate + spacing * offset, y, across.velocity(offset))
 
 
 def _crossing_ratios(arc: Arc, nodes: Array) -> list[float]:
     """Return at each node the eigenvalue that is negative at the first, and 1 at the last."""
-    last = arc.extended.linearized(nodes[-1], arc.normal)
+    last = arc.system.linearized(nodes[-1], arc.normal)
     found: list[float] = []
     vector = generic(nodes.shape[1])
     for node in nodes[:-1]:
-        values, vectors = ratios(last, arc.extended.jacobian(node, arc.normal), vector)
+        values, vectors = ratios(last, arc.system.jacobian(node).bordered(arc.normal), vector)
         # Others may touch zero too, so it is known by its vector.
         own = np.argmax(np.abs(vectors @ vector)) if found else 0
         found.append(float(values[own].real))
@@ -101,53 +139,9 @@ def _crossing_ratios(arc: Arc, nodes: Array) -> list[float]:
     return [*found, 1.0]
 
 
-def _root_near(function: Callable[[float], float], estimate: float | None, tol: float) -> float:
-    if estimate is None:
-        return root(function, 0.0, 1.0, tol)
-    try:
-        return root(function, estimate - 1e-5, estimate + 1e-5, tol)
-    except StepFailure:
-        return root(function, estimate - 0.3, estimate + 0.3, tol)
-
-
-def _converged(
-    locate: Callable[[Arc, float | None, int], _Located], arc: Arc, near: Point, kind: Kind
-) -> Singularity:
-    family = arc.extended.family
-    found = locate(arc, None, 0)
-    point = _point(arc.extended, found.y, kind, None)
-    for level in range(1, RICHER_MESHES + 1):
-        mesh = richer_mesh(family, near, arc.extended.mesh)
-        if level > 1 and mesh.entries(len(point.find.state.functions.series)) > MOST_ENTRIES:
-            break
-        arc = _moved(arc, ExtendedSystem(family, near, mesh))
-        found = locate(arc, found.theta, level)
-        point = _point(arc.extended, found.y, kind, point)
-        if point.find.error <= family.accuracy:
-            break
-    return Singularity(point, arc.extended.direction(unit(found.velocity)))
-
-
-def _moved(arc: Arc, extended: ExtendedSystem) -> Arc:
-    """Return an arc in another extended system."""
-    old = arc.extended
-    ends = [extended.place(_point(old, arc(t), Kind.REGULAR, None)) for t in (0.0, 1.0)]
-    tangents = [extended.vector(old.direction(arc.velocity(t))) for t in (0.0, 1.0)]
-    return Arc.hermite(extended, ends, tangents)
-
-
-def _point(extended: ExtendedSystem, y: Array, kind: Kind, coarser: Point | None) -> Point:
-    try:
-        system = extended.system(y)
-    except Undefined:
-        raise StepFailure from None
-    state, value, sizes = system.state(y[:-1]), extended.value(y), extended.scales
-    if truncation.is_infinite(system.model):
-        state = truncation.with_tails(system.model, state, sizes)
-    find = Find(state, system.mesh, np.full(len(sizes), np.inf), sizes, np.inf, True, ())
-    if coarser is not None:
-        drift = abs(value - coarser.value) / max(abs(value), extended.family.unit(value))
-        errors = np.maximum(coarser.find.differences(state), drift * sizes)
-        errors = SAFETY * errors + (SHARED_NOISE + ROUNDING) * sizes
-        find = replace(find, errors=errors, residual=largest_residual(system, y[:-1])[0])
-    return Point(value, find, kind)
+def _moved(arc: Arc, system: ExtendedSystem) -> Arc:
+    """Return an arc in the coordinates of another system."""
+    old = arc.system
+    ends = [system.place(old.point(arc(t))) for t in (0.0, 1.0)]
+    tangents = [system.vector(old.direction(arc.velocity(t))) for t in (0.0, 1.0)]
+    return Arc.hermite(system, ends, tangents)

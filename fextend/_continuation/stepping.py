@@ -1,93 +1,82 @@
-"""Pseudo-arclength continuation from one solution, in one direction."""
+"""Pseudo-arclength continuation from one solution, in one direction. This is the only such loop."""
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fextend._continuation.arc import SAME_POINT, Arc
+from fextend._continuation.arc import TURN, Arc
+from fextend._continuation.augmented import system_near
 from fextend._continuation.crossings import ratios
 from fextend._continuation.endings import at_the_end, is_blowing_up, is_lingering
 from fextend._continuation.extended import (
-    LAST_STEP,
+    SAME_POINT,
     Direction,
     ExtendedSystem,
     Linearized,
     StepFailure,
     length,
 )
-from fextend._continuation.family import Family, Point
+from fextend._continuation.family import Family, Kind, Point
 from fextend._continuation.meshes import lightened, working_mesh
-from fextend._continuation.special_points import Singularity, locate_branch_point, locate_fold
+from fextend._continuation.special_points import SpecialPoint, branch_point, locate, turning_point
 from fextend._results.branch import BranchEnd
 from fextend._types import Array
 
 logger = logging.getLogger(__name__)
 
-# Steps are measured in scaled coordinates, so they are relative changes. The parameter has a
-# bound of its own, which keeps a step from passing two singular points that cancel.
-FIRST_STEP, LONGEST_STEP, LONGEST_IN_PARAMETER, SHORTEST_STEP = 0.04, 0.25, 0.15, 1e-8
-GROWTH, SHRINKAGE = 2.0, 0.4
-# Refinement polishes each point, so the corrector stops at this share of the step.
-ROUGHLY = 0.01
-# The tangent should turn by the first angle in a step, in radians, and may turn by the second.
-TURN, SHARPEST_TURN = 0.15, 0.35
-# If the parameter slows to this share of its speed at a step's ends, two folds may hide between;
-# but at a cusp it does so however short the step.
-LULL, CUSP_STEP = 0.3, 1e-3
-# Eigenvalues this close, relative to their size, belong to one multiple branch point.
-MULTIPLE = 1e-4
-# A branch that turns back within this share of a step from a branch point is a pitchfork's prong.
-PRONG = 1e-3
-# A singular point this near the range, in the parameter's unit, is on its end.
-ON_THE_END = 1e-10
-# A point with a larger relative error than this, or than the tolerance, is not built upon.
-USABLE_ERROR = 1e-6
-# Steps between attempts at a smaller mesh, and the limits on a walk's work.
-LIGHTEN_EVERY, MOST_STEPS, MOST_FAILURES_IN_A_WHILE, A_WHILE = 6, 3000, 30, 0.02
+# Steps are measured in scaled coordinates, so they are relative changes.
+FIRST_STEP, LONGEST_STEP = 0.06, 0.3
+# Events that are closer than this along a branch, or than this share of a step, are one event.
+COINCIDENT = 1e-3
+# A branch has stalled if this many steps fail while it advances by less than a first step.
+PATIENCE = 30
+MOST_STEPS = 3000
 
 
 class Unresolved(StepFailure):
     """The corrector converged, but to nothing that a finer mesh confirms."""
 
 
-@dataclass(frozen=True, eq=False)
-class Position:
-    """A point in an extended system of its own, with the unit tangent ahead."""
+class Position(NamedTuple):
+    """A point in a system's coordinates. The branch ahead is y + s·tangent + s²·bend."""
 
     point: Point
-    extended: ExtendedSystem
+    system: ExtendedSystem
     y: Array
-    tangent: Array
+    linear: Linearized
+    bend: Array
 
 
 class Stepper:
-    """Follows a branch into ``points``, where they stay however the walk ends."""
+    """Follows a branch into ``points``, where they stay however it ends."""
 
-    def __init__(self, family: Family, start: Point, heading: Direction) -> None:
+    def __init__(self, family: Family, start: Point) -> None:
         self.family, self.points = family, [start]
-        self.crossings: list[Singularity] = []
+        self.crossings: list[SpecialPoint] = []
         self.end = BranchEnd.UNFINISHED
-        self._heading = heading
 
-    def run(self) -> None:
+    def run(self, heading: Direction) -> None:
         """Step until there is a reason to stop."""
-        family, here = self.family, self._position(self.points[0], self._heading)
+        family, here = self.family, self._position(self.points[0], heading)
         step, failures, progress = FIRST_STEP, 0, 0.0
-        for count in range(1, MOST_STEPS):
-            value = here.point.value
-            if value == (family.high if here.tangent[-1] > 0 else family.low):
+        for _ in range(MOST_STEPS):
+            value, speed = here.point.value, here.linear.tangent[-1]
+            if value == (family.high if speed > 0 else family.low):
                 self.end = BranchEnd.RANGE
                 return
-            speed = abs(here.tangent[-1]) * family.unit(value) / family.stride(value)
-            step = min(step, LONGEST_IN_PARAMETER / max(speed, LONGEST_IN_PARAMETER / LONGEST_STEP))
+            # In a narrow range the parameter's unit is more than its stride.
+            step = min(
+                step, LONGEST_STEP / max(1, abs(speed) * family.unit(value) / family.stride(value))
+            )
             try:
                 here, turn = self._advance(here, step)
             except StepFailure as failure:
-                logger.debug("A step of %.1e from %s = %.10g failed", step, family.name, value)
-                step, failures = SHRINKAGE * step, failures + 1
-                if step < SHORTEST_STEP or failures > MOST_FAILURES_IN_A_WHILE:
+                logger.debug("A step of %.1e from %s = %.10g failed", step, family.name, value, exc_info=True)
+                step, failures = step / 2.5, failures + 1
+                if step < SAME_POINT / 100 or failures > PATIENCE:
                     unresolved = isinstance(failure, Unresolved)
                     self._give_up(BranchEnd.LOST_RESOLUTION if unresolved else BranchEnd.STALLED)
                     return
@@ -97,97 +86,133 @@ class Stepper:
             if is_blowing_up(family, self.points) or is_lingering(family, self.points):
                 self._give_up(BranchEnd.LOST_RESOLUTION)
                 return
-            if (progress := progress + step) > A_WHILE:
+            if (progress := progress + step) > FIRST_STEP:
                 failures, progress = 0, 0.0
-            step *= min(GROWTH, TURN / (turn + 1e-9))
-            if count % LIGHTEN_EVERY == 0:
-                light = lightened(self.family, here.point)
-                if light is not here.point:
-                    here = self._position(light, here.extended.direction(here.tangent))
+            step *= TURN / max(turn, TURN / 2)
 
     def _position(self, point: Point, heading: Direction) -> Position:
-        extended = ExtendedSystem(self.family, point, working_mesh(self.family, point))
-        return Position(point, extended, extended.place(point), extended.vector(heading))
+        system = system_near(self.family, point)
+        y = system.place(point)
+        return Position(point, system, y, system.linearized(y, system.vector(heading)), 0 * y)
 
     def _advance(self, here: Position, step: float) -> tuple[Position, float]:
-        """Take a step and record what it passes, or raise ``StepFailure`` and record nothing."""
-        point = self._next_point(here, step)
-        there, linear, arc = self._join(here, point)
+        """Take a step and record what it passes, or fail and record nothing."""
+        there, arc, changes = self._join(here, self._next_point(here, step))
+        if np.abs(changes).max() > 1 / SAME_POINT:
+            # The step has landed on a branch point, as at an end of the range. Step over it.
+            there, arc, changes = self._join(here, self._next_point(here, 1.3 * arc.span, False))
         start = self.points[0]
-        closes = len(self.points) > 3 and arc.passes(arc.extended.place(start), start.find.error)
-        if closes:
-            there, linear, arc = self._join(here, start)
-        singular, is_prong = self._singularity(there, linear, arc)
-        reached = [] if singular is None else [singular.point]
+        closes = (
+            len(self.points) > 3 and abs(arc.system.level(start.value) - arc(0.5)[-1]) < arc.span
+        )
+        if closes := closes and arc.passes(arc.system.place(start), start.find.error):
+            there, arc, changes = self._join(here, start)
+        special, is_prong = self._special_point(there, arc, changes)
+        reached = [] if special is None else [special]
         if is_prong:
             self.end = BranchEnd.BRANCH_POINT
+        elif special is not None and special.value in (self.family.low, self.family.high):
+            self.end = BranchEnd.RANGE
+        elif not self.family.includes(there.point.value):
+            raise StepFailure
         else:
             reached.append(there.point)
             self.end = BranchEnd.CLOSED if closes else self.end
         self.points += reached
-        return there, _angle(arc.normal, there.tangent)
+        return there, _angle(arc.normal, there.linear.tangent)
 
-    def _next_point(self, here: Position, step: float) -> Point:
-        family, extended = self.family, here.extended
-        y = predicted = here.y + step * here.tangent
+    def _next_point(self, here: Position, step: float, in_range: bool = True) -> Point:
+        family, system, tangent = self.family, here.system, here.linear.tangent
+        y = predicted = here.y + step * tangent + step**2 * here.bend
+        # Far from a fold the parameter can be held, and then the problem is stated only once.
+        speeds = tangent[-1], tangent[-1] + 2 * step * here.bend[-1]
+        is_brisk = min(speeds) > TURN or max(speeds) < -TURN
         try:
-            y = extended.correct(predicted, here.tangent, max(ROUGHLY * step, LAST_STEP))
+            if not is_brisk or family.includes(system.value(y)):
+                y = system.correct(
+                    y, None if is_brisk else tangent, max(TURN * step / 10, SAME_POINT)
+                )
         except StepFailure:
-            if family.includes(extended.value(predicted)):  # Beyond it, nothing need be defined.
+            if family.includes(system.value(y)):  # Beyond the range, nothing need be defined.
                 raise
-        if length(y - predicted) > SHARPEST_TURN * step:
+        if length(y - predicted) > 2 * TURN * step:
             raise StepFailure
-        value, allowed = extended.value(y), TURN * step
-        if not family.includes(value):
-            value = family.nearest(value)
-            y = here.y + (y - here.y) * (extended.level(value) - here.y[-1]) / (y[-1] - here.y[-1])
-            allowed = SHARPEST_TURN * length(y - here.y)
-        point = extended.refined(y, value)
-        if point is None or point.find.error > max(USABLE_ERROR, family.accuracy):
+        if family.includes(system.value(y)) or not in_range:
+            point, allowed = system.verified(y, tangent), TURN * step
+        else:
+            value = family.nearest(system.value(y))
+            y = here.y + (y - here.y) * (system.level(value) - here.y[-1]) / (y[-1] - here.y[-1])
+            point, allowed = system.verified_at(y, value), 2 * TURN * length(y - here.y)
+        if point is None or point.find.error > max(SAME_POINT, family.accuracy):
             raise Unresolved
-        if not point.find.isolated or length(extended.place(point) - y) > allowed + SAME_POINT:
+        if not point.find.isolated or length(system.place(point) - y) > allowed + SAME_POINT:
             raise StepFailure
-        return point
+        return point if len(self.points) % 6 or point.extras else lightened(family, point)
 
-    def _join(self, here: Position, point: Point) -> tuple[Position, Linearized, Arc]:
-        """Return the position at a new point, and the arc that leads to it, in its coordinates."""
-        ahead = self._position(point, here.extended.direction(here.tangent))
-        extended, before = ahead.extended, ahead.tangent
-        linear, start = extended.linearized(ahead.y, before), extended.place(here.point)
-        if not (_angle(before, linear.tangent) < SHARPEST_TURN and before.dot(ahead.y - start) > 0):
+    def _join(self, here: Position, point: Point) -> tuple[Position, Arc, Array]:
+        """Return the position at a new point, the arc to it, and the ratios of their Jacobians."""
+        system, start, tangent, old = here.system, here.y, here.linear.tangent, here.linear.plain
+        if not system.suits(point, mesh := working_mesh(self.family, point)):
+            system = system.on(point, mesh)
+            start, tangent = system.place(here.point), system.vector(here.system.direction(tangent))
+            old = system.jacobian(start, rough=True)
+        y = system.place(point)
+        linear = system.linearized(y, tangent, rough=True)
+        if abs(linear.tangent[-1]) < COINCIDENT:  # Its sign must not be a matter of the difference.
+            linear = system.linearized(y, tangent)
+        if not (_angle(tangent, linear.tangent) < 2 * TURN and tangent.dot(y - start) > 0):
             raise StepFailure
-        arc = Arc.hermite(extended, (start, ahead.y), (before, linear.tangent))
-        return Position(point, extended, ahead.y, linear.tangent), linear, arc
-
-    def _singularity(
-        self, there: Position, linear: Linearized, arc: Arc
-    ) -> tuple[Singularity | None, bool]:
-        """Return the one singular point on an arc, if any, and whether the branch ends there."""
-        speeds = np.polynomial.polynomial.polyval(
-            np.linspace(0, 1, 9), np.polynomial.polynomial.polyder(arc.terms[:, -1])
+        arc = Arc.hermite(system, (start, y), (tangent, linear.tangent))
+        # Over a very short step, the change of the tangent is mostly error.
+        bend = (linear.tangent - tangent) / (2 * max(length(y - start), COINCIDENT))
+        return (
+            Position(point, system, y, linear, bend),
+            arc,
+            ratios(linear, old.bordered(tangent))[0],
         )
-        turns = bool(speeds[0] * speeds[-1] < 0)
-        slowest = (speeds * np.sign(speeds[0])).min()
-        if not turns and arc.span > CUSP_STEP and slowest < LULL * np.abs(speeds[[0, -1]]).min():
-            raise StepFailure
-        values = ratios(linear, arc.extended.jacobian(arc(0.0), arc.normal))[0]
-        crossed = values[values.real < 0]
-        if not len(crossed) and not turns:
+
+    def _special_point(
+        self, there: Position, arc: Arc, changes: Array
+    ) -> tuple[Point | None, bool]:
+        """Return the one special point on an arc, if any, and whether the branch ends there."""
+        family = self.family
+        velocities = np.array([arc.velocity(t)[arc.system.size :] for t in np.linspace(0, 1, 9)])
+        if len(self.points) == 1 and self.points[0].kind is Kind.CUSP:
             return None, False
-        if len(crossed) and np.abs(crossed - crossed[0].real).max() > MULTIPLE * abs(crossed[0]):
+        speeds = velocities[:, -1]
+        turns = bool(speeds[0] * speeds[-1] < 0)
+        # If the parameter all but stops between the ends, two folds may hide there.
+        lull = (speeds * np.sign(speeds[0])).min() < np.abs(speeds[[0, -1]]).min() / 3
+        if lull and not turns and arc.span > COINCIDENT:
             raise StepFailure
-        found = (locate_branch_point if len(crossed) else locate_fold)(arc, there.point)
-        value = self.family.nearest(found.point.value)
-        if abs(value - found.point.value) > ON_THE_END * self.family.unit(value):
-            raise StepFailure
-        found = replace(found, point=replace(found.point, value=value))
+        crossed = changes[changes.real < 0]
         if len(crossed):
-            speed = arc.span * arc.extended.vector(found.tangent)[-1]
-            if turns and abs(speed) > PRONG * abs(speeds[-1] - speeds[0]):
+            spread = np.abs(crossed / crossed[0].real - 1).max()
+            if spread > COINCIDENT / 10:
+                raise StepFailure
+            found = locate(branch_point, arc, Kind.BRANCH_POINT)
+            speed = arc.span * arc.system.vector(found.tangent)[-1]
+            if turns and abs(speed) > COINCIDENT * abs(speeds[-1] - speeds[0]):
                 raise StepFailure  # A fold and a branch point, which shorter steps will part.
-            self.crossings.append(found)
-        logger.info("A %s at %s = %.12g", found.point.kind.value, self.family.name, value)
-        return found, turns and bool(len(crossed))
+        elif family.kind is Kind.FOLD and velocities[0] @ velocities[-1] < 0:
+            found = locate(turning_point(velocities[0]), arc, Kind.CUSP)
+            y = arc.system.place(found.point)
+            if length(arc.system.linearized(y, arc.normal).tangent[-2:]) > SAME_POINT:
+                raise StepFailure  # The parameters turn sharply, but do not both stop.
+        elif turns:
+            found = locate(turning_point(np.ones(1)), arc, Kind.FOLD)
+        else:
+            return None, False
+        value = found.point.value
+        for end in (family.low, family.high):
+            value = end if abs(value - end) <= found.point.find.error * family.unit(end) else value
+        if not family.includes(value):
+            raise StepFailure
+        point = replace(found.point, value=value)
+        if len(crossed):
+            self.crossings.append(SpecialPoint(point, found.tangent))
+        logger.info("A %s at %s = %.12g", point.kind.value, family.name, value)
+        return point, turns and bool(len(crossed))
 
     def _give_up(self, reason: BranchEnd) -> None:
         self.end = reason

@@ -2,38 +2,53 @@
 
 import numpy as np
 
-from fextend._continuation.crossings import generic
-from fextend._continuation.extended import ExtendedSystem, StepFailure, length, unit
+from fextend._continuation.curve import Start
+from fextend._continuation.extended import (
+    SAME_POINT,
+    ExtendedSystem,
+    StepFailure,
+    generic,
+    length,
+    unit,
+)
 from fextend._continuation.family import Family, Point
-from fextend._continuation.special_points import Singularity
+from fextend._continuation.special_points import SpecialPoint
+from fextend._continuation.stepping import COINCIDENT, FIRST_STEP
 from fextend._types import Array
 
-# The distances tried, and how many times as far the corrector may end from the branch point.
-DISTANCES, STRAY = (3e-2, 3e-3, 3e-4), 20.0
-# A direction is null if the Jacobian shrinks it to this, and this many are looked for.
-NULL, MOST_NULL = 1e-7, 3
-# Where the null space is a plane, this many directions in it are tried.
-RAYS = 16
+# This many null vectors are looked for. In each plane of two, this many lines are tried.
+MOST_NULL, LINES = 3, 8
 
 
-def neighbours(family: Family, crossing: Singularity) -> list[Point]:
-    """Return a solution on each arm of a branch point, the arms already known included."""
-    extended = ExtendedSystem(family, crossing.point, crossing.point.find.mesh)
-    y, tangent = extended.place(crossing.point), extended.vector(crossing.tangent)
+def arms(family: Family, crossing: SpecialPoint) -> list[Start]:
+    """Return a start on each arm of a branch point. Some may be on known branches."""
+    origin = crossing.point
+    system = ExtendedSystem(family, origin, origin.find.mesh)
+    y, tangent = system.place(origin), system.vector(crossing.tangent)
     try:
-        null = _null_space(extended, y, tangent)
+        null = _null_space(system, y, tangent)
     except StepFailure:
         null = []
-    rays = [sign * vector for vector in (*null, tangent) for sign in (1, -1)]
-    angles = [2 * np.pi * k / RAYS for k in range(RAYS) if 4 * k % RAYS]
+    lines = [*null, tangent]
+    angles = [np.pi * k / LINES for k in range(LINES) if 2 * k % LINES]
     for k, first in enumerate(null):
-        rays += [np.cos(a) * first + np.sin(a) * second for second in null[:k] for a in angles]
-    return [point for ray in rays if (point := _along(extended, y, ray)) is not None]
+        lines += [np.cos(a) * first + np.sin(a) * second for second in null[:k] for a in angles]
+    starts = []
+    for line in lines:
+        seeds = [seed for sign in (1, -1) if (seed := _along(system, y, sign * line))]
+        # The two prongs of a pitchfork move the parameter alike.
+        moves = [seed.value - origin.value for seed in seeds]
+        is_pitchfork = len(moves) == 2 and np.ptp(moves) < COINCIDENT * abs(moves[0])
+        starts += [
+            Start(seed, origin, system.direction(system.place(seed) - y) if is_pitchfork else None)
+            for seed in seeds
+        ]
+    return starts
 
 
-def _null_space(extended: ExtendedSystem, y: Array, tangent: Array) -> list[Array]:
+def _null_space(system: ExtendedSystem, y: Array, tangent: Array) -> list[Array]:
     """Return the null vectors that are orthogonal to the tangent, by inverse iteration."""
-    here = extended.linearized(y, tangent)
+    here = system.linearized(y, tangent)
     null: list[Array] = []
     for which in range(MOST_NULL):
         vector = generic(len(y), which)
@@ -41,24 +56,24 @@ def _null_space(extended: ExtendedSystem, y: Array, tangent: Array) -> list[Arra
             vector = unit(here.factor.solve_normal(vector))
             for known in 2 * null:
                 vector = unit(vector - known.dot(vector) * known)
-        if null and not length(here.jacobian.times(vector)) < NULL:
+        if null and not length(here.bordered.times(vector)) < SAME_POINT:
             break
         null.append(vector)
     return null
 
 
-def _along(extended: ExtendedSystem, origin: Array, ray: Array) -> Point | None:
-    family = extended.family
-    for distance in DISTANCES:
+def _along(system: ExtendedSystem, origin: Array, ray: Array) -> Point | None:
+    for distance in FIRST_STEP / 2 * 0.1 ** np.arange(3):
         try:
-            y = extended.correct(origin + distance * ray, ray)
+            y = system.correct(origin + distance * ray, ray)
         except StepFailure:
             continue
-        if length(y - origin) < STRAY * distance and family.includes(extended.value(y)):
-            point = extended.refined(y, extended.value(y))
+        # An arm may leave at a wide angle to the ray, but must come from the branch point.
+        if length(y - origin) < 20 * distance and system.family.includes(system.value(y)):
+            point = system.verified(y, ray)
             # Refinement may slide any distance along a continuum.
             if point and (
-                not point.find.isolated or length(extended.place(point) - y) < distance / 2
+                not point.find.isolated or length(system.place(point) - y) < distance / 2
             ):
                 return point
     return None

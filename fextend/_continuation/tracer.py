@@ -8,17 +8,16 @@ import logging
 from collections import deque
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from fextend._clock import Deadline
-from fextend._continuation.curve import Curve, follow
+from fextend._continuation.curve import Curve, Start, follow
 from fextend._continuation.family import Family, Kind, Point
 from fextend._continuation.lookup import is_same_point, lies_on
 from fextend._continuation.seeds import Sample, sample
-from fextend._continuation.special_points import Singularity
-from fextend._continuation.switching import neighbours
+from fextend._continuation.special_points import SpecialPoint
+from fextend._continuation.switching import arms
 from fextend._progress import Progress
 from fextend._refine.recheck import holds_here
 from fextend._results.branch import BranchEnd
@@ -35,14 +34,6 @@ MOST_BRANCHES = 200
 FLOOR = 0.5
 # A branch that ends in one of these ways may be part of a longer one.
 LOOSE_ENDS = {BranchEnd.STALLED, BranchEnd.LOST_RESOLUTION, BranchEnd.BLOW_UP, BranchEnd.UNFINISHED}
-STUB_ENDS = BranchEnd.BRANCH_POINT, BranchEnd.NOT_ISOLATED
-
-
-class Start(NamedTuple):
-    """A solution to follow, and the branch point beside which it was found, if any."""
-
-    seed: Point
-    origin: Point | None
 
 
 class Halt(Exception):
@@ -90,20 +81,17 @@ class Tracer:
                 if not self._is_known(start := waiting.popleft()):
                     batch.append(start)
             for crossing in self._follow_together(batch):
-                waiting += [Start(s, crossing.point) for s in neighbours(self.family, crossing)]
+                waiting += arms(self.family, crossing)
 
-    def _follow_together(self, batch: list[Start]) -> list[Singularity]:
+    def _follow_together(self, batch: list[Start]) -> list[SpecialPoint]:
         """Keep the branches that prove to be new, and return their new branch points."""
-        tasks = [(self.family, start.seed) for start in batch]
-        curves = self._workers.map(follow, tasks, self._holds_here)
-        crossings: list[Singularity] = []
+        curves = self._workers.map(follow, [(self.family, s) for s in batch], self._holds_here)
+        crossings: list[SpecialPoint] = []
         cut_short = None
         for start, curve in zip(batch, curves, strict=True):
             # Two unfinished pieces might be of one branch, so only the first is kept.
             if (cut_short and curve.cut_short) or (start is not batch[0] and self._is_known(start)):
                 continue
-            if start.origin is not None and not start.seed.find.isolated:
-                curve = Curve([start.origin, start.seed], STUB_ENDS)
             self._admit(curve)
             cut_short = cut_short or curve.cut_short
             crossings += [each for each in curve.crossings if each.point in self.branch_points]
@@ -113,10 +101,11 @@ class Tracer:
 
     def _holds_here(self, _: int, result: Sample | Curve) -> bool:
         """Whether what a worker hands back solves the caller's own problem."""
-        return all(holds_here(self.family.model(p.value), p.find) for p in result.points)
+        regular = [point for point in result.points if point.kind is Kind.REGULAR]
+        return all(holds_here(self.family.model(p.value), p.find) for p in regular)
 
     def _is_known(self, start: Start) -> bool:
-        seed, origin = start
+        seed, origin, _ = start
         if not seed.find.isolated:  # One stub stands for a continuum.
             stubs = [c.points[0] for c in self.curves if c.ends[1] is BranchEnd.NOT_ISOLATED]
             return any(stub is origin or stub.value == seed.value for stub in stubs)

@@ -225,10 +225,10 @@ def test_under_a_time_limit_branches_are_followed_before_the_next_search(
 
 
 def test_a_time_limit_in_one_worker_keeps_the_branch_of_another(monkeypatch):
-    def follow(family, seed):  # Only the branch of the guess runs out of time.
-        if seed.find.state.functions(np.array([0.5]))[0, 0] > 0:
+    def follow(family, start):  # Only the branch of the guess runs out of time.
+        if start.seed.find.state.functions(np.array([0.5]))[0, 0] > 0:
             family = replace(family, deadline=Deadline(0))
-        return curve.follow(family, seed)
+        return curve.follow(family, start)
 
     monkeypatch.setattr("fextend._continuation.tracer.follow", follow)
     problem = pinned(lambda x, u, p: u.diff(2) - u**3 + p * u, 12)
