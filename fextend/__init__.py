@@ -1,6 +1,7 @@
 """Find all the solutions of a nonlinear boundary value problem."""
 
-from fextend._continuation.diagram import Diagram
+from fextend._continuation.diagram import Diagram, Locus
+from fextend._continuation.locus import trace_locus
 from fextend._continuation.trace import trace
 from fextend._convergence.study import convergence
 from fextend._discrete.complex_system import discretize
@@ -24,6 +25,7 @@ __all__ = [
     "Diagram",
     "FourierExtension",
     "Function",
+    "Locus",
     "SearchReport",
     "Solution",
     "Solutions",
@@ -35,4 +37,5 @@ __all__ = [
     "save",
     "solve",
     "trace",
+    "trace_locus",
 ]

@@ -1,14 +1,14 @@
 """Turning the collected branches into a diagram, with an honest account of it."""
 
 import warnings
-from collections import Counter
 from dataclasses import replace
 
 from fextend._continuation.curve import Curve
 from fextend._continuation.diagram import Diagram
 from fextend._continuation.family import Family, Kind, Point
+from fextend._continuation.stored import as_result
 from fextend._continuation.tracer import MOST_BRANCHES, Tracer
-from fextend._refine.conversion import as_solution, simplicity
+from fextend._refine.conversion import simplicity
 from fextend._results.branch import Branch, BranchEnd
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason
@@ -44,9 +44,7 @@ def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
     curves = [replace(c, points=[best.get(p, p) for p in c.points]) for c in tracer.curves]
     curves = sorted(map(_oriented, curves), key=lambda curve: _order(family, curve))
     solutions: dict[Point, Solution] = {
-        point: as_solution(family.model(point.value), point.find, family.tol)
-        for curve in curves
-        for point in curve.points
+        point: as_result(family, point) for curve in curves for point in curve.points
     }
 
     def special(kind: Kind) -> tuple[Solution, ...]:
@@ -56,9 +54,9 @@ def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
     folds, crossings = special(Kind.FOLD), special(Kind.BRANCH_POINT)
     reason = halted or _reason(tracer)
     message = (
-        f"{_count(len(curves), 'branch', 'es')}, {_count(len(folds), 'fold')} and "
-        f"{_count(len(crossings), 'branch point')}, from searches at "
-        f"{_count(len(tracer.searches), 'value')} of {family.name}. {_ADVICE[reason]}"
+        f"{counted(len(curves), 'branch', 'es')}, {counted(len(folds), 'fold')} and "
+        f"{counted(len(crossings), 'branch point')}, from searches at "
+        f"{counted(len(tracer.searches), 'value')} of {family.name}. {_ADVICE[reason]}"
     )
     if unresolved := sum(not s.resolved for s in solutions.values()):
         message += (
@@ -86,16 +84,23 @@ def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
     )
 
 
+def shortcomings(curve: Curve) -> list[StopReason]:
+    """Return what a curve's ends say about how complete the result is."""
+    reasons = {
+        BranchEnd.STALLED: StopReason.UNRESOLVED,
+        BranchEnd.LOST_RESOLUTION: StopReason.UNRESOLVED,
+        BranchEnd.UNFINISHED: StopReason.WORK_LIMIT,
+    }
+    is_continuum = curve.ends[0] is BranchEnd.NOT_ISOLATED
+    return [StopReason.NOT_ISOLATED] * is_continuum + [
+        reasons[e] for e in curve.ends if e in reasons
+    ]
+
+
 def _reason(tracer: Tracer) -> StopReason:
-    seen = Counter(tracer.searches)
-    for curve in tracer.curves:
-        seen[StopReason.UNRESOLVED] += bool(
-            {BranchEnd.STALLED, BranchEnd.LOST_RESOLUTION} & {*curve.ends}
-        )
-        seen[StopReason.WORK_LIMIT] += BranchEnd.UNFINISHED in curve.ends
-        seen[StopReason.NOT_ISOLATED] += curve.ends[0] is BranchEnd.NOT_ISOLATED
+    seen = {*tracer.searches, *(each for curve in tracer.curves for each in shortcomings(curve))}
     plain = StopReason.SATURATED if tracer.curves else StopReason.NONE_FOUND
-    return next((reason for reason in _INHERITED if seen[reason]), plain)
+    return next((reason for reason in _INHERITED if reason in seen), plain)
 
 
 def _oriented(curve: Curve) -> Curve:
@@ -116,5 +121,6 @@ def _order(family: Family, curve: Curve) -> tuple[float, ...]:
     return is_side, curve.points[0].value, *simplicity(family.model(point.value), point.find)
 
 
-def _count(count: int, noun: str, plural: str = "s") -> str:
+def counted(count: int, noun: str, plural: str = "s") -> str:
+    """Return a number with its noun."""
     return f"{count} {noun}{plural * (count != 1)}"

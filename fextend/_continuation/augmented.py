@@ -10,6 +10,7 @@ branch point has a second test, which vanishes where the parameter's column is i
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -146,7 +147,8 @@ class AugmentedSystem(ExtendedSystem):
 
     def _product(self, y: Array, v: Array) -> Array:
         parts = [(1.0, v)] if np.isrealobj(v) else [(1.0, v.real), (1j, v.imag)]
-        return np.sum([a * b * term.times(u) for a, term in self._terms(y) for b, u in parts], 0)
+        products = [a * b * term.times(u) for a, term in self._terms(y) for b, u in parts]
+        return np.asarray(sum(products))
 
     def _bordered(self, y: Array) -> "_Bordered":
         is_small = self.size <= MOST_DENSE
@@ -180,7 +182,7 @@ class _Bordered:
             square = np.diag(np.repeat([DIFFERENCE, 0], m.shape)).astype(m.dtype)
             square[: len(m), len(m) :], square[len(m) :, : len(m)] = m, m.conj().T
             factor = linalg.lapack.get_lapack_funcs("getrf", [square])(square)[:2]
-            self._solve = lambda right: linalg.lu_solve(factor, right, check_finite=False)
+            self._solve = partial(linalg.lu_solve, factor, check_finite=False)
         else:
             from scipy import sparse  # Slow to import, and seldom needed.
             from scipy.sparse.linalg import splu

@@ -1,17 +1,37 @@
-"""A diagram that holds its problem, and so can solve between its points."""
+"""Results that hold their problem, and so can solve between their points."""
 
 import pickle
 from dataclasses import dataclass
 from typing import Any, Self
 
-from fextend._continuation.section import section
+from fextend._continuation.family import Family, Kind
+from fextend._continuation.section import problem_of, section
 from fextend._results.diagram import DiagramData
+from fextend._results.locus import LocusData
 from fextend._results.solutions import Solutions
 from fextend._statement.bvp import BVP
 
 
+class _HoldsProblem:
+    problem: BVP | None
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self.problem)
+        except (AttributeError, TypeError, ValueError, pickle.PicklingError):
+            return vars(self) | {"problem": None}
+        return vars(self)
+
+    # A copy need not lose the problem, and nothing in a result can change.
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, _memo: object) -> Self:
+        return self
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Diagram(DiagramData):
+class Diagram(_HoldsProblem, DiagramData):
     """Every branch that was found over a range of one parameter.
 
     Attributes
@@ -52,18 +72,49 @@ class Diagram(DiagramData):
         ValueError
             If the diagram's solutions do not solve the problem.
         """
-        return section(self, value, self.problem if problem is None else problem)
+        problem = problem_of(self.problem, problem)
+        family = Family(problem, self.parameter, *self.interval, self.tol)
+        return section(family, self.branches, self.stop_reason, value)
 
-    def __getstate__(self) -> dict[str, Any]:
-        try:
-            pickle.dumps(self.problem)
-        except (AttributeError, TypeError, ValueError, pickle.PicklingError):
-            return vars(self) | {"problem": None}
-        return vars(self)
 
-    # A copy need not lose the problem, and nothing in a diagram can change.
-    def __copy__(self) -> Self:
-        return self
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Locus(_HoldsProblem, LocusData):
+    """A curve of folds, branch points or Hopf points in two parameters: a sequence of them.
 
-    def __deepcopy__(self, _memo: object) -> Self:
-        return self
+    Attributes
+    ----------
+    parameters : tuple of str
+        The names of the two.
+    interval : tuple of float
+        The range of the second, lowest value first.
+    kind : {"fold", "branch point", "Hopf point"}
+        What its points are.
+    branch : Branch
+        The points in order along the curve, with its two ``ends``.
+    cusps : tuple of Solution
+        Where two folds meet and vanish, in order of the second parameter.
+    stop_reason : StopReason
+        ``"saturated"`` if the curve ran its course both ways.
+    message : str
+        The same in words.
+    tol : float
+        The relative error that was asked for.
+    problem : BVP or None
+        As in a `Diagram`.
+    """
+
+    problem: BVP | None = None
+
+    def at(self, value: float, *, problem: BVP | None = None) -> Solutions:
+        """Return the points at one value of the second parameter, in order of the first.
+
+        Parameters
+        ----------
+        value
+            A value of the second parameter, within the range.
+        problem
+            The problem that was traced. Only a locus that has lost its own needs it.
+        """
+        problem, (other, name) = problem_of(self.problem, problem), self.parameters
+        family = Family(problem, name, *self.interval, self.tol, kind=Kind(self.kind), other=other)
+        return section(family, [self.branch], self.stop_reason, value)

@@ -77,7 +77,7 @@ class ExtendedSystem:
             moved = carried(family, mesh, point.values, values)
             return base.with_model(family.model(*values), None if moved is mesh else moved)
 
-        self._held = held
+        self.held_at = held
 
     def on(self, point: Point, mesh: Mesh) -> Self:
         """Return the same kind of system near another point."""
@@ -111,7 +111,7 @@ class ExtendedSystem:
     def held(self, y: Array) -> System:
         """Return the problem with the parameters held."""
         try:
-            return self._held(self.values(y))
+            return self.held_at(self.values(y))
         except Undefined:
             raise StepFailure from None
 
@@ -206,7 +206,7 @@ class ExtendedSystem:
 
     def _rows(self, z: Array, values: Values) -> Array:
         try:
-            return self._held(values).residual(z)
+            return self.held_at(values).residual(z)
         except Undefined:
             return self._undefined
 

@@ -4,7 +4,8 @@ import contextlib
 import enum
 import math
 import numbers
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -84,7 +85,7 @@ class Family:
     low: float
     high: float
     tol: float
-    deadline: Deadline
+    deadline: Deadline = field(default_factory=Deadline)
     floor: Array = field(default_factory=lambda: np.ones(0))  # Set once a solution is known.
     kind: Kind = Kind.REGULAR
     other: str | None = None
@@ -94,6 +95,17 @@ class Family:
     def accuracy(self) -> float:
         """The relative error to which points are computed."""
         return min(self.tol, LOOSEST)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that vary, in the order of their ``Values``."""
+        return (self.name,) if self.other is None else (self.name, self.other)
+
+    def scaled_to(self, points: Sequence[Point]) -> "Family":
+        """Return the family with floors at half the typical sizes of some of its points."""
+        floor = np.median([point.find.sizes for point in points], axis=0) / 2
+        extras = np.abs([point.extras for point in points]).mean(axis=0) / 2
+        return replace(self, floor=floor, extra_floor=tuple(np.where(extras > 0, extras, 1.0)))
 
     def includes(self, value: float) -> bool:
         """Whether a value is in the range."""
@@ -164,8 +176,8 @@ class Family:
 
 
 @lru_cache(maxsize=32)  # A step returns to the same few values many times.
-def _model(family: Family, value: float, *other: float) -> Model:
-    return Model(family.problem, {family.name: value} | {str(family.other): v for v in other})
+def _model(family: Family, *values: float) -> Model:
+    return Model(family.problem, dict(zip(family.names, values, strict=True)))
 
 
 def _marks(model: Model, jumps: bool = True) -> tuple[float, ...]:

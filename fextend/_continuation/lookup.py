@@ -16,6 +16,8 @@ def is_same_point(family: Family, first: Point, second: Point) -> bool:
     margin = SAME_POINT + ERROR_MARGIN * (first.find.error + second.find.error)
     if abs(first.value - second.value) > margin * family.unit(first.value):
         return False
+    if not np.allclose(first.extras, second.extras, margin, 0):
+        return False
     sizes = np.maximum(first.find.sizes, second.find.sizes)
     inner, outer = sorted((first.find, second.find), key=lambda find: np.ptp(find.mesh.edges))
     return bool((inner.differences(outer.state) <= margin * sizes).all())

@@ -6,10 +6,13 @@ import numpy as np
 
 from fextend._clock import OutOfTime
 from fextend._continuation.family import NEAR_ZERO, Family, Point, Undefined
+from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._progress import Progress
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess
 from fextend._search.search import Options, Search
+from fextend._search.survey import first_mesh
+from fextend._statement.model import Model
 from fextend._workers import Workers
 
 # Inner values are shifted by this share of their spacing, off the round numbers and centres of
@@ -63,3 +66,8 @@ def sample(
     except OutOfTime:
         reason = StopReason.TIME_LIMIT
     return Sample([Point(value, entry.find) for entry in search.census.pursued], reason)
+
+
+def plain_mesh(model: Model) -> Mesh:
+    """Return the fewest panels, with any infinite end cut off at the problem's own length scale."""
+    return first_mesh(model, PANEL_RESOLUTION)

@@ -64,7 +64,7 @@ class Stepper:
         step, failures, progress = FIRST_STEP, 0, 0.0
         for _ in range(MOST_STEPS):
             value, speed = here.point.value, here.linear.tangent[-1]
-            if value == (family.high if speed > 0 else family.low):
+            if value == (family.high if speed > 0 else family.low) and abs(speed) > SAME_POINT:
                 self.end = BranchEnd.RANGE
                 return
             # In a narrow range the parameter's unit is more than its stride.
@@ -74,7 +74,9 @@ class Stepper:
             try:
                 here, turn = self._advance(here, step)
             except StepFailure as failure:
-                logger.debug("A step of %.1e from %s = %.10g failed", step, family.name, value, exc_info=True)
+                logger.debug(
+                    "A step of %.1e from %s = %.10g failed", step, family.name, value, exc_info=True
+                )
                 step, failures = step / 2.5, failures + 1
                 if step < SAME_POINT / 100 or failures > PATIENCE:
                     unresolved = isinstance(failure, Unresolved)
@@ -216,7 +218,9 @@ class Stepper:
 
     def _give_up(self, reason: BranchEnd) -> None:
         self.end = reason
-        if is_blowing_up(self.family, self.points, is_stuck=True):
+        if self.points[-1].value in (self.family.low, self.family.high):
+            self.end = BranchEnd.RANGE
+        elif is_blowing_up(self.family, self.points, is_stuck=True):
             self.end = BranchEnd.BLOW_UP
         elif (last := at_the_end(self.family, self.points[-1])) is not None:
             self.points.append(last)

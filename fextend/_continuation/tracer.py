@@ -9,8 +9,6 @@ from collections import deque
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from fextend._clock import Deadline
 from fextend._continuation.curve import Curve, Start, follow
 from fextend._continuation.family import Family, Kind, Point
@@ -20,20 +18,15 @@ from fextend._continuation.special_points import SpecialPoint
 from fextend._continuation.switching import arms
 from fextend._progress import Progress
 from fextend._refine.recheck import holds_here
-from fextend._results.branch import BranchEnd
+from fextend._results.branch import LOOSE_ENDS, BranchEnd
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess
-from fextend._types import Array
 from fextend._workers import Workers
 
 logger = logging.getLogger(__name__)
 
 # Branches can breed without end, so tracing stops at this many.
 MOST_BRANCHES = 200
-# Changes in a variable count relative to no less than this share of its typical size.
-FLOOR = 0.5
-# A branch that ends in one of these ways may be part of a longer one.
-LOOSE_ENDS = {BranchEnd.STALLED, BranchEnd.LOST_RESOLUTION, BranchEnd.BLOW_UP, BranchEnd.UNFINISHED}
 
 
 class Halt(Exception):
@@ -50,7 +43,7 @@ class Tracer:
         self.branch_points: dict[Point, Point] = {}
         self.searches: list[StopReason | None] = []
         self._workers, self._progress = workers, progress
-        self._sizes: list[Array] = []
+        self._seeds: list[Point] = []
         self._planned = 0
 
     def run(self, values: list[float], guesses: list[Guess], seed: int) -> None:
@@ -65,8 +58,8 @@ class Tracer:
             search = partial(sample, workers=self._workers if len(batch) == 1 else Workers(1))
             for found in self._workers.map(search, batch, self._holds_here):
                 if found.points:
-                    self._sizes += [point.find.sizes for point in found.points]
-                    self.family = replace(self.family, floor=FLOOR * np.median(self._sizes, axis=0))
+                    self._seeds += found.points
+                    self.family = self.family.scaled_to(self._seeds)
                 self.searches.append(found.reason)
                 self._follow_all(found.points)
                 if found.reason is StopReason.TIME_LIMIT:
@@ -135,7 +128,7 @@ class Tracer:
 
     def _covers(self, points: list[Point], old: Curve) -> bool:
         """Whether a new branch got past where an old one gave up, and includes all of it."""
-        if not LOOSE_ENDS.intersection(old.ends):
+        if not {*LOOSE_ENDS, BranchEnd.BLOW_UP}.intersection(old.ends):
             return False
         checks = (old.points[len(old.points) // 2], old.points[0], old.points[-1])
         return all(self._lies_on(points, point) for point in checks)

@@ -1,4 +1,4 @@
-"""Bifurcation diagrams, and the profiles along a branch."""
+"""Bifurcation diagrams, stability charts, and the profiles along a branch."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ PIECES = 6
 _MARKS: dict[str, dict[str, Any]] = {
     "fold": {"marker": "o", "markerfacecolor": "white"},
     "branch point": {"marker": "s", "markerfacecolor": "black"},
+    "Hopf point": {"marker": "D", "markerfacecolor": "gold"},
+    "cusp": {"marker": "^", "markerfacecolor": "black"},
     "unfinished": {"marker": "x"},
 }
 
@@ -39,7 +41,7 @@ class Curve:
 def plot_diagram(
     ax: Axes | None,
     curves: Sequence[Curve],
-    marks: Mapping[str, Sequence[tuple[float, float]]],
+    marks: Mapping[str, Any],
     interval: tuple[float, float],
     labels: tuple[str, str],
 ) -> Axes:
@@ -64,10 +66,7 @@ def plot_diagram(
             linestyle=":" if curve.is_dotted else "-",
             label=f"branch {k}" if 1 < len(curves) <= MOST_IN_LEGEND else None,
         )
-    for kind, points in marks.items():
-        if points:
-            x, y = np.array(points).T
-            ax.plot(x, y, ls="", color="black", markersize=5, zorder=3, label=kind, **_MARKS[kind])
+    _mark(ax, marks)
     ax.update_datalim([(low, 0), (high, 0)], updatey=False)
     ax.margins(x=0.02)
     shown = np.concatenate([curve.y[curve.in_view] for curve in curves])
@@ -77,6 +76,31 @@ def plot_diagram(
         ax.set_ylim(shown.min() - room, shown.max() + room)
     legend(ax)
     return ax
+
+
+def plot_locus(
+    ax: Axes | None, curve: Curve, name: str, marks: Mapping[str, Any], labels: tuple[str, str]
+) -> Axes:
+    """Draw one curve in the plane of two parameters, beside any that are there."""
+    ax = axes(ax)
+    ax.set(xlabel=plain(labels[0]), ylabel=plain(labels[1]))
+    x, y = curve.x[curve.in_view], curve.y[curve.in_view]
+    # Curves of one name share a colour, and an entry in the legend.
+    alike = [line for line in ax.lines if line.get_label() == plain(name)]
+    style: dict[str, Any] = {"color": alike[0].get_color()} if alike else {"label": plain(name)}
+    ax.plot(*_smoothed(x, y, np.ones(len(x), bool)), marker="." if len(x) == 1 else "", **style)
+    _mark(ax, marks)
+    legend(ax)
+    return ax
+
+
+def _mark(ax: Axes, marks: Mapping[str, Any]) -> None:
+    """Mark the points of each kind, which are rows of x and y."""
+    for kind, points in marks.items():
+        if len(points):
+            label = None if kind in ax.get_legend_handles_labels()[1] else kind
+            x, y = np.array(points).T
+            ax.plot(x, y, ls="", color="black", markersize=5, zorder=3, label=label, **_MARKS[kind])
 
 
 def plot_branch(

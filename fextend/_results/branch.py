@@ -43,6 +43,10 @@ class BranchEnd(enum.StrEnum):
     """A limit on time or work, or Ctrl-C, cut it short."""
 
 
+# A branch that ends in one of these ways goes on.
+LOOSE_ENDS = BranchEnd.LOST_RESOLUTION, BranchEnd.STALLED, BranchEnd.UNFINISHED
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Branch(Sequence[Solution]):
     """A curve of solutions: a sequence of them, in order along it.

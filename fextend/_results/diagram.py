@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fextend._plots.diagram import Curve, plot_diagram
-from fextend._results.branch import Branch, BranchEnd, describe_ends, in_view
+from fextend._results.branch import LOOSE_ENDS, Branch, BranchEnd, describe_ends, in_view
 from fextend._results.ordinate import default_measure
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SINGULAR_DIGITS = 11
-_LOOSE = (BranchEnd.LOST_RESOLUTION, BranchEnd.STALLED, BranchEnd.UNFINISHED)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,7 +69,7 @@ class DiagramData:
             )
             for branch in branches
         ]
-        loose = [b[k] for b in branches for k in (0, -1) if b.ends[k] in _LOOSE]
+        loose = [b[k] for b in branches for k in (0, -1) if b.ends[k] in LOOSE_ENDS]
         marked = {"fold": self.folds, "branch point": self.branch_points, "unfinished": loose}
         marks = {
             kind: [(s.parameters[name], _height(measure, s)) for s in points]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from fextend._continuation.diagram import Diagram
+from fextend._continuation.diagram import Diagram, Locus
 from fextend._results.solution import Solution
 from fextend._results.solutions import Solutions
 from fextend._storage.kinds import diagram, solution, solutions
@@ -24,6 +24,7 @@ KINDS = {
     "solution": Kind(Solution, solution.write, solution.read),
     "solutions": Kind(Solutions, solutions.write, solutions.read),
     "diagram": Kind(Diagram, diagram.write, diagram.read),
+    "locus": Kind(Locus, diagram.write_locus, diagram.read_locus),
 }
 
 

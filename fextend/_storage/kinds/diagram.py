@@ -1,12 +1,12 @@
-"""A diagram in a file."""
+"""A diagram or a locus in a file."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from fextend._continuation.diagram import Diagram
+from fextend._continuation.diagram import Diagram, Locus
 from fextend._results.branch import Branch, BranchEnd
 from fextend._results.solutions import StopReason
-from fextend._storage.reading import Reader, pair
+from fextend._storage.reading import Reader, pair, text
 from fextend._storage.writing import Writer, real
 
 
@@ -15,10 +15,7 @@ def write(result: Diagram, writer: Writer) -> dict[str, Any]:
     return {
         "parameter": result.parameter,
         "interval": [*map(real, result.interval)],
-        "branches": [
-            {"solutions": writer.places(branch), "ends": [end.value for end in branch.ends]}
-            for branch in result.branches
-        ],
+        "branches": [_record(branch, writer) for branch in result.branches],
         "folds": writer.places(result.folds),
         "branch_points": writer.places(result.branch_points),
         "stop_reason": result.stop_reason.value,
@@ -39,6 +36,39 @@ def read(body: Mapping[str, Any], reader: Reader) -> Diagram:
         message=body["message"],
         tol=float(body["tol"]),
     )
+
+
+def write_locus(result: Locus, writer: Writer) -> dict[str, Any]:
+    """Return the header's ``result``."""
+    return {
+        "parameters": list(result.parameters),
+        "interval": [*map(real, result.interval)],
+        "kind": result.kind,
+        "branch": _record(result.branch, writer),
+        "cusps": writer.places(result.cusps),
+        "stop_reason": result.stop_reason.value,
+        "message": result.message,
+        "tol": real(result.tol),
+    }
+
+
+def read_locus(body: Mapping[str, Any], reader: Reader) -> Locus:
+    """Undo ``write_locus``."""
+    first, second = map(text, body["parameters"])
+    return Locus(
+        parameters=(first, second),
+        interval=pair(body["interval"]),
+        kind=text(body["kind"]),
+        branch=_branch(second, body["branch"], reader),
+        cusps=reader.solutions(body["cusps"]),
+        stop_reason=StopReason(body["stop_reason"]),
+        message=text(body["message"]),
+        tol=float(body["tol"]),
+    )
+
+
+def _record(branch: Branch, writer: Writer) -> dict[str, Any]:
+    return {"solutions": writer.places(branch), "ends": [end.value for end in branch.ends]}
 
 
 def _branch(parameter: str, record: Mapping[str, Any], reader: Reader) -> Branch:

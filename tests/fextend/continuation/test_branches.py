@@ -322,3 +322,11 @@ def test_no_solution_is_an_empty_diagram_that_says_so(traced):
     assert diagram.stop_reason is fx.StopReason.NONE_FOUND
     assert "does not prove" in " ".join(repr(diagram).split())
     assert diagram.plot().texts[0].get_text() == "No branch was found"
+
+
+def test_the_parameter_may_move_an_end(traced):
+    diagram = traced(
+        lambda x, u: u.diff(2) + np.exp(u), (1.5, 2), lambda u, p: [u(0), u(p)], lambda p: (0, p)
+    )
+    assert_allclose(values(diagram.folds), [np.sqrt(BRATU_FOLD)], rtol=1e-11)
+    assert [u.domain for u in diagram.at(1.7)] == [(0, 1.7), (0, 1.7)]

@@ -1,0 +1,223 @@
+"""``trace_locus``: from a fold, a branch point or a Hopf point to its curve in two parameters."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fextend._arguments import check_positive
+from fextend._clock import Deadline, OutOfTime
+from fextend._continuation.account import counted, shortcomings
+from fextend._continuation.augmented import system_near
+from fextend._continuation.curve import Curve, Start, follow
+from fextend._continuation.diagram import Locus
+from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, generic, length
+from fextend._continuation.family import Family, Kind, Point, Undefined, checked_interval
+from fextend._continuation.seeds import plain_mesh
+from fextend._continuation.stepping import COINCIDENT
+from fextend._continuation.stored import as_point, as_result, check_matches, solves
+from fextend._discrete.linear import factorize, softest_direction
+from fextend._results.branch import Branch, BranchEnd
+from fextend._results.solution import Solution
+from fextend._results.solutions import AccuracyWarning, StopReason
+from fextend._statement.bvp import BVP
+from fextend._workers import numerics
+
+
+def trace_locus(
+    problem: BVP,
+    point: Solution,
+    parameters: tuple[str, str],
+    interval: tuple[float, float],
+    *,
+    tol: float = 1e-10,
+    time_limit: float | None = None,
+) -> Locus:
+    """Follow a fold, a branch point or a Hopf point as two parameters vary.
+
+    If the second parameter breaks a branch point, as an imperfection does, the curve of the folds
+    that come from it is followed.
+
+    Parameters
+    ----------
+    problem
+        The problem that was traced.
+    point
+        One of a diagram's ``folds``, ``branch_points`` or ``hopf_points``.
+    parameters
+        The names of two of ``problem.parameters``. The first is usually the diagram's.
+    interval
+        The range of the second, which must include its value at ``point``. The first is unbounded.
+    tol
+        The error wanted, relative to the size of each solution and parameter.
+    time_limit
+        Stop after this many seconds, and keep what was traced. So does Ctrl-C.
+
+    Returns
+    -------
+    Locus
+        The curve through ``point``, with its cusps.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a cusp could not be resolved to ``tol``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fextend as fx
+    >>> slab = fx.BVP(
+    ...     lambda x, u, lam, e: u.diff(2) + lam * np.exp(u / (1 + e * u)),
+    ...     bc=lambda u: [u.diff()(0), u(1)],
+    ...     domain=(0, 1),
+    ...     parameters={"lam": 1.0, "e": 0.23},
+    ... )
+    >>> fold = fx.trace(slab, "lam", (1, 1.5), samples=3).folds[0]
+    >>> (cusp,) = fx.trace_locus(slab, fold, ("lam", "e"), (0.22, 0.3)).cusps
+    >>> print(f"{cusp.parameters['e']:.8f}")
+    0.24578043
+    """
+    other, name = _checked_names(parameters)
+    if not isinstance(point, Solution):
+        raise TypeError(
+            f"point must be one Solution, such as diagram.folds[0], not {type(point).__name__}."
+        )
+    check_matches(problem, point, (other, name))
+    low, high = checked_interval(interval)
+    if not low <= point.parameters[name] <= high:
+        raise ValueError(
+            f"The point has {name} = {point.parameters[name]:.10g}, outside the range {low, high}. "
+            f"The range is that of {name}, the second parameter, and must include the point."
+        )
+    check_positive("tol", tol, "1e-10")
+    if time_limit is not None:
+        check_positive("time_limit", time_limit, "30")
+    kind = Kind.FOLD if point.frequency is None else Kind.HOPF
+    deadline = Deadline.after(time_limit)
+    family = Family(problem, name, low, high, float(tol), deadline, kind=kind, other=other)
+    with numerics():
+        seed = as_point(
+            family, point, plain_mesh(family.model(point.parameters[name], point.parameters[other]))
+        )
+        if not solves(family, seed):
+            raise ValueError("The point does not solve this problem. Pass the one that was traced.")
+        if not seed.sizes[: len(seed.find.sizes)].any():  # Zero has no size of its own.
+            seed = replace(seed, find=replace(seed.find, sizes=np.ones(len(seed.find.sizes))))
+        family = family.scaled_to([seed])
+        try:
+            with deadline.enforced():
+                family, seed = _start(family, seed)
+            curve = follow(family, Start(seed))
+        except (OutOfTime, KeyboardInterrupt) as halt:
+            reason = (
+                StopReason.TIME_LIMIT if isinstance(halt, OutOfTime) else StopReason.INTERRUPTED
+            )
+            curve = Curve([seed], (BranchEnd.UNFINISHED, BranchEnd.UNFINISHED), cut_short=reason)
+        return _locus(family, curve)
+
+
+def _checked_names(parameters: Any) -> tuple[str, str]:
+    if not isinstance(parameters, list | tuple) or len(parameters) != 2:
+        raise TypeError(f"Name two parameters, as in ('lam', 'e'), not {parameters!r}.")
+    if parameters[0] == parameters[1]:
+        raise ValueError(f"Name two different parameters, not {parameters[0]!r} twice.")
+    return parameters[0], parameters[1]
+
+
+def _start(family: Family, seed: Point) -> tuple[Family, Point]:
+    """Return the family, with its scales and the kind of its points, and the first of those."""
+    family = replace(family, extra_floor=(_felt_change(family, seed), *family.extra_floor[1:]))
+    try:
+        if family.kind is Kind.FOLD:
+            family = replace(family, kind=_singularity(family, seed))
+        system = system_near(family, seed)
+        y = system.place(seed)
+        tangent = system.linearized(y, generic(len(y))).tangent
+        is_turning = abs(tangent[-1]) < COINCIDENT
+        point = system.verified(y, tangent) if is_turning else system.verified_at(y, seed.value)
+    except StepFailure:
+        point = None
+    if point is None or length(system.place(point) - y) > COINCIDENT:
+        raise ValueError(
+            f"No single curve of {family.kind.value}s in {family.other} and {family.name} passes "
+            "through this point. It may be a multiple one, as a symmetry causes: state the problem "
+            "on a part of the domain, to remove the symmetry."
+        )
+    if family.kind is Kind.FOLD and length(tangent[-2:]) < SAME_POINT:
+        return family, replace(point, value=seed.value, kind=Kind.CUSP)
+    return family, replace(point, value=seed.value) if is_turning else point
+
+
+def _felt_change(family: Family, seed: Point) -> float:
+    """Return a floor for the other parameter, whose own size says nothing if it is near zero."""
+    system = ExtendedSystem(family, seed, seed.find.mesh)
+    y = system.place(seed)
+    held, z, (value, other) = system.held(y), y[: system.size], seed.values
+    r, jacobian = held.residual(z), held.jacobian(z)
+    mode = softest_direction(factorize(jacobian, r))[1]
+    change = abs(other) / 2 or SAME_POINT**2
+    while change < max(abs(other), 1) / SAME_POINT**2:
+        try:
+            moved = system.held_at((value, other + change))
+        except Undefined:
+            return change
+        felt = length(moved.residual(z) - r) + length(
+            moved.jacobian(z).times(mode) - jacobian.times(mode)
+        )
+        if not felt < COINCIDENT * 10:
+            return change
+        change *= 4
+    return abs(other) or 1.0
+
+
+def _singularity(family: Family, seed: Point) -> Kind:
+    """Tell a fold from a branch point: there, the columns of both parameters add no rank."""
+    system = ExtendedSystem(family, seed, seed.find.mesh)
+    y = system.place(seed)
+    z = y[: system.size]
+    jacobian = system.held(y).jacobian(z)
+    softness, mode = softest_direction(factorize(jacobian, system.residual(y)))
+    if softness > max(SAME_POINT, seed.find.error):
+        raise ValueError(
+            "The point is an ordinary solution. Pass one of a diagram's folds, branch_points or "
+            "hopf_points."
+        )
+    slopes = [np.append(system.slope(y, column), 0.0) for column in (-2, -1)]
+    unexplained = max(factorize(jacobian.bordered(mode), slope).unexplained for slope in slopes)
+    return Kind.BRANCH_POINT if unexplained < SAME_POINT**2 else Kind.FOLD
+
+
+def _locus(family: Family, curve: Curve) -> Locus:
+    solutions = {point: as_result(family, point) for point in curve.points}
+    cusps = sorted((p for p in solutions if p.kind is Kind.CUSP), key=lambda p: p.value)
+    reason = curve.cut_short or next(iter(shortcomings(curve)), StopReason.SATURATED)
+    message = f"A curve of {family.kind.value}s"
+    if family.kind is Kind.FOLD:
+        message += f" with {counted(len(cusps), 'cusp')}"
+    message += (
+        ". Other such curves, which do not pass through the given point, were not looked for."
+    )
+    if reason is not StopReason.SATURATED:
+        message += f" It was not followed to its end ({reason})."
+    if unresolved := sum(not s.resolved for s in solutions.values()):
+        message += (
+            f" {unresolved} of its {len(solutions)} points could not be resolved to "
+            f"tol = {family.tol:g}; each gives its own error."
+        )
+    if not all(solutions[cusp].resolved for cusp in cusps):
+        shortfall = f"A cusp is not resolved to tol = {family.tol:g}; see its error."
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+    items = tuple(solutions[point] for point in curve.points)
+    return Locus(
+        parameters=(str(family.other), family.name),
+        interval=(family.low, family.high),
+        kind=family.kind.value,
+        branch=Branch(parameter=family.name, ends=curve.ends, _items=items),
+        cusps=tuple(solutions[cusp] for cusp in cusps),
+        stop_reason=reason,
+        message=message,
+        tol=family.tol,
+        problem=family.problem,
+    )
