@@ -16,16 +16,16 @@ from fextend._search.guesses import Guess
 from fextend._statement.model import Model
 from fextend._types import EPSILON, Array
 
-# The reference is refined to the first of these relative errors that can be reached.
-REFERENCE_TOLERANCES = (2e-14, 1e-10)
+# The relative errors of a reference: that of ``solve``, and the least that rounding allows.
+USUAL, SHARPEST = 1e-10, 2e-14
 # If refinement moves a solution by more than this share of its size, beyond its stated error,
 # then it was not a solution of this problem.
 MOVED = 1e-6
 
 
-def reference_for(model: Model, solution: Solution) -> Find:
-    """Return ``solution`` refined as far as rounding allows, or say why it does not belong."""
-    for tol in REFERENCE_TOLERANCES:
+def reference_for(model: Model, solution: Solution, *tolerances: float) -> Find:
+    """Return ``solution`` refined to the first tolerance that works, or say why none does."""
+    for tol in tolerances:
         start = Guess(model, (solution,)).start()
         find = Refiner(model, tol, Deadline()).from_coefficients(*start)
         if isinstance(find, Miss):

@@ -10,7 +10,7 @@ import numpy as np
 from fextend._arguments import check_whole
 from fextend._clock import Deadline
 from fextend._convergence.decay import LEVEL, fit_law, plateau_start
-from fextend._convergence.reference import Truth, check_belongs, reference_for
+from fextend._convergence.reference import SHARPEST, USUAL, Truth, check_belongs, reference_for
 from fextend._discrete.mesh import LARGEST_N
 from fextend._refine.conversion import as_solution
 from fextend._refine.discretization import Discretization, discretization_for
@@ -25,8 +25,9 @@ from fextend._workers import numerics
 DEFAULT_N = (2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128)
 # By default a study ends once it has this many points on the plateau.
 PLATEAU_POINTS = 3
-# The solutions of a study count as resolved by the default tolerance of ``solve``.
-RESOLVED = 1e-10
+# Past a singularity the last digits of a reference are dear, so they are sought only once an error
+# comes within this factor of its own.
+NEAR = 1e3
 
 
 def convergence(
@@ -49,7 +50,7 @@ def convergence(
         levelled off, or to 128.
     exact
         The true solution: a function of ``x``, or for a system a tuple of functions or one that
-        returns a row for each unknown. By default, ``solution`` refined as far as rounding allows.
+        returns a row for each unknown. By default, ``solution`` further refined.
 
     Returns
     -------
@@ -71,15 +72,19 @@ def convergence(
         model = Model(problem)
         check_belongs(model, solution)
         largest = wanted[-1] if wanted and solution.basis is None else None
-        discretization = discretization_for(model, RESOLVED, Deadline(), largest, solution.basis)
-        reference = reference_for(model, solution)
-        truth = Truth.of(as_solution(model, reference, RESOLVED), exact)
+        discretization = discretization_for(model, USUAL, Deadline(), largest, solution.basis)
+        reference = reference_for(model, solution, USUAL, SHARPEST)
+        truth = Truth.of(as_solution(model, reference, USUAL), exact)
         resolutions = _affordable(discretization, reference, wanted)
         solutions: list[Solution] = []
-        converged = []
+        converged, is_sharp = [], False
         for count in resolutions:
             find, held = discretization.at_resolution(reference, count)
-            coarse = as_solution(model, find, RESOLVED)
+            if not is_sharp and find.error <= NEAR * max(reference.error, USUAL):
+                reference, is_sharp = reference_for(model, solution, SHARPEST, USUAL), True
+                truth = Truth.of(as_solution(model, reference, USUAL), exact)
+                find, held = discretization.at_resolution(reference, count)
+            coarse = as_solution(model, find, USUAL)
             solutions.append(replace(coarse, _errors=truth.errors(coarse)))
             converged.append(held)
             errors = np.array([each.error for each in solutions])
@@ -145,7 +150,7 @@ def _message(law: Law, plateau: float | None, level: Array, usable: Array, truth
     ]
     if truth.exact is None:
         sentences.append(f"Measured against a finer solution, good to about {truth.floor:.0e}.")
-    elif truth.floor > LEVEL * max(truth.reference.error, RESOLVED * truth.size):
+    elif truth.floor > LEVEL * max(truth.reference.error, USUAL * truth.size):
         sentences.append(
             f"The exact solution given is {truth.floor:.0e} away from the converged one: check "
             "that it is this solution of this problem."
