@@ -15,6 +15,8 @@ DETAILED_UNKNOWNS, SHOWN_UNKNOWNS = 2, 5
 MOST_EXTRA_COLUMNS = 3
 # However large its error, a solution shows values down to this share of its size.
 ROUGH = 1e-4
+# A derivative at an end is shown only if its error is surely below this share of its size there.
+KNOWN = 1e-2
 # Each zoom narrows the bracket of an extremum sixteenfold.
 ZOOMS, ZOOM_POINTS = 3, 33
 
@@ -74,18 +76,37 @@ def _describe(unknown: Sequence[Solution], count: int) -> list[Column]:
 def _at_end(unknown: Sequence[Solution], x: float) -> Column:
     """Return the lowest derivative at an end that the conditions seem to leave free."""
     options = [_at(unknown, x, k) for k in range(3)]
+    for k in (1, 2):  # At a singular end, a derivative may have no digits to show.
+        if not all(_is_known(u, x, k) for u in unknown):
+            options[k] = options[k - 1]
     varied = [column for column in options if len(set(column.cells)) > 1]
     nonzero = [options[k] for k in (1, 0, 2) if options[k].cells[0] != "0"]
     return [*varied, *nonzero, options[1]][0]
 
 
 def _at(unknown: Sequence[Solution], x: float, k: int = 0, digits: int = DIGITS) -> Column:
-    cells = []
-    for u in unknown:
-        edges, terms = u._curves.edges, u._curves.series.shape[2]
-        width = np.diff(edges)[edges[1:-1].searchsorted(x, "right")]
-        cells.append(_cell(u.diff(k)(x), _noise(u) * (terms / width) ** k, digits))
+    cells = [_cell(u.diff(k)(x), _noise_at(u, x, k), digits) for u in unknown]
     return Column(f"{unknown[0].diff(k).unknowns[0]}({x:g})", cells)
+
+
+def _noise_at(u: Solution, x: float, k: int) -> float:
+    """Return the uncertainty of the k-th derivative at a point."""
+    edges, terms = u._curves.edges, u._curves.series.shape[2]
+    width = np.diff(edges)[edges[1:-1].searchsorted(x, "right")]
+    return float(_noise(u) * (terms / width) ** k)
+
+
+def _is_known(u: Solution, x: float, k: int) -> bool:
+    """Whether the k-th derivative at an end stands well clear of the worst that noise can do."""
+    if u.panels == 1:  # A singular end would have been given panels of its own.
+        return True
+    curves = u._curves.diff(k)
+    panel = curves.edges[1:-1].searchsorted(x, "right")
+    # By Markov's inequality, an error is steeper at an end than inside by the number of terms.
+    worst = _noise_at(u, x, k) * curves.series.shape[2] ** k
+    # But a derivative that hardly changes over its panel has a limit.
+    terms = np.abs(curves.series[0, panel])
+    return bool(min(worst, terms[1:].max(initial=0)) <= KNOWN * terms.max())
 
 
 def _column(heading: str, unknown: Sequence[Solution], values: Sequence[float]) -> Column:

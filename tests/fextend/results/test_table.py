@@ -107,3 +107,10 @@ def test_text_stays_text_in_html():
 )
 def test_numbers(value, text):
     assert number(value, noise=1e-15) == text
+
+
+def test_a_slope_that_is_infinite_is_not_given_digits():
+    cusp = fx.BVP(lambda x, u: u.diff() - np.log(x), lambda u: [u(1) - 1], (0, 1))
+    table = repr(fx.solve(cusp, tol=1e-8))
+    assert "u(0) " in table
+    assert "u'(0)" not in table
