@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from fextend._fourier_extension.extension import FourierExtension, modes_at, modes_on_grid
 from fextend._fourier_extension.fft import synthesize
@@ -27,7 +28,8 @@ class LeastSquaresSystem:
     """The residual and Jacobian that `discretize` returns.
 
     The vector ``c`` holds the 2n + 1 coefficients of each unknown in turn, then the free
-    parameters. The rows are each equation on the grid, divided by √(m + 1), then the conditions.
+    parameters, then any point values and integrals that stand inside an equation. The rows
+    are each equation on the grid, divided by √(m + 1), then the conditions.
 
     Attributes
     ----------
@@ -48,7 +50,10 @@ class LeastSquaresSystem:
                 "Use a smaller n and m."
             )
         self._weight = 1 / math.sqrt(basis.m + 1)
-        self._fixed = self._model.constants | self._functions_of_x(basis.grid)
+        # Integrands are evaluated at Gauss points, which follow the grid in every array of values.
+        nodes, self._quadrature = _gauss_rule(basis) if program.integrals else np.zeros((2, 0))
+        self._at_nodes = modes_at(basis, nodes)
+        self._fixed = self._model.constants | self._functions_of_x(np.append(basis.grid, nodes))
         ones = np.ones(basis.size)
         self._modes = modes_on_grid(basis)
         # From an unknown's coefficients to those of a derivative, or to its value at a point.
@@ -65,30 +70,45 @@ class LeastSquaresSystem:
 
     def residual(self, c: ArrayLike) -> Array:
         """Return the complex residual r(c)."""
-        inputs, grid = self._inputs(c), np.full(self._basis.m + 1, self._weight, dtype=complex)
-        equations = self._joined(self._program.pointwise.values(inputs))
+        inputs, equations = self._evaluated(c)
         conditions = self._joined(self._program.conditions.values(inputs))
-        return np.concatenate([*(grid * values for values in equations), conditions])
+        return np.concatenate([self._weight * equations.ravel(), conditions])
 
     def jacobian(self, c: ArrayLike) -> Array:
         """Return the exact complex derivative of r at ``c``."""
-        inputs, points = self._inputs(c), self._basis.m + 1
-        matrix = np.zeros(self.shape, dtype=complex)
-        on_grid = matrix[: self._count * points].reshape(self._count, points, -1)
-        for rows, blocks, weight in [
-            (self._program.pointwise, on_grid, self._weight),
-            (self._program.conditions, matrix[self._count * points :, None], 1.0),
-        ]:
+        program, points = self._program, self._basis.m + 1
+        inputs, modes = self._evaluated(c)[0], np.vstack([self._modes, self._at_nodes])
+        pointwise, conditions = (
+            np.zeros((rows.count // self._parts, length, self.shape[1]), dtype=complex)
+            for rows, length in [(program.pointwise, len(modes)), (program.conditions, 1)]
+        )
+        for rows, blocks in [(program.pointwise, pointwise), (program.conditions, conditions)]:
             for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
+                if leaf[0] == "integral":
+                    integrand = pointwise[self._count + program.integrals.index(leaf), points:]
+                    blocks[row] += partial * (self._quadrature @ integrand)
+                    continue
                 columns, is_imaginary = self._place(leaf)
                 if is_imaginary:  # An analytic function's derivative is that along the reals.
                     continue
-                block = weight * 1j ** (row % self._parts) * np.reshape(partial, (-1, 1))
+                block = 1j ** (row % self._parts) * np.reshape(partial, (-1, 1))
                 block = block * self._maps.get(leaf, 1.0)
                 blocks[row // self._parts, :, columns] += (
-                    block * self._modes if leaf[0] == "jet" else block
+                    block * modes if leaf[0] == "jet" else block
                 )
-        return matrix
+        equations = self._weight * pointwise[: self._count, :points]
+        return np.concatenate([*equations, conditions[:, 0]])
+
+    def _evaluated(self, c: ArrayLike) -> tuple[dict[Leaf, Any], Array]:
+        """Return the inputs of the rows, integrals included, and the equations on the grid."""
+        inputs, points = self._inputs(c), self._basis.m + 1
+        ones = np.ones(points + len(self._quadrature), dtype=complex)
+        rows = np.array(
+            [ones * row for row in self._joined(self._program.pointwise.values(inputs))]
+        )
+        integrals = rows[self._count :, points:] @ self._quadrature
+        inputs.update(zip(self._program.integrals, integrals, strict=True))
+        return inputs, rows[: self._count, :points]
 
     def _row_weights(self, jacobian: Array) -> Array:
         """Return the weights that give each equation and each condition a size of 1."""
@@ -132,7 +152,10 @@ class LeastSquaresSystem:
         for leaf in [*self._maps, *(("scalar", j) for j in range(self._program.scalars))]:
             columns, is_imaginary = self._place(leaf)
             terms = vector[columns] * self._maps.get(leaf, 1.0)
-            value = synthesize(terms, self._basis.m) if leaf[0] == "jet" else terms.sum()
+            if leaf[0] == "jet":
+                value = np.append(synthesize(terms, self._basis.m), self._at_nodes @ terms)
+            else:
+                value = terms.sum()
             if self._model.is_complex:
                 value = value.imag if is_imaginary else value.real
             inputs[leaf] = value
@@ -173,6 +196,13 @@ class LeastSquaresSystem:
             raise ValueError(refusal)
 
 
+def _gauss_rule(basis: FourierExtension) -> tuple[Array, Array]:
+    """Return nodes and weights that integrate the product of two functions of the basis."""
+    nodes, weights = special.roots_legendre(2 * basis.n + 24)
+    start, end = basis.domain
+    return start + (end - start) * (nodes + 1) / 2, (end - start) * weights / 2
+
+
 def shape_of(model: Model, basis: FourierExtension) -> tuple[int, int]:
     """Return the numbers of rows and of coefficients."""
     parts, program = 2 if model.is_complex else 1, model.program
@@ -202,10 +232,14 @@ def check_basis(model: Model, basis: Any) -> None:
         raise ValueError(
             f"A FourierExtension is one smooth series, so no breakpoints or interfaces. {_REMEDY}"
         )
-    if program.integrals or program.inner_values or program.operators:
+    if program.operators:
         raise ValueError(
-            "A FourierExtension takes no integrals, and no point values inside an equation. "
-            f"{_REMEDY} Or write each as one more unknown."
+            f"A FourierExtension takes no integrals that depend on {problem.variable}. {_REMEDY}"
+        )
+    if model.is_complex and (program.integrals or program.inner_values):
+        raise ValueError(
+            "In a complex problem a FourierExtension takes no integrals, and no point values "
+            f"inside an equation. {_REMEDY} Or write each as one more unknown."
         )
 
 
@@ -220,7 +254,7 @@ def discretize(problem: BVP, basis: FourierExtension) -> LeastSquaresSystem:
     Parameters
     ----------
     problem : BVP
-        Analytic in its unknowns, with no breakpoints and no integrals.
+        Analytic in its unknowns, with no breakpoints and no integral operators.
     basis : FourierExtension
         On the problem's domain.
 

@@ -95,6 +95,18 @@ def test_a_complex_system_with_a_free_parameter():
     assert_allclose(basis.evaluate(s["v"].coefficients, X), s["v"](X), atol=1e-12)
 
 
+def test_integrals_in_a_condition_and_in_the_equation():
+    problem = fx.BVP(
+        lambda x, u, k: u.diff(2) + k * u * (u.diff() ** 2).integral(),
+        lambda u: [u(0), u(1), (u**2).integral() - 0.5],
+        (0, 1),
+        free_parameters={"k": 2.0},
+    )
+    (u,) = fx.solve(problem, lambda x: 3 * x * (1 - x), basis=PAPERS, max_solutions=1)
+    assert u.parameters["k"] == pytest.approx(2, abs=1e-11)
+    assert_allclose(PAPERS.evaluate(u.coefficients, X), np.sin(np.pi * X), atol=1e-12)
+
+
 def test_a_study_uses_the_basis_even_after_saving(bratu, tmp_path):
     fx.save(tmp_path / "bratu.npz", bratu)
     upper = fx.load(tmp_path / "bratu.npz")[1]

@@ -61,8 +61,13 @@ def test_the_core_finds_both_solutions_of_bratu(method, n):
             free_parameters={"k": 1.0},
             dtype=complex,
         ),
+        fx.BVP(
+            lambda x, u: u.diff(2) + u(0.3) * np.exp(u) / (np.cos(x) * np.exp(u)).integral(),
+            lambda u: [u(0), (u.diff() ** 2).integral() - 1],
+            (0, 1),
+        ),
     ],
-    ids=["system", "free parameter", "complex"],
+    ids=["system", "free parameter", "complex", "integrals"],
 )
 def test_the_jacobian_matches_differences(problem):
     system = fx.discretize(problem, fx.FourierExtension(4))
@@ -76,7 +81,7 @@ def test_the_jacobian_matches_differences(problem):
     [
         (lambda x, u: u.diff(2) + np.abs(u), {}, "analytic"),
         (lambda x, u: u.diff(2) + u * np.conj(u), {"dtype": complex}, "analytic"),
-        (lambda x, u: u.diff(2) + u.integral(), {}, "no integrals"),
+        (lambda x, u: u.diff(2) + u.integral(), {"dtype": complex}, "no integrals"),
         (lambda x, u: u.diff(2) + u, {"breakpoints": [0.5]}, "no breakpoints"),
         (lambda x, u: u.diff(2) + u, {"domain": (0, 2)}, "same finite domain"),
     ],
