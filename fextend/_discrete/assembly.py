@@ -31,7 +31,7 @@ class Chain:
             table[..., row, :, j] = partial
         table *= self._weights
         points, leaves, columns = self._basis.shape
-        blocks = np.empty((*table.shape[:-1], columns))
+        blocks = (np.empty if table.size else np.zeros)((*table.shape[:-1], columns))
         if table.size:
             by_point = finite(table).reshape(-1, points, leaves).swapaxes(0, 1)
             np.matmul(by_point, self._basis, out=blocks.reshape(-1, points, columns).swapaxes(0, 1))
