@@ -1,0 +1,1 @@
+"""Eigenvalues of linear problems, and growth rates about steady solutions."""

@@ -1,0 +1,117 @@
+"""The eigenpairs of one pencil that may be modes of the differential problem."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fextend._fourier_extension.reduced import grid
+from fextend._spectra.eigensolver import Eigenpairs, ShiftInvert
+from fextend._spectra.pencil import Pencil
+from fextend._types import Array
+
+# A vector with more than this share of its energy in waves too short for the mesh is its artefact.
+ROUGH_SHARE = 0.05
+# Eigenvalues this close, for their size, are treated together, since rounding mixes their modes.
+CLUSTER = 1e-4
+# The share of the way to a cut-off beyond which a mode must have died away.
+OUTSKIRTS = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Eigenvalues, and a column of ``vectors`` for each."""
+
+    pencil: Pencil
+    values: Array
+    vectors: Array
+
+    @classmethod
+    def among(cls, pencil: Pencil, pairs: Eigenpairs) -> "Candidates":
+        """Keep the eigenpairs that the mesh can hold."""
+        rough, whole = np.zeros((2, len(pairs.values)))
+        if len(pairs.values):
+            for order, c in zip(pencil.space.orders, pencil.by_panel(pairs.vectors), strict=True):
+                energy = np.abs(c) ** 2 * pencil.mesh.widths[:, None]
+                rough += energy[..., pencil.mesh.n + order :].sum(axis=(1, 2))
+                whole += energy.sum(axis=(1, 2))
+        return cls(pencil, pairs.values, pairs.vectors)[rough <= ROUGH_SHARE * whole]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, places: Array | slice) -> "Candidates":
+        return Candidates(self.pencil, self.values[places], self.vectors[:, places])
+
+    @cached_property
+    def samples(self) -> Array:
+        """The scaled values on the grid, by candidate, unknown, panel and point."""
+        return self.pencil.values(self.vectors)
+
+    @cached_property
+    def wavenumbers(self) -> Array:
+        """How fast each mode oscillates: ‖u'‖/‖u‖."""
+        mesh = self.pencil.mesh
+        weights = mesh.widths[:, None] * grid(mesh.n).weights
+        slopes, values = (
+            (np.abs(rows) ** 2 * weights).sum(axis=(1, 2, 3))
+            for rows in (self.pencil.values(self.vectors, 1), self.samples)
+        )
+        return np.asarray(np.sqrt(slopes / values))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The magnitudes of the eigenvalues, or the pencil's unit for those that are smaller."""
+        return np.asarray(np.maximum(np.abs(self.values), self.pencil.unit))
+
+    @cached_property
+    def leaks(self) -> Array:
+        """By candidate and end, the relative size that is left near an infinite end's cut-off."""
+        model, mesh = self.pencil.problem.model, self.pencil.mesh
+        leaks = np.zeros((len(self), 2))
+        for side, end in enumerate(model.problem.domain):
+            if math.isinf(end) and len(self):
+                jets = [k[1] for k in model.program.leaves if k[0] == "at" and k[2] == end]
+                # What must vanish is the lowest derivative that a condition fixes there.
+                order = min((jet[2] for jet in jets if jet[0] == "jet"), default=0)
+                rows = np.abs(self.pencil.values(self.vectors, order))
+                named = {jet[1] // self.pencil.problem.parts for jet in jets if jet[0] == "jet"}
+                rows = (rows[:, sorted(named)] if named else rows).max(axis=1)
+                is_outer = (mesh.nodes - mesh.centre) / (
+                    mesh.edges[-side] - mesh.centre
+                ) > OUTSKIRTS
+                leaks[:, side] = rows[:, is_outer].max(axis=1) / rows.max(axis=(1, 2))
+        return leaks
+
+    @cached_property
+    def residuals(self) -> tuple[Array, Array]:
+        """Each eigenpair's algebraic residual, and by panel what the mesh leaves unresolved."""
+        if not len(self):
+            return np.zeros(0), np.zeros((self.pencil.mesh.panels, 0))
+        algebraic, rough = self.pencil.residuals(self.values, self.vectors)
+        return algebraic, np.sqrt(rough.sum(axis=1))
+
+    def near(self, value: complex, reach: float = 0.0) -> Array:
+        """Return the places of the eigenvalues in a cluster around a value, or within ``reach``."""
+        reach = max(reach, CLUSTER * max(abs(value), CLUSTER * self.pencil.unit))
+        return np.flatnonzero(np.abs(self.values - value) <= reach)
+
+    def polished(self, places: Array, accuracy: float) -> "Candidates":
+        """Solve again, from close by, for those of some eigenpairs that rounding has spoilt."""
+        values, vectors = self.values.copy(), self.vectors.astype(complex)
+        waiting = set(places[self[places].residuals[0] > accuracy].tolist())
+        while waiting:
+            first = min(waiting)
+            group = self.near(values[first], 1e-3 * CLUSTER * self.pencil.unit)
+            waiting -= set(group.tolist())
+            centre, others = values[group].mean(), np.delete(values, group)
+            gap = min(np.abs(others - centre).min(initial=math.inf), self.sizes[first])
+            # Too close a shift would lose all but one mode of a cluster to rounding.
+            offset = max(1e-5 * gap, 2 * np.abs(values[group] - centre).max())
+            if offset < 0.1 * gap:
+                solver = ShiftInvert(self.pencil.square, centre + offset, offset)
+                better = solver.polished(values[group], vectors[:, group])
+                if len(better.values) == len(group):
+                    values[group], vectors[:, group] = better.values, better.vectors
+        return replace(self, values=values, vectors=vectors)

@@ -1,0 +1,130 @@
+"""Eigenvalues of a square matrix polynomial, by shift and invert."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from fextend._clock import checkpoint
+from fextend._types import EPSILON, Array
+
+# Up to this size, finding every eigenvalue is quicker than finding some.
+SMALL = 260
+# A Ritz pair has converged when its relative residual is below this.
+CONVERGED = 1e-7
+# An eigenvalue this many times further from the shift than the nearest is infinite, or as good as.
+INFINITE = 0.01 / EPSILON
+
+
+class Eigenpairs(NamedTuple):
+    """All the eigenvalues within ``radius`` of a shift, with one column of ``vectors`` for each."""
+
+    values: Array
+    vectors: Array
+    radius: float = math.inf
+
+
+class ShiftInvert:
+    """The companion matrix whose eigenvalues are scale / (λ − shift)."""
+
+    def __init__(self, terms: Sequence[Any], shift: complex, scale: float) -> None:
+        self.shift, self.scale = shift if shift.imag else shift.real, scale
+        degree, self.width = len(terms) - 1, terms[0].shape[0]
+        shifted: list[Any] = [
+            sum(
+                math.comb(p, j) * self.shift ** (p - j) * scale**j * terms[p]
+                for p in range(j, degree + 1)
+            )
+            for j in range(degree + 1)
+        ]
+        first, *self._terms = shifted
+        self._solve, self.dtype = _factorize(first), first.dtype
+        self.size = degree * self.width
+
+    def __call__(self, vectors: Array) -> Array:
+        parts = vectors.reshape(len(self._terms), self.width, -1)
+        load: Any = sum(term @ part for term, part in zip(self._terms, parts, strict=True))
+        return np.concatenate([-self._solve(load), *parts[:-1]])
+
+    def nearest(self, count: int, block: int) -> Eigenpairs:
+        """Return at least ``count`` eigenpairs, of which none has more than ``block`` copies."""
+        basis = np.zeros((self.size, 0), self.dtype)
+        images = basis
+        new = self(np.random.default_rng(0).standard_normal((self.size, block)))
+        dimension = 3 * count + 8 * block
+        while self.size > max(SMALL, 2.5 * dimension) and np.isfinite(new).all():
+            first = basis.shape[1]
+            room = np.zeros((self.size, -(-(dimension - first) // block) * block), self.dtype)
+            basis, images = (np.asfortranarray(np.hstack([a, room])) for a in (basis, images))
+            for j in range(first, basis.shape[1], block):
+                checkpoint()
+                for _ in range(2):
+                    new = np.linalg.qr(new - basis[:, :j] @ (new.conj().T @ basis[:, :j]).conj().T)[
+                        0
+                    ]
+                basis[:, j : j + block] = new
+                images[:, j : j + block] = new = self(new)
+            mu, mixes = linalg.eig(basis.conj().T @ images, check_finite=False)
+            vectors = basis @ mixes
+            misses = np.linalg.norm(images @ mixes - vectors * mu, axis=0)
+            is_open = misses > CONVERGED * np.abs(mu) + 100 * EPSILON * np.abs(mu).max()
+            edge = np.abs(mu[is_open]).max(initial=0.0)
+            inside = np.abs(mu) > edge
+            if inside.sum() >= count:
+                pairs = self._pairs(mu[inside], vectors[:, inside])
+                return pairs._replace(radius=self.scale / edge if edge else math.inf)
+            dimension = int(1.7 * dimension)
+        return self.every()
+
+    def every(self) -> Eigenpairs:
+        """Return every finite eigenpair."""
+        matrix = self(np.eye(self.size))
+        if not np.isfinite(matrix).all():
+            raise np.linalg.LinAlgError("The shift is an eigenvalue.")
+        return self._pairs(*linalg.eig(matrix, overwrite_a=True, check_finite=False))
+
+    def polished(self, values: Array, vectors: Array) -> Eigenpairs:
+        """Improve the eigenpairs that are much nearer to the shift than any others."""
+        steps = (values - self.shift) / self.scale
+        basis = np.concatenate([vectors * steps**p for p in range(len(self._terms))])
+        for _ in range(2):
+            basis = np.linalg.qr(self(basis))[0]
+        mu, mixes = np.linalg.eig(basis.conj().T @ self(basis))
+        return self._pairs(mu, basis @ mixes)
+
+    def _pairs(self, mu: Array, vectors: Array) -> Eigenpairs:
+        finite = np.abs(mu) * INFINITE > np.abs(mu).max()
+        # One more step damps the rounding error in the rough coefficients, which P would magnify.
+        vectors = self(vectors[:, finite])[: self.width]
+        return Eigenpairs(
+            self.shift + self.scale / mu[finite].astype(complex),
+            vectors / np.linalg.norm(vectors, axis=0),
+        )
+
+
+def _factorize(matrix: Any) -> Callable[[Array], Array]:
+    if isinstance(matrix, np.ndarray):
+        getrf, getrs = lapack.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        factors, pivots, singular = getrf(matrix)
+        if singular:
+            raise np.linalg.LinAlgError("The shift is an eigenvalue.")
+
+        def solve(load: Array) -> Array:
+            return np.asarray(getrs(factors, pivots, load)[0])
+    else:
+        from scipy.sparse.linalg import splu  # Slow to import, and seldom needed.
+
+        try:
+            solve = splu(matrix.tocsc()).solve
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError("The shift is an eigenvalue.") from error
+
+    def solve_any(load: Array) -> Array:
+        if np.iscomplexobj(load) and matrix.dtype != complex:
+            return solve(load.real) + 1j * solve(load.imag)
+        return solve(load.astype(matrix.dtype))
+
+    return solve_any

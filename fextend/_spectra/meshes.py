@@ -1,0 +1,97 @@
+"""The meshes on which modes are sought.
+
+An eigensolver's cost grows with the cube of the whole size, so a mesh has either a few panels of
+many modes, for waves, or many panels of few modes, for layers and singular points.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fextend._discrete.mesh import RESOLUTIONS, Mesh, resolution_above
+from fextend._types import Array
+
+# The resolution of graded panels, the most for several panels, and the most for one.
+LOW, HIGH, HIGHEST = 16, 48, RESOLUTIONS[-2]
+# Each mode of an extension holds about this much phase, in radians, to full accuracy.
+PHASE_PER_MODE = 1.9
+# Panels shrink by this factor towards a singular point, at most so many at a time.
+GRADING, MOST_LEVELS = 6.0, 8
+# No panel is narrower than this many floating-point numbers, or this share of the domain.
+LEAST_ULPS, LEAST_WIDTH = 2e3, 1e-40
+# A residual this far below the largest may only be its echo.
+ECHO = 1e-3
+
+
+def richer(mesh: Mesh, ends: Array) -> Mesh:
+    """Return the mesh that checks another: it has more modes, and moves the marked ends out."""
+    return longer(mesh, 1.5 * ends).with_n(resolution_above(mesh.n))
+
+
+def longer(mesh: Mesh, factors: Array) -> Mesh:
+    """Move each end whose factor is above 1 that many times as far from the centre."""
+    cuts: list[float] = []
+    for edge, factor in zip(mesh.edges[[0, -1]], factors, strict=True):
+        if factor > 1:
+            steps = math.ceil(math.log(factor, 4) - 1e-9)
+            cuts += [*mesh.centre + (edge - mesh.centre) * np.geomspace(1, factor, steps + 1)[1:]]
+    return mesh.cut(cuts) if cuts else mesh
+
+
+def holding(mesh: Mesh, phases: Array) -> Mesh:
+    """Return a mesh that holds so many radians in each panel, which may be the same one."""
+    needed = phases / PHASE_PER_MODE
+    if needed.max() <= mesh.n:
+        return mesh
+    if (needed > mesh.n).mean() > 0.5 and mesh.n < _highest(mesh):
+        if needed.max() <= _highest(mesh):
+            return mesh.with_n(resolution_above(needed.max() - 1e-9))
+        mesh = mesh.with_n(max(mesh.n, HIGH))
+    n = min(mesh.n, HIGH)
+    return _split(mesh, np.ceil(needed / n)).with_n(n)
+
+
+def denser(mesh: Mesh, factor: float) -> Mesh:
+    """Return a mesh that holds waves shorter by a factor, in its widest panels at least."""
+    return holding(mesh, factor * PHASE_PER_MODE * mesh.n * mesh.widths / mesh.widths.max())
+
+
+def refined(
+    mesh: Mesh, residuals: Array, target: float, sites: Sequence[float], slow: bool
+) -> Mesh:
+    """Return a finer mesh, given each panel's residual. ``sites`` may be singular.
+
+    If the last refinement was ``slow`` to lower the residual, more modes are not the cure.
+    """
+    worst = float(residuals.max())
+    narrowest = np.maximum(
+        LEAST_ULPS * np.spacing(np.abs(mesh.edges[1:])), LEAST_WIDTH * mesh.length
+    )
+    lacking = (residuals >= worst * max(ECHO, min(0.3, target / worst))) & (mesh.widths > narrowest)
+    if lacking.mean() > 0.6 and mesh.n < _highest(mesh) and not slow:
+        gain = math.log(target) / math.log(min(worst, 1e-3))
+        return mesh.with_n(min(resolution_above(mesh.n * min(max(gain, 1), 1.9)), _highest(mesh)))
+    if mesh.panels == 1:
+        return _split(mesh, np.array([max(4, mesh.n // LOW)])).with_n(LOW if slow else 24)
+    cuts: list[float] = []
+    for panel in np.flatnonzero(lacking):
+        start, end = mesh.edges[panel : panel + 2]
+        towards = [(a, b) for a, b in ((start, end), (end, start)) if a in sites]
+        depth = int(math.log(mesh.length / mesh.widths[panel], GRADING))
+        if len(towards) == 1 and slow:
+            (site, other), levels = towards[0], min(max(depth + 1, 2), MOST_LEVELS)
+            steps = (other - site) / GRADING ** np.arange(1, levels + 1)
+            cuts += [*site + steps[np.abs(steps) > narrowest[panel] / GRADING]]
+        else:
+            cuts += [*np.linspace(start, end, 5 if slow else 3)[1:-1]]
+    return mesh.cut(cuts) if cuts else mesh
+
+
+def _highest(mesh: Mesh) -> int:
+    return HIGHEST if mesh.panels == 1 else HIGH if mesh.panels <= 4 else 24
+
+
+def _split(mesh: Mesh, pieces: Array) -> Mesh:
+    parts = zip(mesh.edges, mesh.edges[1:], pieces.astype(int), strict=False)
+    return mesh.cut(cut for a, b, k in parts for cut in np.linspace(a, b, max(k, 1) + 1)[1:-1])

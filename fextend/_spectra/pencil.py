@@ -1,0 +1,253 @@
+"""The linearisation on a mesh, as a matrix polynomial P(λ) = Σ λᵖAₚ.
+
+Collocation gives more rows than columns. Projecting each equation on the span of its panel's
+highest derivative, as in the tau method, makes P square. The rows that the projection leaves out
+then measure how well each mode is resolved.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from fextend._discrete.collocation import Collocation
+from fextend._discrete.mesh import Mesh
+from fextend._discrete.space import Space, State
+from fextend._discrete.system import System
+from fextend._fourier_extension.reduced import grid, on_grid
+from fextend._results.piecewise import Piecewise
+from fextend._spectra.surplus import surplus_conditions
+from fextend._statement.model import Model
+from fextend._types import Array
+
+# With more columns than this, and several panels, the matrices are held sparse.
+MOST_DENSE = 300
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProblem:
+    """Models whose Jacobians at ``state`` are the terms Aₚ. With no state they are linear.
+
+    ``model`` is the user's problem. ``released`` are the places in its ``bc`` that are left
+    out, and ``held`` the real scalars that do not vary.
+    """
+
+    model: Model
+    terms: tuple[Model, ...]
+    released: tuple[int, ...]
+    held: tuple[int, ...]
+    state: State | None = None
+
+    @classmethod
+    def about(cls, model: Model, state: State) -> "LinearProblem":
+        """Return the problem for perturbations exp(σt) of a steady state.
+
+        A free parameter is held at its value, unless it has a time derivative.
+        """
+        width, terms = 2 if model.is_complex else 1, model.growth_terms
+        rows = [r for term in terms for r in (term.program.pointwise, term.program.conditions)]
+        moving = {leaf[1] // width for r in rows for _, leaf in r.pattern if leaf[0] == "scalar"}
+        free = range(len(model.problem.free_parameters))
+        held = tuple(width * j + k for j in free if j not in moving for k in range(width))
+        released = surplus_conditions(model, terms, len(free) - len(held) // width)
+        return cls(model, (model, *terms), tuple(released), held, state)
+
+    @property
+    def parts(self) -> int:
+        """How many of the program's real unknowns make one of the pencil's, which is complex."""
+        return 2 if self.model.is_complex and self.state is None else 1
+
+    def on(self, mesh: Mesh) -> "Pencil":
+        """Return the pencil on a mesh."""
+        collocation = Collocation(self.terms[0], mesh)
+        space = collocation.space
+        if self.state is None:
+            ones = np.ones((len(space.orders), *mesh.nodes.shape))
+            c = space.fit(ones, np.ones(space.scalars))
+        else:
+            c = space.transfer(self.state)
+        return Pencil(self, *System.around(collocation, c))
+
+
+class Pencil:
+    """The terms Aₚ, with the weights and units of a system.
+
+    ``square`` are the projected terms, and ``tall`` those with every row.
+    """
+
+    def __init__(self, problem: LinearProblem, system: System, z: Array) -> None:
+        self.problem, self.mesh, self.z = problem, system.mesh, z
+        self.systems = [system, *(system.with_model(term) for term in problem.terms[1:])]
+        program, parts, whole = system.model.program, problem.parts, system.space
+        varied = [j for j in range(0, whole.scalars, parts) if j not in problem.held]
+        self.space = Space(self.mesh, program.orders[::parts], len(varied))
+        self._columns = [_columns(whole, varied, parts, part) for part in range(parts)]
+        self.units = system.units[self._columns[0]]
+        self.size = self.space.size
+        self.is_sparse = self.size > MOST_DENSE and not program.operators
+        self.is_sparse &= self.mesh.panels > 1 or len(self.space.orders) > 8
+        self._shape = self.mesh.panels, len(self.space.orders), self.mesh.nodes.shape[1]
+        self._rows, self._checks = _rows(problem, system)
+        self._slack = _slack(problem, self.size - self._projected_rows)
+        self._jacobians = [part.jacobian(z) for part in self.systems]
+        self.tall = self._select(self._rows)
+        self.square = [self._project(term) for term in self.tall]
+
+    @property
+    def degree(self) -> int:
+        """The highest power of λ."""
+        return len(self.tall) - 1
+
+    @cached_property
+    def unit(self) -> float:
+        """The size of λ at which it matters to the smoothest functions."""
+        x = (self.mesh.nodes - self.mesh.centre) / self.mesh.length
+        shapes = [np.cos(2 * x + 1 + i) / (1 + x * x) for i in range(len(self.space.orders))]
+        vector = self.space.fit(np.array(shapes), np.ones(self.space.scalars))
+        vector = vector / np.linalg.norm(vector)
+        rows = math.prod(self._shape)
+        images = [term @ vector for term in self.tall]
+        sizes = [float(np.linalg.norm(image[:rows]) or np.linalg.norm(image)) for image in images]
+        ratios = [(sizes[0] / size) ** (1 / p) for p, size in enumerate(sizes) if p and size]
+        return min(ratios, default=1.0) or 1.0
+
+    def residuals(self, values: Array, vectors: Array) -> tuple[Array, Array]:
+        """Return relative residuals: the projected rows', and the rest by panel and point."""
+        r = _horner([term @ vectors for term in self.tall], values)
+        sizes = [term @ np.abs(vectors) for term in self._magnitudes]
+        r = r / np.linalg.norm(_horner(sizes, np.maximum(np.abs(values), self.unit)), axis=0)
+        test, rows = _tests(self.mesh.n, 0), math.prod(self._shape)
+        equations = r[:rows].reshape(*self._shape, -1)
+        rough = np.abs(equations - test @ (test.T @ equations)) ** 2
+        return np.linalg.norm(self._project(r), axis=0), rough.sum(axis=1)
+
+    def violations(self, values: Array, vectors: Array) -> Array:
+        """Return the relative residual of each released condition, one row for each."""
+        terms = [_as_array(term) for term in self._select(self._checks)]
+        r = _horner([term @ vectors for term in terms], values)
+        sizes = _horner([np.abs(term) @ np.abs(vectors) for term in terms], np.abs(values))
+        return np.asarray(r / (sizes + np.linalg.norm(vectors, axis=0)))
+
+    def by_panel(self, vectors: Array) -> list[Array]:
+        """Return each unknown's scaled coefficients, by vector and panel."""
+        panels = self.space.by_panel(vectors.T)
+        return [panels[..., columns] for columns in self.space.columns]
+
+    def values(self, vectors: Array, k: int = 0) -> Array:
+        """Return the scaled k-th derivatives on the grid, by vector, unknown, panel and point."""
+        if not vectors.shape[1]:
+            return np.zeros((0, len(self.space.orders), *self.mesh.nodes.shape))
+        return self.space.values(vectors.T, k)
+
+    def functions(self, vector: Array) -> Piecewise:
+        """Return the functions that one vector stands for, in the user's units."""
+        panels = self.space.by_panel(vector * self.units)
+        terms = max(len(basis.series) for basis in self.space.modes)
+        series = np.zeros((len(self.space.orders), self.mesh.panels, terms), vector.dtype)
+        for row, basis, columns in zip(series, self.space.modes, self.space.columns, strict=True):
+            row[:, : len(basis.series)] = panels[:, columns] @ basis.series.T
+        return Piecewise(self.mesh.edges, series)
+
+    def in_system(self, vectors: Array) -> Array:
+        """Return rows like the system's z. A complex pencil's are in its real parts' places."""
+        z = np.zeros((vectors.shape[1], len(self.z)), vectors.dtype)
+        z[:, self._columns[0]] = vectors.T
+        return z
+
+    @cached_property
+    def _magnitudes(self) -> list[Any]:
+        return [abs(term) for term in self.tall]
+
+    @property
+    def _projected_rows(self) -> int:
+        panels, count, points = self._shape
+        return len(self._rows) + panels * count * (int(_tests(self.mesh.n, 0).shape[1]) - points)
+
+    def _select(self, rows: Array) -> list[Any]:
+        terms = []
+        for jacobian in self._jacobians:
+            matrix: Any = (jacobian.matrix() if self.is_sparse else jacobian.dense())[rows]
+            term = matrix[:, self._columns[0]]
+            if len(self._columns) > 1:  # The real part of a·u is Re a·Re u − Im a·Im u.
+                ratios = self.units / self.systems[0].units[self._columns[1]]
+                term = term - matrix[:, self._columns[1]] * (1j * ratios)
+            terms.append(term.tocsr() if self.is_sparse else term)
+        return terms
+
+    def _project(self, matrix: Any) -> Any:
+        (panels, count, points), test = self._shape, _tests(self.mesh.n, 0)
+        rows = panels * count * points
+        more = [
+            _tests(self.mesh.n, slack)[:, test.shape[1] :].T @ matrix[e * points : (e + 1) * points]
+            for e, slack in self._slack.items()
+        ]
+        if isinstance(matrix, np.ndarray):
+            inside = test.T @ matrix[:rows].reshape(panels * count, points, -1)
+            return np.concatenate([*inside, *more, matrix[rows:]])
+        from scipy import sparse  # Slow to import, and seldom needed.
+
+        inside = sparse.kron(sparse.identity(panels * count), test.T, "csr") @ matrix[:rows]
+        return sparse.vstack([inside, *map(sparse.csr_array, more), matrix[rows:]], format="csc")
+
+
+def _horner(terms: Sequence[Array], values: Array) -> Array:
+    total = terms[-1]
+    for term in terms[-2::-1]:
+        total = total * values + term
+    return total
+
+
+def _as_array(matrix: Any) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def _columns(space: Space, scalars: list[int], parts: int, part: int) -> Array:
+    places = space.by_panel(np.arange(space.size))
+    functions = np.hstack([places[:, columns] for columns in space.columns[part::parts]])
+    return np.concatenate([functions.ravel(), space.first_scalar + part + np.array(scalars, int)])
+
+
+def _rows(problem: LinearProblem, system: System) -> tuple[Array, Array]:
+    """Return the rows of the Jacobian that the pencil has, and those of the released conditions."""
+    program, mesh, parts = system.model.program, system.mesh, problem.parts
+    count, width = len(program.orders), 2 if problem.model.is_complex else 1
+    equations = np.arange(count * mesh.nodes.size).reshape(mesh.panels, count, -1)
+    joined = system.collocation.joined & (np.repeat(range(count), program.orders) % parts == 0)
+    places = np.arange(0, program.conditions.count, parts)
+    is_released = np.isin(places // width, problem.released)
+    conditions = equations.size + joined.size + places
+    joins = equations.size + np.flatnonzero(joined)
+    kept = np.concatenate([equations[:, ::parts].ravel(), joins, conditions[~is_released]])
+    return kept, conditions[is_released]
+
+
+def _slack(problem: LinearProblem, missing: int) -> dict[int, int]:
+    """Return the equations that take the place of conditions, and of how many.
+
+    A constraint such as continuity has none of the highest derivatives. It is an equation of full
+    order that has been integrated, and so supplies the constants.
+    """
+    if not missing:
+        return {}
+    program = problem.model.program
+    slack = (np.array(program.orders) - program.signature).min(axis=1)[:: problem.parts]
+    if slack.sum() != missing:
+        raise ValueError(
+            "The highest derivatives cannot be solved for, even after differentiating the "
+            "constraints, so the eigenvalue problem cannot be made square. Eliminate an unknown "
+            "that another equation determines."
+        )
+    return {e: int(slack[e]) for e in np.flatnonzero(slack).tolist()}
+
+
+@lru_cache(maxsize=32)
+def _tests(n: int, slack: int) -> Array:
+    """Return orthonormal columns, at the weighted nodes, for the extension and ``slack`` more."""
+    if not slack:
+        return np.asarray(np.linalg.qr(grid(n).roots[:, None] * on_grid(n, 0, 0))[0])
+    test = _tests(n, 0)
+    wider = np.linalg.qr(grid(n).roots[:, None] * on_grid(n, slack, 0))[0]
+    return np.hstack([test, np.linalg.svd(wider - test @ (test.T @ wider))[0][:, :slack]])

@@ -1,0 +1,156 @@
+"""Choosing the wanted eigenvalues of one pencil."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fextend._spectra.candidates import Candidates
+from fextend._spectra.dispersion import Demand, Dispersion
+from fextend._spectra.eigensolver import ShiftInvert
+from fextend._spectra.ordering import Ordering
+from fextend._spectra.pencil import Pencil
+from fextend._types import Array
+
+# A mode that leaks more than this at the cut-off of an infinite domain is not bound, or not yet.
+BOUND = 1e-2
+# A growth rate this near to the axis, for its size, is examined along with the growing ones.
+NEAR_AXIS = 1e-3
+# Eigenvalues this many times further from the shift than the nearest may be rounding error.
+REMOTE = 1e5
+
+
+@dataclass(frozen=True)
+class Request:
+    """The first k in an ordering, and if ``growing`` also all on the right of the imaginary axis.
+
+    Where the ordering has no first k, they are taken from the ``window`` least oscillatory modes.
+    """
+
+    ordering: Ordering
+    k: int
+    growing: bool = False
+    window: int = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The ``chosen`` places among some candidates, in order, and what may be missing.
+
+    ``shortfall`` is the factor by which there are too few. ``edges`` are the least keys of the
+    continuous spectrum at each end. ``unbound`` marks the ends at which a mode that would be
+    chosen has not died away.
+    """
+
+    candidates: Candidates
+    chosen: Array
+    demand: Demand
+    shortfall: float
+    edges: Array
+    unbound: Array
+    shift: complex
+
+    @property
+    def modes(self) -> Candidates:
+        """The chosen candidates."""
+        return self.candidates[self.chosen]
+
+
+def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Selection:
+    """Solve a pencil near a shift, widely enough to take in all that is wanted."""
+    ordering, dispersion = request.ordering, Dispersion(pencil)
+    ends = zip((0, -1), pencil.problem.model.problem.domain, strict=True)
+    edges = np.array(
+        [dispersion.edge(ordering, j) if math.isinf(end) else math.inf for j, end in ends]
+    )
+    if shift is None:
+        shift = ordering.centre + 0.731 * pencil.unit * (ordering.direction.real or -1)
+    solver = _solver(pencil, shift)
+    count, block = 2 * request.k + 8, min(2 * len(pencil.space.orders) + 1, 8)
+    while True:
+        pairs = solver.nearest(count, block)
+        selection = _choose(Candidates.among(pencil, pairs), request, dispersion, edges, solver)
+        wanted = np.concatenate([selection.modes.values, selection.demand.values])
+        is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
+        is_short &= not np.isfinite(edges).any()
+        farthest = np.abs(wanted - solver.shift).max(initial=0)
+        if math.isinf(pairs.radius) or not (is_short or farthest > 0.9 * pairs.radius):
+            break
+        count = 2 * len(pairs.values)
+    distances = np.abs(selection.candidates.values - solver.shift)
+    is_remote = distances > REMOTE * np.abs(pairs.values - solver.shift).min(initial=math.inf)
+    if is_remote[selection.chosen].any():
+        # A constraint has infinite eigenvalues, which rounding makes finite, but never twice alike.
+        again = _solver(pencil, solver.shift + 0.3 * solver.scale).nearest(count, block).values
+        misses = np.abs(selection.candidates.values[:, None] - again).min(axis=1, initial=math.inf)
+        kept = selection.candidates[~is_remote | (misses < 1e-3 * distances)]
+        selection = _choose(kept, request, dispersion, edges, solver)
+    return selection
+
+
+def _solver(pencil: Pencil, shift: complex) -> ShiftInvert:
+    scale = max(pencil.unit, 0.1 * abs(shift))
+    for nudge in (0.0, 0.0137, -0.291):
+        try:
+            return ShiftInvert(pencil.square, shift + nudge * scale, scale)
+        except np.linalg.LinAlgError:
+            continue
+    raise ValueError(
+        "Every number is an eigenvalue: the conditions do not determine the modes. Check that "
+        "none of them repeats another, and that each unknown has its share."
+    )
+
+
+def _choose(
+    candidates: Candidates,
+    request: Request,
+    dispersion: Dispersion,
+    edges: Array,
+    solver: ShiftInvert,
+) -> Selection:
+    ordering, k = request.ordering, request.k
+    values, keys = candidates.values, ordering.key(candidates.values)
+    wavenumbers = candidates.wavenumbers if ordering.which is None else keys
+    is_bound = candidates.leaks.max(axis=1, initial=0) <= BOUND
+    is_eligible = np.ones(len(values), dtype=bool)
+    if request.growing:  # Behind the edge, what a cut-off domain shows says nothing of stability.
+        is_eligible = keys <= edges.min() + NEAR_AXIS * np.abs(values)
+    ranked = ordering.sort(values, wavenumbers)
+    pool = ranked[(is_bound & is_eligible)[ranked]]
+    is_growing = (keys < NEAR_AXIS * candidates.sizes) & request.growing
+
+    def first(pool: Array) -> Array:
+        return np.asarray(pool[is_growing[pool] | (np.arange(len(pool)) < k)])
+
+    chosen, needed = first(pool), k
+    threshold = keys[chosen].max(initial=0.0 if request.growing else -math.inf)
+    if len(chosen) < k and np.isfinite(edges).any():
+        threshold = math.inf
+    threshold = min(threshold, edges.min()) if ordering.which else -math.inf
+    demand = dispersion.demand(ordering, threshold)
+    if demand.endless:
+        needed = max(request.window, 2 * k)
+        slow = np.sort(candidates.wavenumbers[pool])[:needed].max(initial=0)
+        pool = pool[candidates.wavenumbers[pool] <= slow * (1 + 1e-6)]
+        is_tied = keys <= keys[pool[:k]].max(initial=-math.inf) + NEAR_AXIS * candidates.sizes
+        chosen = pool[np.isin(pool, first(pool)) | is_tied[pool]]
+    rivals = first(ranked[is_eligible[ranked]]) if len(chosen) >= k else ranked[: k + 1]
+    unbound = np.asarray((candidates.leaks[rivals] > BOUND).any(axis=0))
+    shortfall = needed / max(len(pool), 0.5)
+    shift = _next_shift(candidates, chosen, ordering, solver.shift)
+    return Selection(candidates, chosen, demand, shortfall, edges, unbound, shift)
+
+
+def _next_shift(candidates: Candidates, chosen: Array, ordering: Ordering, old: complex) -> complex:
+    """Return a shift beside the first eigenvalue, and well clear of all of them."""
+    if not len(chosen):
+        return old
+    wanted, unit = candidates.values[chosen], candidates.pencil.unit
+    first = wanted[0] if ordering.direction else wanted[np.abs(wanted - ordering.centre).argmin()]
+    distances = np.sort(np.abs(candidates.values - first))
+    gap = distances[distances > 1e-3 * unit][:1].sum() or unit
+    reach = math.sqrt(gap * max(np.abs(wanted - first).max(), gap))
+    steps = np.array([0.43, 0.61, -0.43, -0.61]) * reach * (ordering.direction.real or -1)
+    is_real = candidates.pencil.problem.parts == 1 and not ordering.centre.imag
+    shifts = (first.real if is_real else first) + steps
+    return complex(shifts[np.abs(shifts[:, None] - candidates.values).min(axis=1).argmax()])
