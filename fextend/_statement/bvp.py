@@ -41,7 +41,7 @@ class BVP(Statement):
     free_parameters
         Numbers to solve for, with their starting values. Each takes one more condition.
     breakpoints
-        Points where coefficients may jump.
+        Panel edges, for thin features of coefficients that can only be sampled.
     dtype
         ``float`` or ``complex``.
     sizes

@@ -120,6 +120,11 @@ class RecordedCall:
         last = max(entry[1] for entry in self.recording.entries if entry[0] == "coefficient")
         return self.replay(x, last_slot=last).values
 
+    def functions_of_x(self, x: Array) -> Array:
+        """Return a row for each coefficient, and for each opaque function at the stand-ins."""
+        rows = [value for value in self.replay(x).values if value.ndim]
+        return np.array(rows).reshape(len(rows), len(x))
+
     def opaque(self, slot: int, x: Any, *arguments: Any) -> Any:
         """Return value ``slot`` when its escaped expressions equal ``arguments``."""
         entry = next(e for e in self.recording.entries if e[:2] == ("opaque", slot))

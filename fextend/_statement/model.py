@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -11,10 +11,11 @@ from numpy.polynomial import chebyshev
 from scipy import fft
 
 from fextend._statement.calls import Call, RecordedCall
+from fextend._statement.edges import Edges, find_edges
 from fextend._statement.faithfulness import check_faithful
 from fextend._statement.integral_kernels import sample_kernel
 from fextend._statement.linearity import Eigenproblem, eigenproblem
-from fextend._statement.scan import find_features, find_jumps
+from fextend._statement.scan import find_span
 from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.lowering import IntegralKernel
@@ -45,7 +46,6 @@ class Model:
         )
         self.components = len(problem._components)
         x = _trial_grid(*problem.domain, sizes)
-        self._extent = x[-1] - x[0]
         calls = [
             RecordedCall.of(Call(c, sizes, self.parameters, free, problem.domain), x)
             for c in problem._callers
@@ -101,31 +101,31 @@ class Model:
         vars(twin).update(vars(self))
         return twin
 
-    @cached_property
+    @property
     def breakpoints(self) -> tuple[float, ...]:
-        """The stated breakpoints, and any other points where a coefficient jumps."""
-        start, end = self.problem.domain
-        sided = {leaf[2] for leaf in self.program.leaves if leaf[0] == "at" and leaf[3:]}
-        points = list({p for p in (*sided, *self.problem.breakpoints) if start < p < end})
-        for jump in self._scan(find_jumps):
-            if not np.isclose(jump, points, rtol=1e-12, atol=1e-15 * self._extent).any():
-                points.append(jump)
-        return tuple(sorted(points))
+        """The edges that every mesh needs: interfaces, jumps, kinks, and around thin features."""
+        return self._edges.breakpoints
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """Sentences for a result's message, on what may have gone unseen in the statement."""
+        return self._edges.remarks
+
+    @cached_property
+    def _edges(self) -> Edges:
+        domain, stated = self.problem.domain, self.problem.breakpoints
+        sided = [leaf[2] for leaf in self.program.leaves if leaf[0] == "at" and leaf[3:]]
+        if self.is_autonomous:
+            return Edges(tuple(sorted({*sided, *stated})))
+        return find_edges(self._equation, self._bc, domain, sided, stated)
 
     @cached_property
     def features(self) -> list[float]:
         """The span of an infinite domain in which coefficients have bumps or steps, if any."""
-        return self._scan(find_features)
-
-    def _scan(self, finder: Callable[..., list[float]]) -> list[float]:
-        slots = sorted({leaf[1] for leaf in self._coefficients})
-
-        def coefficients(x: Array) -> Array:
-            values = self._equation.coefficients(x)
-            return np.array([np.broadcast_to(values[slot], x.shape) for slot in slots])
-
+        if not self._coefficients:
+            return []
         try:
-            return finder(coefficients, self.problem.domain) if slots else []
+            return find_span(self._equation.functions_of_x, self.problem.domain)
         except ValueError:  # A table may not reach as far as infinity.
             return []
 

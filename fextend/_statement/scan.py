@@ -1,6 +1,7 @@
-"""Finding where coefficients jump or change fastest, when the user has not said."""
+"""Finding where coefficients jump or change fastest, from their samples alone."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _OUTWARDS = np.logspace(-12, 12, SAMPLES)
 
 def find_jumps(coefficients: Callable[[Array], Array], domain: tuple[float, float]) -> list[float]:
     """Return the points at which any row of ``coefficients(x)`` is discontinuous."""
-    x = _samples(*domain)
+    x = sample_points(*domain)
     values = coefficients(x)
     changes = np.abs(values[:, 1:] - values[:, :-1])
     noise = 1e3 * EPSILON * np.abs(values[:, 1:-2])
@@ -45,11 +46,9 @@ def find_jumps(coefficients: Callable[[Array], Array], domain: tuple[float, floa
     return sorted(set(right[(kept > 0.25) & (kept < 4)].tolist()))
 
 
-def find_features(
-    coefficients: Callable[[Array], Array], domain: tuple[float, float]
-) -> list[float]:
+def find_span(coefficients: Callable[[Array], Array], domain: tuple[float, float]) -> list[float]:
     """Return the outermost places in an infinite domain where a coefficient turns or steps."""
-    x, places = _samples(*domain), []
+    x, places = sample_points(*domain), []
     for row in coefficients(x):
         steps = np.nan_to_num(np.diff(row), posinf=0, neginf=0)
         inner, beside = np.abs(steps[1:-1]), np.abs([steps[:-2], steps[2:]]).max(axis=0)
@@ -62,9 +61,17 @@ def find_features(
     return [min(places), max(places)] if places else []
 
 
-def _samples(start: float, end: float) -> Array:
+def centre_of(start: float, end: float) -> float:
+    """Return the point from which distances in an infinite domain are measured."""
+    return next((e for e in (start, end) if np.isfinite(e)), 0.0)
+
+
+@lru_cache(maxsize=16)
+def sample_points(start: float, end: float, closed: bool = False) -> Array:
+    """Return points all over a domain, with its finite ends if ``closed``."""
     if np.isfinite(end - start):
-        return start + (end - start) * _FINITE
-    centre = next((e for e in (start, end) if np.isfinite(e)), 0.0)
-    x = np.unique(centre + np.concatenate([-_OUTWARDS, _OUTWARDS]))
-    return np.asarray(x[(x > start) & (x < end)])
+        x = start + (end - start) * _FINITE
+    else:
+        x = np.unique(centre_of(start, end) + np.concatenate([-_OUTWARDS, _OUTWARDS]))
+        x = x[(x > start) & (x < end)]
+    return np.union1d(x, [e for e in (start, end) if closed and np.isfinite(e)])
