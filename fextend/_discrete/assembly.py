@@ -20,9 +20,14 @@ class Chain:
     one stacked product gives the blocks of every run and panel.
     """
 
-    def __init__(self, rows: Rows, points: Points, units: Array, weights: Array) -> None:
-        self._entries, self._basis, factors, variables = points.jets.stacked(rows)
-        self._weights = weights[..., None] * (factors * units[variables])[:, None, None]
+    def __init__(self, entries: list[tuple[int, int]], basis: Array, weights: Array) -> None:
+        self._entries, self._basis, self._weights = entries, basis, weights
+
+    @classmethod
+    def of(cls, rows: Rows, points: Points, units: Array, weights: Array) -> "Chain":
+        """Return the rule for whole panels, given weights by panel, row and point."""
+        entries, basis, factors, variables = points.jets.stacked(rows)
+        return cls(entries, basis, weights[..., None] * (factors * units[variables])[:, None, None])
 
     def blocks(self, partials: Sequence[Any], batch: tuple[int, ...]) -> Array:
         """Return the weighted derivatives by panel, row, point and column."""
@@ -46,21 +51,20 @@ class Assembly:
         collocation: Collocation,
         per_variable: Array,
         units: Array,
-        equation_weights: Array,
+        pointwise_weights: Array,
         join_weights: Array,
         condition_weights: Array,
     ) -> None:
         self._collocation, self._per_variable, self._units = collocation, per_variable, units
         self._join_weights, self._condition_weights = join_weights, condition_weights
-        program, weights = collocation.program, equation_weights
-        if program.integrals:
-            quadrature = collocation.quadrature[:, None].repeat(len(program.integrals), axis=1)
-            weights = np.concatenate([weights, quadrature], axis=1)
-        self._pointwise = Chain(program.pointwise, collocation.grid, per_variable, weights)
+        program = collocation.program
+        self._pointwise = Chain.of(
+            program.pointwise, collocation.grid, per_variable, pointwise_weights
+        )
         self._ends: Chain | None = None
         if collocation.ends is not None:
             ones = np.ones((collocation.mesh.panels, program.joins.count, 2))
-            self._ends = Chain(program.joins, collocation.ends, per_variable, ones)
+            self._ends = Chain.of(program.joins, collocation.ends, per_variable, ones)
         # The parts that are the same at every point are built once.
         self._fixed_joins: tuple[Array, Array] | None = None
         self._fixed_conditions: Array | None = None

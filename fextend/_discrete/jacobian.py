@@ -19,6 +19,11 @@ class Jacobian(NamedTuple):
     after: Array  # The same for the panel to its right, with no scalar columns.
     conditions: Array  # Whole rows.
 
+    @property
+    def panels(self) -> int:
+        """The number of panels."""
+        return self.equations.shape[-3]
+
     def of_run(self, run: int) -> "Jacobian":
         """Return one matrix of a batch."""
         parts = zip(self, (3, 3, 3, 2), strict=True)
@@ -33,6 +38,12 @@ class Jacobian(NamedTuple):
         pairs = zip((self.equations, self.before, self.conditions), self.split(column), strict=True)
         equations, before, conditions = (np.concatenate([a, b[..., None]], -1) for a, b in pairs)
         return Jacobian(equations, before, self.after, conditions)
+
+    def scalar_columns(self) -> Array:
+        """Return the derivatives of the equations' rows by the scalars."""
+        columns = self.equations[..., self.after.shape[-1] :]
+        *batch, panels, height, scalars = columns.shape
+        return columns.reshape(*batch, panels * height, scalars)
 
     def dense(self) -> Array:
         """Return a single matrix as an array."""

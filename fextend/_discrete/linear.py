@@ -8,27 +8,33 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from core_solvers import Linearization
+from fextend._discrete.frontal_qr import FrontalQR
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.panel_qr import PanelQR
+from fextend._discrete.sparse_jacobian import SparseJacobian
 from fextend._types import EPSILON, Array
 
-__all__ = ["Gathered", "PanelQR", "factorize", "factorize_quickly", "factorize_reliably"]
+AnyJacobian = Jacobian | SparseJacobian
 
 # With no singular value below this, the normal equations keep several digits of the step.
 FIRM = 1e-4
 
 
-def factorize(jacobian: Jacobian, r: Array) -> Linearization:
+def factorize(jacobian: AnyJacobian, r: Array) -> Linearization:
     """Factorise stably."""
+    if isinstance(jacobian, SparseJacobian):
+        return _by_fronts(jacobian, r, None)
     return PanelQR(jacobian, r)
 
 
-def factorize_quickly(jacobian: Jacobian, r: Array, damping: Any = 0.0) -> Linearization:
+def factorize_quickly(jacobian: AnyJacobian, r: Array, damping: Any = 0.0) -> Linearization:
     """Use the normal equations where they serve: later steps mend their error.
 
     With ``damping`` the step minimises ‖r + Jp‖² + (damping·‖r‖·‖p‖)², after Levenberg.
     """
     shift = damping * damping * _dot(r, r)
+    if isinstance(jacobian, SparseJacobian):
+        return _by_fronts(jacobian, r, shift)
     solver = PanelQR if jacobian.equations.shape[-3] > 1 else NormalEquations
     linear = solver(jacobian, r, shift)
     if not np.count_nonzero(linear.failed):
@@ -41,9 +47,9 @@ def factorize_quickly(jacobian: Jacobian, r: Array, damping: Any = 0.0) -> Linea
     return Gathered(linear.step.shape, [(slice(None), linear), *again])
 
 
-def factorize_reliably(jacobian: Jacobian, r: Array) -> tuple[Linearization, float, Array]:
+def factorize_reliably(jacobian: AnyJacobian, r: Array) -> tuple[Linearization, float, Array]:
     """Return a factorisation whose one step can be trusted, and its ``softest_direction``."""
-    if len(jacobian.equations) == 1:
+    if jacobian.panels == 1:
         linear = factorize_quickly(jacobian, r)
         softness, softest = softest_direction(linear)
         if softness > FIRM or isinstance(linear, PanelQR):
@@ -114,6 +120,14 @@ def softest_direction(linear: Linearization) -> tuple[float, Array]:
             return EPSILON**2, vector / np.linalg.norm(vector)  # Not 0: callers divide by it.
         vector = image / growth
     return growth**-0.5, vector
+
+
+def _by_fronts(jacobian: SparseJacobian, r: Array, shift: Any) -> Linearization:
+    if r.ndim == 1:
+        return FrontalQR(jacobian, r, shift)
+    shifts = enumerate(np.broadcast_to(shift, len(r)))
+    runs = [(k, FrontalQR(jacobian.of_run(k), r[k], own)) for k, own in shifts]
+    return Gathered((len(r), jacobian.border.shape[1]), runs)
 
 
 def _dot(a: Array, b: Array) -> Any:

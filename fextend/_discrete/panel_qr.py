@@ -67,13 +67,15 @@ class PanelQR:
 
         leftovers = diagonals[:, :, -1]
         unexplained = (leftovers * leftovers).sum(axis=0)
-        self._last = np.zeros((runs, scalars + 1, carried + 1)).transpose(0, 2, 1)
-        self._last[:, :-1] = carry[:, :, link:]
+        self._last = np.zeros((runs, scalars + 1, carried + scalars + 1)).transpose(0, 2, 1)
+        self._last[:, :carried] = carry[:, :, link:]
         later = np.zeros((runs, carried))
         if scalars:
+            if not self._stable:
+                self._last[:, carried:-1, :-1] = np.sqrt(lift[:, :1, None]) * np.eye(scalars)
             for last, solution in zip(self._last, later[:, link:], strict=True):
                 lapack.dgeqrf(last, 16 * len(last), 1)
-                _lift_zero_pivots(np.einsum("ii->i", last[:scalars, :scalars]))
+                lift_zero_pivots(np.einsum("ii->i", last[:scalars, :scalars]))
                 solution[:] = lapack.dtrtrs(last[:, :-1], last[:scalars, -1])[0]
             unexplained += self._last[:, scalars, -1] ** 2
         else:
@@ -83,7 +85,7 @@ class PanelQR:
                 raise np.linalg.LinAlgError("The Jacobian is not finite.")
             self.failed |= ~np.isfinite(unexplained)
         self.unexplained: Any = unexplained if self._batch else float(unexplained[0])
-        _lift_zero_pivots(diagonals[:, :, :width])
+        lift_zero_pivots(diagonals[:, :, :width])
 
         # LAPACK sees R by columns. What is stored by rows is Rᵀ to it.
         stack = factors.reshape(panels * runs, *factors.shape[2:])
@@ -169,6 +171,6 @@ class PanelQR:
         return np.concatenate([panels, later[:, self._link :]], axis=1).reshape(*self._batch, -1)
 
 
-def _lift_zero_pivots(diagonal: Array) -> None:
+def lift_zero_pivots(diagonal: Array) -> None:
     """Keep steps finite where J is singular. The rows are scaled to size 1."""
     diagonal[np.abs(diagonal) < EPSILON] = EPSILON

@@ -11,11 +11,12 @@ from core_solvers import Linearization
 from fextend._discrete.assembly import Assembly
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.dense_assembly import DenseAssembly
-from fextend._discrete.jacobian import Jacobian
-from fextend._discrete.linear import Gathered, factorize, factorize_quickly
+from fextend._discrete.linear import AnyJacobian, Gathered, factorize, factorize_quickly
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity, distances, scales_for
+from fextend._discrete.size import sparse_plan
 from fextend._discrete.space import State
+from fextend._discrete.sparse_assembly import SparseAssembly
 from fextend._fourier_extension.reduced import grid
 from fextend._statement.model import Model
 from fextend._types import Array
@@ -53,7 +54,7 @@ class System:
         self._row_weights = np.concatenate(
             [self._weights.ravel(), self._join_weights.ravel(), self._condition_weights]
         )
-        self._assembly: Assembly | DenseAssembly | None = None
+        self._assembly: Assembly | DenseAssembly | SparseAssembly | None = None
         self._last: tuple[Array, Evaluation] | None = None
 
     @classmethod
@@ -147,14 +148,23 @@ class System:
             lambda z, r, damping: factorize_quickly(self.jacobian(z), r, damping), z, r, damping
         )
 
-    def jacobian(self, z: Array) -> Jacobian:
+    def jacobian(self, z: Array) -> AnyJacobian:
         """Return the exact derivative of the residual. Partials that are not finite count as 0."""
-        if self._assembly is None and self.collocation.program.operators:
-            self._assembly = DenseAssembly(self.collocation, self.units, self._row_weights)
-        elif self._assembly is None:
-            weights = self._weights, self._join_weights, self._condition_weights
-            self._assembly = Assembly(self.collocation, self._per_variable, self.units, *weights)
+        if self._assembly is None:
+            self._assembly = self._new_assembly()
         return self._assembly.jacobian(self.evaluation(z))
+
+    def _new_assembly(self) -> Assembly | DenseAssembly | SparseAssembly:
+        collocation, program, pointwise = self.collocation, self.collocation.program, self._weights
+        if program.operators:
+            return DenseAssembly(collocation, self.units, self._row_weights)
+        if program.integrals:
+            quadrature = collocation.quadrature[:, None].repeat(len(program.integrals), axis=1)
+            pointwise = np.concatenate([pointwise, quadrature], axis=1)
+        weights = pointwise, self._join_weights, self._condition_weights
+        if (plan := sparse_plan(program, self.mesh)) is not None:
+            return SparseAssembly(collocation, plan, self._per_variable, *weights)
+        return Assembly(collocation, self._per_variable, self.units, *weights)
 
     def _in_parts(
         self, solver: Callable[..., Linearization], z: Array, *rest: Any

@@ -1,7 +1,8 @@
 """Refusing a problem that is past the size limits."""
 
 from fextend._arguments import check_whole
-from fextend._discrete.mesh import LARGEST_N, MOST_ENTRIES, PANEL_RESOLUTION
+from fextend._discrete.mesh import LARGEST_N, MOST_ENTRIES
+from fextend._discrete.size import entries, least_resolution
 from fextend._refine.truncation import plain_mesh
 from fextend._statement.model import Model
 
@@ -15,10 +16,11 @@ def check_size(model: Model, n: int | None) -> None:
                 f"n = {n} is past the limit of {LARGEST_N}. Leave n out, and the solver will "
                 "divide the domain into as many panels as the solution needs."
             )
-    mesh, unknowns = plain_mesh(model, max(n or 0, PANEL_RESOLUTION)), len(model.program.orders)
-    if mesh.entries(unknowns) > MOST_ENTRIES:
+    mesh = plain_mesh(model, max(n or 0, least_resolution(model.program)))
+    unknowns = len(model.program.orders)
+    if (size := entries(model.program, mesh)) > MOST_ENTRIES:
         raise ValueError(
             f"{unknowns} real unknown(s) on {mesh.panels} panel(s) of n = {mesh.n} need a Jacobian "
-            f"of {mesh.entries(unknowns):,} entries, past the limit of {MOST_ENTRIES:,}. Use fewer "
-            "unknowns or breakpoints, or a smaller n."
+            f"of {size:,} entries, past the limit of {MOST_ENTRIES:,}. Use fewer "
+            "unknowns, couplings or breakpoints, or a smaller n."
         )

@@ -7,7 +7,8 @@ import numpy as np
 
 from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh
+from fextend._discrete.mesh import MOST_ENTRIES, Mesh
+from fextend._discrete.size import entries, least_resolution
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine import truncation
@@ -61,8 +62,8 @@ class Refiner:
         return self.resolve(*self._start(state, mesh))
 
     def _start(self, state: State, mesh: Mesh) -> tuple[Collocation, Array]:
-        if mesh.n < PANEL_RESOLUTION:
-            mesh = mesh.with_n(PANEL_RESOLUTION)
+        if mesh.n < (least := least_resolution(self.model.program)):
+            mesh = mesh.with_n(least)
         collocation = Collocation(self.model, mesh, self.viscosity)
         return collocation, collocation.space.transfer(state)
 
@@ -103,7 +104,7 @@ class Refiner:
                 if careful or verdict.error <= self.tol or not goes_on:
                     return self._conclude(passes)
                 c, careful = settled.c, True
-            elif finer.entries(len(collocation.space.orders)) > MOST_ENTRIES:
+            elif entries(self.model.program, finer) > MOST_ENTRIES:
                 return self._conclude(passes, Flaw.TOO_LARGE)
             else:
                 collocation, careful = Collocation(self.model, finer, self.viscosity), False

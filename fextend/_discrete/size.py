@@ -1,0 +1,54 @@
+"""What a Jacobian will take in memory and time, known before any of it is built."""
+
+from fextend._discrete.fronts import Plan, plan_for
+from fextend._discrete.mesh import COARSEST, MOST_ENTRIES, PANEL_RESOLUTION, Mesh
+from fextend._symbolic.program import Program
+
+# With fewer unknowns, whole panels are factorised sooner than the coupling could be looked at.
+MANY_UNKNOWNS = 6
+# A dense Jacobian is held several times over while it is factorised, and a sparse one once.
+DENSE_COPIES = 3
+# A front takes as long in Python as this many operations do.
+FRONT_OVERHEAD = 1e6
+
+
+def sparse_plan(program: Program, mesh: Mesh) -> Plan | None:
+    """Return the plan of a sparse elimination, if that is quicker than taking panels whole."""
+    unknowns = len(program.orders)
+    if unknowns < MANY_UNKNOWNS or program.operators:
+        return None
+    if unknowns * mesh.entries(1) > DENSE_COPIES * MOST_ENTRIES:  # No order could make it fit.
+        return None
+    plan = plan_for(program, mesh)
+    return plan if _sparse_operations(plan) < _dense_operations(program, mesh) else None
+
+
+def entries(program: Program, mesh: Mesh) -> int:
+    """Return the size of the Jacobian, to be held against ``MOST_ENTRIES``."""
+    if (plan := sparse_plan(program, mesh)) is not None:
+        return plan.entries // DENSE_COPIES
+    dense = mesh.entries(len(program.orders))
+    if program.operators:  # Each has matrices of its own, to the grid and to the probes.
+        return mesh.panels * (dense + len(program.operators) * mesh.entries(1))
+    return dense
+
+
+def step_cost(program: Program, mesh: Mesh) -> float:
+    """Return a model of the time of one step, in about microseconds."""
+    plan = sparse_plan(program, mesh)
+    operations = _dense_operations(program, mesh) if plan is None else _sparse_operations(plan)
+    return (90 if mesh.panels == 1 else 250 + 60 * mesh.panels) + 5e-5 * operations
+
+
+def least_resolution(program: Program) -> int:
+    """Return the n at which refinement starts. For many unknowns a pass costs less than modes."""
+    return PANEL_RESOLUTION if len(program.orders) < MANY_UNKNOWNS else COARSEST
+
+
+def _dense_operations(program: Program, mesh: Mesh) -> float:
+    width = (mesh.entries(len(program.orders)) / mesh.panels) ** 0.5
+    return float((mesh.panels * width) ** 3 if program.operators else mesh.panels * width**3)
+
+
+def _sparse_operations(plan: Plan) -> float:
+    return plan.operations + FRONT_OVERHEAD * len(plan.widths)
