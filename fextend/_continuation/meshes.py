@@ -7,6 +7,7 @@ import numpy as np
 from fextend._continuation.family import Family, Point
 from fextend._continuation.seeds import plain_mesh
 from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh, resolution_above
+from fextend._discrete.size import entries
 from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.adapt import mesh_holding
@@ -51,7 +52,7 @@ def mesh_for(family: Family, point: Point, mode: State, mesh: Mesh) -> Mesh | No
             better = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
         else:
             better = mesh.cut(mesh.edges[1:] - mesh.widths / 2)
-    return better if better.entries(len(peaks)) <= MOST_ENTRIES else None
+    return better if entries(model.program, better) <= MOST_ENTRIES else None
 
 
 def lightened(family: Family, point: Point) -> Point:

@@ -26,6 +26,7 @@ from fextend._continuation.extended import (
 from fextend._continuation.family import Kind, Point
 from fextend._continuation.meshes import richer_mesh
 from fextend._discrete.mesh import MOST_ENTRIES
+from fextend._discrete.size import entries
 from fextend._types import Array
 
 # The corrector is singular at a branch point, so the branch is interpolated across it from points
@@ -62,7 +63,7 @@ def locate(locator: Locator, arc: Arc, kind: Kind) -> SpecialPoint:
     point = arc.system.point(found.y, kind)
     for level in (1, 2):
         mesh = richer_mesh(family, point, point.find.mesh)
-        if level > 1 and mesh.entries(len(point.find.state.functions.series)) > MOST_ENTRIES:
+        if level > 1 and entries(family.model(*point.values).program, mesh) > MOST_ENTRIES:
             break
         arc = _moved(arc, arc.system.on(point, mesh))
         found = locator(arc, found.theta, level)

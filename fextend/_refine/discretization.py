@@ -8,6 +8,7 @@ from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.complex_system import check_basis
 from fextend._discrete.mesh import MOST_ENTRIES
+from fextend._discrete.size import entries
 from fextend._refine.fixed import on_mesh, plain_panels, refitted
 from fextend._refine.limits import check_size
 from fextend._refine.outcome import Find, Miss
@@ -85,8 +86,7 @@ class Panels:
         return on_mesh(self.model, find, plain_panels(self.model, find, n))
 
     def is_affordable(self, find: Find, n: int) -> bool:
-        unknowns = len(self.model.program.orders)
-        return plain_panels(self.model, find, n).entries(unknowns) <= MOST_ENTRIES
+        return entries(self.model.program, plain_panels(self.model, find, n)) <= MOST_ENTRIES
 
 
 def discretization_for(

@@ -94,7 +94,9 @@ class Symbols(np.ndarray[Any, Any]):
 
 def _ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
     (target,) = options.pop("out", (None,))
-    if method != "__call__" or ufunc.signature:  # Sums and matrix products reduce to + and *.
+    if ufunc is np.matmul and not options and _is_matrix_product(*inputs):
+        result = _matrix_product(*inputs)
+    elif method != "__call__" or ufunc.signature:  # Sums and matrix products reduce to + and *.
         result = _wrap(getattr(ufunc, method)(*map(_plain, inputs), **options))
     elif options or ufunc.nout > 1:
         return NotImplemented
@@ -104,6 +106,21 @@ def _ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: dict[st
         return result
     target[...] = result
     return target
+
+
+def _is_matrix_product(matrix: Any, other: Any) -> bool:
+    is_plain = type(matrix) is np.ndarray and matrix.ndim == 2 and matrix.dtype != object
+    return is_plain and np.ndim(other) in (1, 2) and matrix.shape[1] == len(other)
+
+
+def _matrix_product(matrix: Array, other: Any) -> Any:
+    """Visit only the entries that are not zero."""
+    other, result = _plain(other), np.zeros((len(matrix), *np.shape(other)[1:]), object)
+    for i, j in np.argwhere(matrix).tolist():
+        for k in np.ndindex(other.shape[1:]):
+            term = _record(np.multiply, matrix[i, j], other[j, *k])
+            result[i, *k] = _record(np.add, result[i, *k], term)
+    return _wrap(result)
 
 
 def _function(function: Any, args: Sequence[Any], options: dict[str, Any]) -> Any:

@@ -1,5 +1,7 @@
 """Checks that a problem's conditions can pin down a solution."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fextend._plots.common import listed
@@ -105,31 +107,62 @@ def _count_repeats(model: Model) -> int:
         return 0
     with np.errstate(all="ignore"):
         values, partials = np.array(rows.values(inputs)), rows.partials(inputs)
-    matrix = np.zeros((rows.count, len(rows.unknowns)))
-    for (row, leaf), partial in zip(rows.pattern, partials, strict=True):
-        matrix[row, rows.unknowns.index(leaf)] = partial
-    usable = np.array(rows.affine, bool) & np.isfinite(values + matrix.sum(axis=1))
-    balanced = _unit_rows(np.where(usable[:, None], matrix, 0.0).T)[0].T
-    unit, lengths = _unit_rows(balanced)
-    values = values / lengths
-    independent: list[int] = []
-    for row in np.flatnonzero(usable).tolist():
-        mix = np.linalg.lstsq(unit[independent].T, unit[row], rcond=None)[0]
-        if np.linalg.norm(mix @ unit[independent] - unit[row]) > DEPENDENCE:
-            independent.append(row)
-        elif abs(mix @ values[independent] - values[row]) > DEPENDENCE * abs(values[usable]).max():
-            culprits = {
-                k // width + 1 for k, m in zip(independent, mix, strict=True) if abs(m) > 1e-8
-            }
-            listed = " and ".join(map(str, sorted({*culprits, row // width + 1})))
-            raise ValueError(
-                f"The conditions contradict each other: no function meets number {listed} of bc. "
-                "Check the point, the derivative and the value in each."
-            )
-    return (int(usable.sum()) - len(independent)) // width
+    places = {leaf: place for place, leaf in enumerate(rows.unknowns)}
+    pattern = np.array([(row, places[leaf]) for row, leaf in rows.pattern], int).reshape(-1, 2)
+    entries = np.array(partials, float)
+    usable = np.isfinite(values + np.bincount(pattern[:, 0], entries, rows.count))
+    usable &= np.array(rows.affine, bool)
+    kept = usable[pattern[:, 0]]
+    (owners, columns), entries = pattern[kept].T, entries[kept]
+    entries /= _lengths(columns, entries, len(places))[columns]
+    lengths = _lengths(owners, entries, rows.count)
+    entries, values = entries / lengths[owners], values / lengths
+    slack, repeats = DEPENDENCE * np.abs(values[usable]).max(initial=0), 0
+    # A condition with a value that no other has can be no part of a repeat.
+    usable[owners[(np.bincount(columns)[columns] == 1) & (entries != 0)]] = False
+    for group in _linked(np.flatnonzero(usable), owners, columns):
+        inside = np.isin(owners, group)
+        used, local = np.unique(columns[inside], return_inverse=True)
+        unit = np.zeros((len(group), len(used)))
+        unit[group.searchsorted(owners[inside]), local] = entries[inside]
+        for row, mix in _dependences(unit):
+            repeats += 1
+            if abs(mix @ values[group] - values[group[row]]) > slack:
+                culprits = np.unique(group[[*np.flatnonzero(abs(mix) > 1e-8), row]] // width + 1)
+                raise ValueError(
+                    "The conditions contradict each other: no function meets number "
+                    f"{' and '.join(map(str, culprits))} of bc. "
+                    "Check the point, the derivative and the value in each."
+                )
+    return repeats // width
 
 
-def _unit_rows(matrix: Array) -> tuple[Array, Array]:
-    lengths = np.linalg.norm(matrix, axis=1)
-    lengths[lengths == 0] = 1.0
-    return matrix / lengths[:, None], lengths
+def _lengths(indices: Array, entries: Array, count: int) -> Array:
+    lengths = np.sqrt(np.bincount(indices, entries**2, count))
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def _linked(rows: Array, owners: Array, columns: Array) -> list[Array]:
+    """Split some rows into groups that share no column."""
+    groups = {row: [row] for row in rows.tolist()}
+    first: dict[int, int] = {}
+    for row, column in zip(owners.tolist(), columns.tolist(), strict=True):
+        if row in groups and groups[row] is not (other := groups[first.setdefault(column, row)]):
+            small, large = sorted([groups[row], other], key=len)
+            large += small
+            groups.update(dict.fromkeys(small, large))
+    return [np.sort(group) for row, group in groups.items() if group[0] == row]
+
+
+def _dependences(unit: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each row that the earlier ones span, with the mix of rows that gives it."""
+    kept = np.arange(len(unit))
+    while len(kept):
+        triangle = np.zeros((len(kept), len(kept)))
+        triangle[: unit.shape[1]] = np.linalg.qr(unit[kept].T, "r")
+        if not len(spanned := np.flatnonzero(np.abs(triangle.diagonal()) <= DEPENDENCE)):
+            return
+        k, mix = spanned[0], np.zeros(len(unit))
+        mix[kept[:k]] = np.linalg.solve(triangle[:k, :k], triangle[:k, k])
+        yield kept[k], mix
+        kept = np.delete(kept, k)

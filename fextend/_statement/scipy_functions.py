@@ -69,24 +69,26 @@ class ArrayFunction(ABC):
 
     def _agrees(self, formula: Formula, guess: Sequence[Any], fixed: int) -> bool:
         random, compared = np.random.default_rng(0), 0
-
-        def near(value: Any, spread: float, relative: bool) -> Any:
-            real, imaginary = random.standard_normal((2, *np.shape(value)))
-            noise = real + 1j * imaginary if self.dtype is complex else real
-            return value + spread * noise * ((np.abs(value).max() or 1.0) if relative else 1.0)
-
+        centre = np.array(np.broadcast_arrays(*guess[fixed:]), self.dtype)
+        sizes = np.abs(centre).reshape(len(centre), -1).max(axis=1)
         for spread, relative in [(0.0, True), *((s, r) for s in SPREADS for r in (True, False))]:
-            inputs = [*guess[:fixed], *(near(value, spread, relative) for value in guess[fixed:])]
+            real, imaginary = random.standard_normal((2, *centre.shape))
+            noise = real + 1j * imaginary if self.dtype is complex else real
+            varied = centre + spread * (noise.T * np.where(relative & (sizes > 0), sizes, 1.0)).T
+            pairs = zip(varied, guess[fixed:], strict=True)
+            inputs = [*guess[:fixed], *(a if np.ndim(b) else a.flat[0] for a, b in pairs)]
             try:
                 expected = self.numbers(inputs)
             except Exception:  # The code need not accept every value.
                 continue
-            for wanted, value in zip(expected, formula(inputs), strict=True):
-                finite = np.isfinite(wanted)
-                size = np.abs(wanted).max(where=finite, initial=0.0)
-                if not (np.abs(value - wanted) <= AGREEMENT * size).all(where=finite):
-                    return False
-                compared += bool(spread and finite.any())
+            values, finite = np.empty(expected.shape, complex), np.isfinite(expected)
+            for row, value in zip(range(len(values)), formula(inputs), strict=True):
+                values[row] = value
+            axes = tuple(range(1, expected.ndim))
+            size = np.abs(expected).max(axes, keepdims=True, where=finite, initial=0.0)
+            if not (np.abs(values - expected) <= AGREEMENT * size).all(where=finite):
+                return False
+            compared += bool(spread and finite.any())
         return compared > 0
 
     def outputs(self, inputs: Sequence[Any], fixed: int) -> Sequence[Any]:

@@ -55,11 +55,11 @@ class Rows:
         self.affine = [node.is_affine for node in outputs]
         self.is_affine = all(self.affine)
         self.unknowns = [leaf for leaf in self.values.leaves if is_unknown(leaf)]
+        places = {leaf: place for place, leaf in enumerate(self.unknowns)}
         entries = [
             (row, leaf, node.graph.partial(node, leaf))
             for row, node in enumerate(outputs)
-            for leaf in self.unknowns
-            if leaf in node.leaves
+            for leaf in sorted(filter(places.__contains__, node.leaves), key=places.__getitem__)
         ]
         entries.sort(key=lambda entry: not entry[2].is_fixed)
         self.pattern = [(row, leaf) for row, leaf, _ in entries]

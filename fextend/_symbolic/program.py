@@ -205,12 +205,14 @@ def _factors(node: Node) -> list[Node]:
 
 
 def _implicit_unknowns(equations: list[Node], orders: list[int]) -> tuple[int, ...]:
-    graph, highest = equations[0].graph, [("jet", i, order) for i, order in enumerate(orders)]
-    return tuple(
-        i
-        for i, leaf in enumerate(highest)
-        if any(graph.partial(row, leaf).leaves.intersection(highest) for row in equations)
-    )
+    highest = {("jet", i, order) for i, order in enumerate(orders)}
+    implicit = {
+        leaf[1]
+        for row in equations
+        for leaf in row.leaves & highest
+        if row.graph.partial(row, leaf).leaves & highest
+    }
+    return tuple(sorted(implicit))
 
 
 def _signature(equations: list[Node]) -> Array:

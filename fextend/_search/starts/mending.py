@@ -72,7 +72,7 @@ def fit_followers(system: System, z: Array, leader: int) -> Array:
 def fit_scalars(system: System, z: Array) -> Array:
     """Choose the scalars that suit the functions best: a Rayleigh quotient, in general."""
     space = system.space
-    columns = system.jacobian(z).equations[:, :, space.width :].reshape(-1, space.scalars)
+    columns = system.jacobian(z).scalar_columns()
     rows = finite(system.residual(z)[: len(columns)])
     change = np.linalg.lstsq(finite(columns), -rows, rcond=1e-10)[0]
     return np.concatenate([z[: space.first_scalar], z[space.first_scalar :] + change])

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import fextend as fx
-from fextend._discrete import fronts, size
+from fextend._discrete import fronts
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize, factorize_quickly
 from fextend._discrete.mesh import Mesh
