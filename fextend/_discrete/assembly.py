@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fextend._discrete.collocation import Collocation, Evaluation
-from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.panel_jacobian import PanelJacobian
 from fextend._discrete.points import Points, call
 from fextend._discrete.scaling import finite
 from fextend._symbolic.kernel import Rows
@@ -69,7 +69,7 @@ class Assembly:
         self._fixed_joins: tuple[Array, Array] | None = None
         self._fixed_conditions: Array | None = None
 
-    def jacobian(self, rows: Evaluation) -> Jacobian:
+    def jacobian(self, rows: Evaluation) -> PanelJacobian:
         """Return the derivative of the weighted rows with respect to the scaled coefficients."""
         program, batch = self._collocation.program, rows.c.shape[:-1]
         count = len(program.orders)
@@ -79,7 +79,7 @@ class Assembly:
         if conditions is None:
             conditions = self._conditions(rows, blocks[..., count:, :, :])
         equations = blocks[..., :count, :, :].reshape(*blocks.shape[:-3], -1, blocks.shape[-1])
-        return Jacobian(equations, *(self._fixed_joins or self._joins(rows)), conditions)
+        return PanelJacobian(equations, *(self._fixed_joins or self._joins(rows)), conditions)
 
     def _joins(self, rows: Evaluation) -> tuple[Array, Array]:
         joins, space = self._collocation.program.joins, self._collocation.space

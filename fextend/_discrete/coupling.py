@@ -5,7 +5,7 @@ or a condition) and one *block* of columns (an unknown on a panel).
 """
 
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from fextend._types import Array
 
 # A row or an unknown is a hub if it has this many times the usual number of couplings.
 HUB = 8
+
+# A point, and perhaps a side.
+Place = tuple[Any, ...]
 
 
 class Ordering(NamedTuple):
@@ -36,9 +39,9 @@ class Coupling:
     The pieces are the equations' by panel, the joins' by edge and side, and the conditions'.
     """
 
-    def __init__(self, program: Program, panels: int, homes: dict[tuple[float, ...], int]) -> None:
+    def __init__(self, program: Program, panels: int, homes: dict[Place, int]) -> None:
         count, joins = len(program.orders), program.joins.count
-        self.unknowns, self.panels = count, panels
+        self.unknowns, self.panels, self.condition_count = count, panels, program.conditions.count
         pointwise = np.array(pairs_in(program.pointwise), int).reshape(-1, 2)
         self.equations = equations = pointwise[pointwise[:, 0] < count]
         joined = np.array(pairs_in(program.joins), int).reshape(-1, 2)
@@ -130,14 +133,12 @@ def coupling_of(program: Program, mesh: Mesh) -> Coupling:
 
 
 @lru_cache(maxsize=16)
-def _coupling(
-    program: Program, panels: int, homes: tuple[tuple[tuple[float, ...], int], ...]
-) -> Coupling:
+def _coupling(program: Program, panels: int, homes: tuple[tuple[Place, int], ...]) -> Coupling:
     return Coupling(program, panels, dict(homes))
 
 
 @lru_cache(maxsize=16)
-def _places(program: Program) -> list[tuple[float, ...]]:
+def _places(program: Program) -> list[Place]:
     return list({leaf[2:] for leaf in program.conditions.unknowns if leaf[0] == "at"})
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fextend._discrete.collocation import Collocation, Evaluation
-from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.panel_jacobian import PanelJacobian
 from fextend._discrete.points import NonlocalPoints, Points, call
 from fextend._discrete.scaling import finite
 from fextend._symbolic.graph import Leaf
@@ -19,7 +19,7 @@ class DenseAssembly:
     def __init__(self, collocation: Collocation, units: Array, row_weights: Array) -> None:
         self._collocation, self._units, self._row_weights = collocation, units, row_weights
 
-    def jacobian(self, rows: Evaluation) -> Jacobian:
+    def jacobian(self, rows: Evaluation) -> PanelJacobian:
         """Return the derivative of the weighted rows with respect to the scaled coefficients."""
         collocation, batch = self._collocation, rows.c.shape[:-1]
         program, space, grid = collocation.program, collocation.space, collocation.grid
@@ -41,7 +41,9 @@ class DenseAssembly:
             finite(matrix), [matrix.shape[-2] - program.conditions.count], axis=-2
         )
         none = np.empty((0, 0, space.size))
-        return Jacobian(blocks[..., None, :, :], none, none[..., : space.first_scalar], conditions)
+        return PanelJacobian(
+            blocks[..., None, :, :], none, none[..., : space.first_scalar], conditions
+        )
 
     def _chain(
         self,

@@ -91,7 +91,9 @@ class Plan:
 
         def spelt(items: list[int], places: dict[int, slice]) -> Array:
             shifts = [places[item].start - numbers[item][0] for item in items]
-            return numbered(items) + np.array(shifts, int).repeat([sizes[i] for i in items])
+            return np.asarray(
+                numbered(items) + np.array(shifts, int).repeat([sizes[i] for i in items])
+            )
 
         fronts, before = [], list[int]()
         lists = (_by_step(each, count) for each in (arrivals, starts, homes))

@@ -10,24 +10,23 @@ from scipy.linalg import blas, lapack
 from core_solvers import Linearization
 from fextend._discrete.frontal_qr import FrontalQR
 from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.panel_jacobian import PanelJacobian
 from fextend._discrete.panel_qr import PanelQR
 from fextend._discrete.sparse_jacobian import SparseJacobian
 from fextend._types import EPSILON, Array
-
-AnyJacobian = Jacobian | SparseJacobian
 
 # With no singular value below this, the normal equations keep several digits of the step.
 FIRM = 1e-4
 
 
-def factorize(jacobian: AnyJacobian, r: Array) -> Linearization:
+def factorize(jacobian: Jacobian, r: Array) -> Linearization:
     """Factorise stably."""
     if isinstance(jacobian, SparseJacobian):
         return _by_fronts(jacobian, r, None)
     return PanelQR(jacobian, r)
 
 
-def factorize_quickly(jacobian: AnyJacobian, r: Array, damping: Any = 0.0) -> Linearization:
+def factorize_quickly(jacobian: Jacobian, r: Array, damping: Any = 0.0) -> Linearization:
     """Use the normal equations where they serve: later steps mend their error.
 
     With ``damping`` the step minimises ‖r + Jp‖² + (damping·‖r‖·‖p‖)², after Levenberg.
@@ -47,7 +46,7 @@ def factorize_quickly(jacobian: AnyJacobian, r: Array, damping: Any = 0.0) -> Li
     return Gathered(linear.step.shape, [(slice(None), linear), *again])
 
 
-def factorize_reliably(jacobian: AnyJacobian, r: Array) -> tuple[Linearization, float, Array]:
+def factorize_reliably(jacobian: Jacobian, r: Array) -> tuple[Linearization, float, Array]:
     """Return a factorisation whose one step can be trusted, and its ``softest_direction``."""
     if jacobian.panels == 1:
         linear = factorize_quickly(jacobian, r)
@@ -61,7 +60,7 @@ def factorize_reliably(jacobian: AnyJacobian, r: Array) -> tuple[Linearization, 
 class NormalEquations:
     """A Cholesky factor of JᵀJ + shift on one panel, unless a run has ``failed``."""
 
-    def __init__(self, jacobian: Jacobian, r: Array, shift: Any) -> None:
+    def __init__(self, jacobian: PanelJacobian, r: Array, shift: Any) -> None:
         equations, size = jacobian.equations[..., 0, :, :], jacobian.equations.shape[-1]
         matrix = np.empty((*r.shape, size))
         matrix[..., : equations.shape[-2], :] = equations

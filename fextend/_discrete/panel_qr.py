@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fextend._clock import checkpoint
-from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.panel_jacobian import PanelJacobian
 from fextend._types import EPSILON, Array
 
 # Raises the diagonal of a Gram matrix just clear of its rounding error.
@@ -26,7 +26,7 @@ class PanelQR:
     Inside, arrays are indexed by panel and then by run.
     """
 
-    def __init__(self, jacobian: Jacobian, r: Array, shift: Any = None) -> None:
+    def __init__(self, jacobian: PanelJacobian, r: Array, shift: Any = None) -> None:
         self._batch, self._stable = r.shape[:-1], shift is None
         joins, width = jacobian.after.shape[-2:]
         conditions = jacobian.conditions.shape[-2]
@@ -117,7 +117,7 @@ class PanelQR:
                 solution[:] = lapack.dpotrs(last[: len(right), :-1], right)[0]
         return self._sweep_back(local.reshape(panels, runs, width, 1), later)
 
-    def _lay_out(self, jacobian: Jacobian, r: Array) -> tuple[Array, Array, Array]:
+    def _lay_out(self, jacobian: PanelJacobian, r: Array) -> tuple[Array, Array, Array]:
         """Return the blocks, how each panel enters the link before it, and the first carry.
 
         A block's rows are the carried ones, the joins and the equations. Its columns are the

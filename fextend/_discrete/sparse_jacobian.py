@@ -9,7 +9,7 @@ from fextend._types import Array
 
 
 class SparseJacobian(NamedTuple):
-    """The rows and columns are those of ``Jacobian``, and so are the methods.
+    """The rows and columns are those of ``PanelJacobian``, and so are the methods.
 
     In a batch the ``pieces`` and ``scalars`` have a leading axis for the runs.
     """
@@ -23,6 +23,17 @@ class SparseJacobian(NamedTuple):
     def panels(self) -> int:
         """The number of panels."""
         return self.plan.coupling.panels
+
+    @property
+    def conditions(self) -> Array:
+        """The whole rows of a single matrix's conditions."""
+        plan, first = self.plan, self.plan.height - self.plan.coupling.condition_count
+        matrix = np.zeros((plan.height - first, self.border.shape[1]))
+        matrix[:, plan.width :] = self.scalars[first:]
+        for piece, (rows, columns) in zip(self.pieces, plan.places, strict=True):
+            if rows.start >= first:
+                matrix[rows.start - first, columns] = piece
+        return np.vstack([matrix, self.border]) if len(self.border) else matrix
 
     def of_run(self, run: int) -> "SparseJacobian":
         """Return one matrix of a batch."""

@@ -11,7 +11,8 @@ from core_solvers import Linearization
 from fextend._discrete.assembly import Assembly
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.dense_assembly import DenseAssembly
-from fextend._discrete.linear import AnyJacobian, Gathered, factorize, factorize_quickly
+from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.linear import Gathered, factorize, factorize_quickly
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity, distances, scales_for
 from fextend._discrete.size import sparse_plan
@@ -148,7 +149,7 @@ class System:
             lambda z, r, damping: factorize_quickly(self.jacobian(z), r, damping), z, r, damping
         )
 
-    def jacobian(self, z: Array) -> AnyJacobian:
+    def jacobian(self, z: Array) -> Jacobian:
         """Return the exact derivative of the residual. Partials that are not finite count as 0."""
         if self._assembly is None:
             self._assembly = self._new_assembly()

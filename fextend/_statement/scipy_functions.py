@@ -69,7 +69,7 @@ class ArrayFunction(ABC):
 
     def _agrees(self, formula: Formula, guess: Sequence[Any], fixed: int) -> bool:
         random, compared = np.random.default_rng(0), 0
-        centre = np.array(np.broadcast_arrays(*guess[fixed:]), self.dtype)
+        centre: Array = np.array(np.broadcast_arrays(*guess[fixed:]), self.dtype)
         sizes = np.abs(centre).reshape(len(centre), -1).max(axis=1)
         for spread, relative in [(0.0, True), *((s, r) for s in SPREADS for r in (True, False))]:
             real, imaginary = random.standard_normal((2, *centre.shape))
