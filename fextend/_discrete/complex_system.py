@@ -51,7 +51,8 @@ class LeastSquaresSystem:
             )
         self._weight = 1 / math.sqrt(basis.m + 1)
         # Integrands are evaluated at Gauss points, which follow the grid in every array of values.
-        nodes, self._quadrature: Array = _gauss_rule(basis) if program.integrals else np.zeros((2, 0))
+        self._quadrature: Array
+        nodes, self._quadrature = _gauss_rule(basis) if program.integrals else np.zeros((2, 0))
         self._at_nodes = modes_at(basis, nodes)
         self._fixed = self._model.constants | self._functions_of_x(np.append(basis.grid, nodes))
         ones = np.ones(basis.size)
