@@ -12,8 +12,9 @@ from fextend._refine.discretization import discretization_for
 from fextend._refine.recheck import fingerprint
 from fextend._results.solutions import Solutions, StopReason
 from fextend._search.guesses import read_guesses
+from fextend._search.options import Options
 from fextend._search.report import report
-from fextend._search.search import Options, Search
+from fextend._search.search import Search
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._workers import Workers, numerics
@@ -111,4 +112,4 @@ def solve(
             reason = StopReason.TIME_LIMIT
         except KeyboardInterrupt:
             reason = StopReason.INTERRUPTED
-        return report(model, search.census, reason, tol, discretization, started)
+        return report(search, reason, started)

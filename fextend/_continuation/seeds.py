@@ -10,8 +10,9 @@ from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._progress import Progress
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess
-from fextend._search.search import Options, Search
-from fextend._search.survey import first_mesh
+from fextend._search.options import Options
+from fextend._search.scales import first_mesh
+from fextend._search.search import Search
 from fextend._statement.model import Model
 from fextend._workers import Workers
 
@@ -65,7 +66,7 @@ def sample(
         reason = search.run([Guess(model, guess.parts) for guess in guesses])
     except OutOfTime:
         reason = StopReason.TIME_LIMIT
-    return Sample([Point(value, entry.find) for entry in search.census.pursued], reason)
+    return Sample([Point(value, entry.find) for entry in search.tally.pursued], reason)
 
 
 def plain_mesh(model: Model) -> Mesh:

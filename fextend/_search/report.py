@@ -5,24 +5,25 @@ import time
 import warnings
 
 from fextend._discrete.mesh import MOST_ENTRIES
-from fextend._refine.conversion import as_solution, simplicity
-from fextend._refine.discretization import Discretization
+from fextend._refine.conversion import as_solution
 from fextend._refine.outcome import Flaw
 from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions, StopReason
-from fextend._search.census import Census
+from fextend._search.scope import scope
+from fextend._search.search import Search
+from fextend._search.tally import Tally
 from fextend._statement.model import Model
 
 _ENDED_BY_ITSELF = (StopReason.SATURATED, StopReason.UNIQUE)
 # What follows "3 solutions found".
 _SEQUELS = {
-    StopReason.SATURATED: ", and no other in the last {quiet} of {runs} runs. The chance that one "
-    "more converged run gives a new one is about {chance:.1%}; this is evidence, not proof.",
+    StopReason.SATURATED: ", and every check agrees that there is no other within its reach. "
+    "This is evidence, not proof.",
     StopReason.UNIQUE: ". The problem is linear, so there is no other.",
     StopReason.MAX_SOLUTIONS: ", as asked. There may be more.",
     StopReason.MORE_REMAIN: ", and more remain, perhaps infinitely many. These are the simplest "
     "that were reached; raise max_solutions or give a guess for others.",
-    StopReason.UNRESOLVED: ", but a likely one could not be resolved. Give breakpoints at any jump "
-    "or singularity, or a looser tol.",
+    StopReason.UNRESOLVED: ", but more are likely that could not be resolved. Give breakpoints at "
+    "any jump or singularity, a guess, or a looser tol.",
     StopReason.WORK_LIMIT: " in {runs} runs, too few to rule out others. Give a time_limit to "
     "search for longer.",
     StopReason.TIME_LIMIT: " before the time limit. There may be more.",
@@ -30,23 +31,17 @@ _SEQUELS = {
 }
 
 
-def report(
-    model: Model,
-    census: Census,
-    reason: StopReason,
-    tol: float,
-    discretization: Discretization,
-    started: float,
-) -> Solutions:
+def report(search: Search, reason: StopReason, started: float) -> Solutions:
     """Return the solutions, guessed ones first and then the simplest."""
-    entries = census.pursued
+    model, tally, tol = search.model, search.tally, search.options.tol
+    discretization, entries = search.collector.discretization, tally.pursued
     if len(entries) > 1:
-        entries = sorted(
-            entries, key=lambda e: (0,) if e.from_guess else (1, *simplicity(model, e.find))
-        )
+        entries = sorted(entries, key=lambda entry: entry.order)
     finds, cut_short = discretization.reported([entry.find for entry in entries])
-    reason = _final_reason(census, cut_short or reason)
-    message = _message(model, census, reason)
+    reason = _final_reason(tally, cut_short or reason)
+    message = " ".join(
+        [_verdict(tally, reason), *scope(search, reason), *_remarks(model, tally, reason)]
+    )
     worst = max((find.error for find in finds if find.isolated), default=0.0)
     if worst > tol:
         cause = discretization.remedy or _why_unresolved(tol)
@@ -54,18 +49,18 @@ def report(
         message += " " + shortfall
         if discretization.remedy is None:
             warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
-    miss = census.nearest_miss
+    miss = tally.nearest_miss
     return Solutions(
         _items=tuple(as_solution(model, find, tol) for find in finds),
         stop_reason=reason,
         message=message,
         search=SearchReport(
-            runs=census.runs,
-            steps=census.steps,
+            runs=tally.runs,
+            steps=tally.steps,
             seconds=time.perf_counter() - started,
             hits=tuple(entry.hits for entry in entries),
-            chance_of_more=_chance_of_more(census, reason),
-            discarded=census.flaws.total(),
+            chance_of_more=_chance_of_more(tally, reason),
+            discarded=tally.flaws.total(),
             best_residual=miss.residual if math.isfinite(miss.residual) else math.nan,
             worst_x=miss.worst_x,
             histories=tuple(entry.history for entry in entries),
@@ -73,42 +68,40 @@ def report(
     )
 
 
-def _final_reason(census: Census, reason: StopReason) -> StopReason:
-    if census.has_continuum:
+def _final_reason(tally: Tally, reason: StopReason) -> StopReason:
+    if tally.has_continuum:
         cut_short = reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
         return reason if cut_short else StopReason.NOT_ISOLATED
     if reason not in _ENDED_BY_ITSELF:
         return reason
-    if census.entries:  # Beside true solutions, the candidates that fail are wild ones.
+    if reason is StopReason.UNIQUE and tally.entries:
         return reason
-    is_likely = census.flaws[Flaw.TOO_LARGE] or census.flaws[Flaw.UNRESOLVED]
-    return StopReason.UNRESOLVED if is_likely else StopReason.NONE_FOUND
+    if tally.flaws[Flaw.TOO_LARGE] or tally.flaws[Flaw.UNRESOLVED]:
+        return StopReason.UNRESOLVED
+    return reason if tally.entries else StopReason.NONE_FOUND
 
 
-def _chance_of_more(census: Census, reason: StopReason) -> float:
+def _chance_of_more(tally: Tally, reason: StopReason) -> float:
     if reason in (StopReason.MORE_REMAIN, StopReason.NOT_ISOLATED):
         return 1.0
-    return 0.0 if reason is StopReason.UNIQUE else census.chance_of_more
+    return 0.0 if reason is StopReason.UNIQUE else tally.chance_of_more
 
 
-def _message(model: Model, census: Census, reason: StopReason) -> str:
-    count = len(census.pursued)
-    found = f"{count or 'No'} solution{'s' * (count > 1)} found"
+def _verdict(tally: Tally, reason: StopReason) -> str:
     if reason is StopReason.NOT_ISOLATED:
-        return " ".join([_about_continuum(census), *_remarks(model, census, reason)])
-    sequel = _why_none(model, census) if reason is StopReason.NONE_FOUND else _SEQUELS[reason]
-    quiet, chance = census.runs - census.last_news, census.chance_of_more
-    sentence = found + sequel.format(runs=census.runs, quiet=quiet, chance=chance)
-    return " ".join([sentence, *_remarks(model, census, reason)])
+        return _about_continuum(tally)
+    count = len(tally.pursued)
+    sequel = _why_none(tally.model, tally) if reason is StopReason.NONE_FOUND else _SEQUELS[reason]
+    return f"{count or 'No'} solution{'s' * (count > 1)} found" + sequel.format(runs=tally.runs)
 
 
-def _about_continuum(census: Census) -> str:
+def _about_continuum(tally: Tally) -> str:
     advice = (
         "Fix the amplitude, as in u.diff()(a) - 1, or for a periodic or translation-invariant "
         "problem the phase, as in u.diff()(a)."
     )
     continuum = "to working precision they form a continuum, of which one point is listed."
-    if others := sum(entry.find.isolated for entry in census.pursued):
+    if others := sum(entry.find.isolated for entry in tally.pursued):
         return (
             f"{others} isolated solution{'s' * (others > 1)} found, and there may be more. Others "
             f"are not isolated: {continuum} If those are wanted, a condition is missing. {advice}"
@@ -119,30 +112,27 @@ def _about_continuum(census: Census) -> str:
     )
 
 
-def _why_none(model: Model, census: Census) -> str:
-    if census.flaws[Flaw.TRUNCATION]:
+def _why_none(model: Model, tally: Tally) -> str:
+    if tally.flaws[Flaw.TRUNCATION]:
         return (
             ". Candidates kept changing as the infinite domain was cut off further, so they may "
             "have no limit there. Check the conditions at infinity, or use a finite domain."
         )
-    if census.flaws[Flaw.SINGULAR]:
+    if tally.flaws[Flaw.SINGULAR]:
         return (
             ". The problem is linear, and singular to working precision: its load or conditions "
             "drive a free mode (a resonance)."
         )
     if model.program.is_linear:
         return ". The problem is linear, and its conditions seem impossible to meet."
-    return f" in {census.runs} runs. That does not prove that none exists."
+    return f" in {tally.runs} runs. That does not prove that none exists."
 
 
-def _remarks(model: Model, census: Census, reason: StopReason) -> list[str]:
-    remarks, miss = [], census.nearest_miss
-    if math.isfinite(census.cutoff):
-        width = f"{census.cutoff:.2g}"
-        remarks.append(f"Solutions much wider than {width} were not looked for, and need a guess.")
-    if census.entries:
+def _remarks(model: Model, tally: Tally, reason: StopReason) -> list[str]:
+    remarks, miss = [*getattr(model, "remarks", ())], tally.nearest_miss
+    if tally.entries:
         return remarks
-    if census.flaws[Flaw.TOO_LARGE]:
+    if tally.flaws[Flaw.TOO_LARGE]:
         remarks.append(f"It needs a Jacobian past the size limit of {MOST_ENTRIES:,} entries.")
     if math.isfinite(miss.residual):
         remarks.append(

@@ -8,7 +8,8 @@ import numpy as np
 import fextend as fx
 from fextend._clock import Deadline
 from fextend._progress import Progress
-from fextend._search.search import Options, Search
+from fextend._search.options import Options
+from fextend._search.search import Search
 from fextend._search.starts.draw import Kind
 from fextend._search.strategy import Strategy
 from fextend._statement.model import Model
@@ -75,7 +76,7 @@ def steps_to_last(problem, count, strategy, seed):
     with numerics(), contextlib.suppress(TimeoutError):
         search = Search(Model(problem), options, Workers(1), Budget(False, "", ""))
         search.run([])
-    return search.census.steps, len(search.census.entries) == count
+    return search.tally.steps, len(search.tally.entries) == count
 
 
 def main():

@@ -5,11 +5,11 @@ import enum
 import numpy as np
 
 from fextend._discrete.system import System
+from fextend._search.coarse import CoarseProblem
 from fextend._search.starts import variations
 from fextend._search.starts.mending import Conditions, fit_followers, fit_scalars
 from fextend._search.starts.shapes import Shapes
 from fextend._search.starts.waves import random_shape
-from fextend._search.terrain import Terrain
 from fextend._types import Array
 
 # A start that is too like a known solution is drawn again, up to this many times.
@@ -33,10 +33,10 @@ class Kind(enum.Enum):
 
 
 class Starts:
-    """Draws starts for one terrain."""
+    """Draws starts for one coarse problem."""
 
-    def __init__(self, terrain: Terrain, system: System) -> None:
-        self._shapes = Shapes(terrain, system)
+    def __init__(self, coarse: CoarseProblem, system: System) -> None:
+        self._shapes = Shapes(coarse, system)
         self._conditions = Conditions(self._shapes)
 
     def draw(self, kind: Kind, rng: np.random.Generator) -> Array:
@@ -60,11 +60,11 @@ class Starts:
         return fit_scalars(system, z) if system.space.scalars and rng.random() < FITTED_SHARE else z
 
     def images(self, z: Array) -> list[Array]:
-        """Return those images of a solution that are new, and nearly meet the conditions."""
+        """Return the new images and multiples of a solution that nearly meet the conditions."""
         shapes = self._shapes
         fresh: list[Array] = []
-        for image in variations.images(shapes, z):
+        for image in variations.images(shapes, z) + variations.balanced_multiples(shapes, z):
             breach = np.abs(self._conditions.rows @ (image - z)).max(initial=0)
-            if breach < BREACH * shapes.terrain.size(z) and shapes.is_fresh(image, *fresh):
+            if breach < BREACH * shapes.coarse.size(z) and shapes.is_fresh(image, *fresh):
                 fresh.append(image)
         return fresh

@@ -17,7 +17,7 @@ class Conditions:
 
     def __init__(self, shapes: Shapes) -> None:
         system, conditions = shapes.system, shapes.system.model.program.conditions
-        self._base, self._first_scalar = shapes.terrain.base, system.space.first_scalar
+        self._base, self._first_scalar = shapes.coarse.base, system.space.first_scalar
         linear = np.array(conditions.affine, bool)
         linear[[row for row, leaf in conditions.pattern if leaf[0] != "at"]] = False
         self.rows = system.jacobian(self._base).conditions[linear]
@@ -45,8 +45,8 @@ def _small_changes(shapes: Shapes, conditions: int) -> Array:
         for degree in range(min(conditions, order + 2) + 1)
     ]
     # A polynomial with the slope of a short wave would swamp it, so slopes are mended locally.
-    width = 0.3 / shapes.waves / shapes.terrain.survey.widening
-    for _, (_, i, k), point in system.collocation.point_leaves:
+    width = 0.3 / shapes.waves / shapes.coarse.scales.widening
+    for _, (_, i, k), point, *_ in system.collocation.point_leaves:
         offset = (shapes.t - shapes.position(point)) / width
         changes += [(i, offset**k * np.exp(-(offset**2)))] if k else []
     basis = np.zeros((system.space.size, len(changes)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fextend._discrete.system import System
-from fextend._search.terrain import Terrain
+from fextend._search.coarse import CoarseProblem
 from fextend._types import Array
 
 # Starts have up to this many more half-waves than any known solution.
@@ -15,13 +15,13 @@ Shape = tuple[Array, Array]  # The functions' values at all nodes, and the scala
 
 
 class Shapes:
-    """The base function and the known solutions of one terrain, at points ``t`` from 0 to 1."""
+    """The base function and the known solutions on the coarse grid, at points ``t`` from 0 to 1."""
 
-    def __init__(self, terrain: Terrain, system: System) -> None:
-        self.terrain, self.system = terrain, system
+    def __init__(self, coarse: CoarseProblem, system: System) -> None:
+        self.coarse, self.system = coarse, system
         self.t = self.position(system.mesh.nodes.ravel())
-        self.base, self.base_scalars = self.unpack(terrain.base)
-        self.points, self._odds = terrain.parents()
+        self.base, self.base_scalars = self.unpack(coarse.base)
+        self.points, self._odds = coarse.parents()
         self.known = [self.unpack(z) for z in self.points]
         self.turns = [np.diff(np.diff(values) > 0).sum(axis=1).max() for values, _ in self.known]
         self.waves = int(min(max(self.turns, default=0) + EXTRA_WAVES, len(self.t) // 3))
@@ -38,7 +38,7 @@ class Shapes:
     def is_fresh(self, z: Array, *others: Array) -> bool:
         """Whether a start is clear of every known solution, and of ``others``."""
         distances = np.linalg.norm(np.vstack([self.points, *others]) - z, axis=1)
-        return bool(distances.min(initial=np.inf) > STALE * np.linalg.norm(z - self.terrain.base))
+        return bool(distances.min(initial=np.inf) > STALE * np.linalg.norm(z - self.coarse.base))
 
     def resample(self, values: Array, t: Array) -> Array:
         """Return the functions at other places."""

@@ -10,6 +10,10 @@ from fextend._types import Array
 GRAFT_RANGE = 3.0
 # A multiple of a solution is at most this many times larger or smaller.
 MOST_MAGNIFIED = 25.0
+# Each way along a solution's ray, the sharpest of so many changes of balance are tried.
+BALANCES = 3
+
+_FACTORS = np.geomspace(1e-6, 1e9, 72)
 
 
 def images(shapes: Shapes, z: Array) -> list[Array]:
@@ -29,9 +33,28 @@ def images(shapes: Shapes, z: Array) -> list[Array]:
     ]
 
 
+def balanced_multiples(shapes: Shapes, z: Array) -> list[Array]:
+    """Return the multiples of a solution, of any size, at which other terms come to balance.
+
+    While one term rules, the residual keeps its direction. It turns where the rule changes hands.
+    """
+    base, starts = shapes.coarse.base, []
+    for sign in (1, -1):
+        ray = base + sign * _FACTORS[:, None] * (z - base)
+        if shapes.system.model.program.inner_values:  # These do not grow in proportion.
+            ray = np.array([shapes.pack(*shapes.unpack(point)) for point in ray])
+        residuals = shapes.system.residual(ray)
+        residuals = residuals / np.abs(residuals).max(axis=1, keepdims=True)
+        residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
+        turns = np.linalg.norm(np.diff(residuals, axis=0), axis=1)
+        peaks = 1 + np.flatnonzero(turns[1:-1] > np.maximum(turns[:-2], turns[2:]) + 1e-6)
+        starts += [(ray[k] + ray[k + 1]) / 2 for k in peaks[np.argsort(-turns[peaks])][:BALANCES]]
+    return starts
+
+
 def multiple(shapes: Shapes, rng: np.random.Generator) -> Array:
     """Magnify or shrink a solution, as the branches of an S-shaped curve do."""
-    base = shapes.terrain.base
+    base = shapes.coarse.base
     factor = MOST_MAGNIFIED ** (rng.uniform(0.3, 1) ** 2 * rng.choice([1, 1, -1]))
     return shapes.pack(*shapes.unpack(base + factor * (shapes.points[shapes.parent(rng)] - base)))
 

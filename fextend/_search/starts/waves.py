@@ -18,7 +18,7 @@ def random_shape(shapes: Shapes, rng: np.random.Generator) -> Shape:
     """Add smooth waves to the base function, at an amplitude where the terms balance."""
     spread = WIDE_SPREAD if rng.random() < WIDE_SHARE else USUAL_SPREAD
     level, factor, count = rng.random(), math.exp(spread * rng.normal()), len(shapes.base)
-    sizes = factor * np.array([a[int(level * len(a))] for a in shapes.terrain.survey.amplitudes])
+    sizes = factor * np.array([a[int(level * len(a))] for a in shapes.coarse.scales.amplitudes])
     if shapes.known and rng.random() < 0.3:
         seen = np.abs(shapes.known[shapes.parent(rng)][0] - shapes.base).max(axis=1)
         sizes[:count] = np.maximum(factor * seen, 0.1 * sizes[:count])
@@ -45,7 +45,7 @@ def _window(shapes: Shapes, rng: np.random.Generator) -> tuple[Array, Array | fl
     heart = shapes.position(shapes.system.mesh.centre)
     middle = heart if is_infinite else np.clip(rng.uniform(-0.2, 1.2), 0, 1)
     narrowest, widest = WINDOWS
-    narrowest /= shapes.terrain.survey.widening
+    narrowest /= shapes.coarse.scales.widening
     offset = (shapes.t - middle) / (narrowest * (widest / narrowest) ** rng.random() ** 1.5)
     t = (1 + np.tanh(offset / 2)) / 2 if rng.random() < 0.6 else shapes.t
     return t, 1 / np.cosh(offset)

@@ -36,7 +36,7 @@ def test_a_continuum_is_listed_once_with_advice(name):
     assert "condition is missing" in solutions.message
 
 
-def test_an_endless_ladder_gives_its_lowest_rungs():
+def test_an_endless_sequence_gives_its_first_members():
     solutions = fx.solve(BVP(lambda x, u: u.diff(2) + u**3, pinned, (0, 1)))
     assert solutions.stop_reason is StopReason.MORE_REMAIN
     first = 3.708149354602744  # Twice the complete elliptic integral K(1/2).
@@ -71,11 +71,11 @@ def test_modes_are_numbered_by_their_zeros():
     assert found == pytest.approx([special.mathieu_a(k, 5) for k in range(6)], abs=1e-8)
 
 
-def test_endless_shifts_by_a_period_give_the_smallest():
+def test_copies_a_period_apart_are_listed_once():
     problem = BVP(lambda x, u: u.diff(2) + 5 * np.sin(u), lambda u: pinned(u.diff()), (0, 1))
     solutions = fx.solve(problem)
-    assert solutions.stop_reason is StopReason.MORE_REMAIN
-    assert [u(0.5) / pi for u in solutions[:5]] == pytest.approx([0, 1, -1, 2, -2], abs=1e-9)
+    assert [u(0.5) / pi for u in solutions] == pytest.approx([0, 1], abs=1e-9)
+    assert "Adding a period (6.28319 to u)" in solutions.message
 
 
 def test_a_limit_cycle_is_found_beside_the_continuum_of_rest():

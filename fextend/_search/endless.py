@@ -10,16 +10,16 @@ from fextend._discrete.collocation import Collocation
 from fextend._refine.rates import Rates
 from fextend._types import Array
 
-# A measure shows a ladder when it takes this many values, told apart at the ratio RUNG; or
+# A measure shows a sequence when it takes this many levels, told apart at the ratio APART; or
 # fewer, once the search has become costly.
-LADDER_RUNGS, FEWEST_RUNGS, RUNG = 10, 6, 1.02
-# A finite family, however large, has a shortest wavelength: so the top rung must be this many
+LEVELS, FEWEST_LEVELS, APART = 10, 6, 1.02
+# A finite family, however large, has a shortest wavelength: so the top level must be this many
 # times the second. Sizes vary more, so the top one must be that many times the sixth.
 WAVENUMBER_RATIO, SIZE_RATIO = 3.0, 10.0
 
 
 class Rank(NamedTuple):
-    """How far up a ladder a solution would be. Shifts by 2π raise its size alone."""
+    """How far along a sequence a solution would be."""
 
     wavenumber: float = 0.0
     size: float = 0.0
@@ -39,20 +39,20 @@ NO_CEILING = Rank(math.inf, math.inf)
 
 
 def ceiling_of(ranks: Sequence[Rank], is_costly: bool) -> Rank:
-    """Return the rank that keeps to the lowest rungs, if the solutions look endless."""
-    count = FEWEST_RUNGS if is_costly else LADDER_RUNGS
-    rungs = _rungs(rank.wavenumber for rank in ranks)
-    if len(rungs) >= count and rungs[-1] > WAVENUMBER_RATIO * rungs[1]:
-        return Rank(RUNG * rungs[:LADDER_RUNGS][-1], math.inf)
-    rungs = _rungs(rank.size for rank in ranks)
-    if len(rungs) >= LADDER_RUNGS and rungs[-1] > SIZE_RATIO * rungs[5]:
-        return Rank(math.inf, RUNG * rungs[LADDER_RUNGS - 1])
+    """Return the rank that keeps to the lowest levels, if the solutions look endless."""
+    count = FEWEST_LEVELS if is_costly else LEVELS
+    levels = _levels(rank.wavenumber for rank in ranks)
+    if len(levels) >= count and levels[-1] > WAVENUMBER_RATIO * levels[1]:
+        return Rank(APART * levels[:LEVELS][-1], math.inf)
+    levels = _levels(rank.size for rank in ranks)
+    if len(levels) >= LEVELS and levels[-1] > SIZE_RATIO * levels[5]:
+        return Rank(math.inf, APART * levels[LEVELS - 1])
     return NO_CEILING
 
 
-def _rungs(values: Iterable[float]) -> list[float]:
-    rungs: list[float] = []
+def _levels(values: Iterable[float]) -> list[float]:
+    levels: list[float] = []
     for value in sorted(values):
-        if value > RUNG * (rungs[-1] if rungs else 0):
-            rungs.append(value)
-    return rungs
+        if value > APART * (levels[-1] if levels else 0):
+            levels.append(value)
+    return levels

@@ -26,18 +26,18 @@ DECAY_AT_CUTOFF = 9.0
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Scales:
     """The base function, a mesh to start on, and for each variable its natural sizes."""
 
     base: State
     mesh: Mesh
-    scales: Array
+    sizes: Array
     amplitudes: tuple[Array, ...]
     widening: float
 
     @classmethod
-    def of(cls, model: Model, widening: float = 1.0) -> "Survey":
-        """Survey a problem. Any infinite end allows ``widening`` times the usual decay."""
+    def of(cls, model: Model, widening: float = 1.0) -> "Scales":
+        """Size up a problem. Any infinite end allows ``widening`` times the usual decay."""
         mesh = first_mesh(model, first_resolution(model), widening)
         collocation, c = base_function(model, mesh)
         scales, amplitudes = natural_sizes(collocation, c)

@@ -1,0 +1,97 @@
+"""Keeping the coarse problem abreast of what the search has found."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fextend._discrete.mesh import Mesh
+from fextend._refine import truncation
+from fextend._search.coarse import CoarseProblem
+from fextend._search.resolution import holding, holds, raised
+from fextend._search.scales import Scales
+from fextend._search.tally import Tally
+from fextend._types import Array
+
+# The resolution also rises when this many candidates on one mesh turn out to be nothing new, and
+# when nothing at all is found; but only so many times, since it may not be the cause.
+ARTEFACTS, MOST_RAISES = 6, 3
+# An infinite domain is cut off this much further out when a solution does not fit in it, and
+# twice in any case, in case one lies wholly beyond.
+WIDENING, MOST_WIDENINGS = 1.6, 6
+# A solution does not fit if it still bends by this share of its size beyond the cut-off.
+OVERHANG = 0.1
+# If that many widenings leave no room for one of this many solutions, they seem to go on.
+SEQUENCE = 4
+
+
+class Coarsening:
+    """Holds a coarse problem that is fine enough for the solutions pursued, and knows them all."""
+
+    def __init__(self, coarse: CoarseProblem, tally: Tally) -> None:
+        self.coarse, self._tally = coarse, tally
+        self.is_outgrown = False  # Ever wider solutions have gone past every cut-off.
+        self._held = self._artefacts = self._raises = self._widenings = 0
+
+    def learn(self, z: Array, label: int, is_artefact: bool) -> None:
+        """Remember what a candidate refined to."""
+        self.coarse = self.coarse.knowing(z, label)
+        self._artefacts += is_artefact
+
+    def catch_up(self, rounds: int) -> None:
+        """Take in the solutions that are new since the last call, after so many rounds."""
+        tally, coarse = self._tally, self.coarse
+        wanted = {*tally.pursued}
+        pursued = [k for k, entry in enumerate(tally.entries) if entry in wanted]
+        new = [k for k in pursued if k >= self._held]
+        self._held, has_news = len(tally.entries), bool(new)
+        mesh = self._mesh(new, pursued, rounds)
+        if mesh is not coarse.mesh:
+            coarse, new = (
+                CoarseProblem.on(coarse.model, coarse.scales, mesh, coarse.periods),
+                pursued,
+            )
+            self._artefacts = 0
+        coarse, cramped = self._with_twins(coarse, new)
+        if truncation.is_infinite(coarse.model):
+            coarse = self._widened(coarse, pursued, cramped and has_news, rounds)
+        # Solutions that are seldom reached lie at the edge of what is known.
+        appeal = [(entry in wanted) * entry.hits**-0.5 for entry in tally.entries]
+        self.coarse = replace(coarse, appeal=tuple(appeal))
+
+    def _widened(
+        self, coarse: CoarseProblem, pursued: list[int], cramped: bool, rounds: int
+    ) -> CoarseProblem:
+        model, finds = coarse.model, self._tally.finds
+        is_due = self._widenings < min(rounds, 2)
+        while (cramped or is_due) and self._widenings < MOST_WIDENINGS:
+            self._widenings += 1
+            scales = Scales.of(model, WIDENING**self._widenings)
+            mesh = holding([finds[k] for k in pursued], scales.sizes, scales.mesh)
+            coarse, cramped = self._with_twins(
+                CoarseProblem.on(model, scales, mesh, coarse.periods), pursued
+            )
+            is_due = False
+        self.is_outgrown |= cramped and len(pursued) >= SEQUENCE
+        return coarse
+
+    def _with_twins(self, coarse: CoarseProblem, labels: list[int]) -> tuple[CoarseProblem, bool]:
+        """Add some solutions to the coarse problem, and say whether any does not fit in it."""
+        if not labels:
+            return coarse, False
+        states = [self._tally.entries[label].find.state for label in labels]
+        twins, is_near = coarse.twins(coarse.system(), states)
+        for label, z in zip(labels, twins, strict=True):
+            if coarse.match(z) is None:
+                coarse = coarse.knowing(z, label)
+        overhang = np.max([truncation.overhang(state.functions, coarse.mesh) for state in states])
+        return coarse, bool(not is_near.all() or overhang > OVERHANG)
+
+    def _mesh(self, new: list[int], pursued: list[int], rounds: int) -> Mesh:
+        mesh, sizes, finds = self.coarse.mesh, self.coarse.scales.sizes, self._tally.finds
+        if new and not holds([finds[k] for k in new], sizes, mesh):
+            return holding([finds[k] for k in pursued], sizes, mesh)
+        is_barren = not finds and rounds > 2 * self._raises + 1
+        if (is_barren or self._artefacts >= ARTEFACTS) and self._raises < MOST_RAISES:
+            self._raises += 1
+            return raised(mesh, len(self.coarse.model.program.orders))
+        return mesh

@@ -1,0 +1,19 @@
+"""What the caller of a search chooses."""
+
+from dataclasses import dataclass, field
+
+from fextend._clock import Deadline
+from fextend._search.strategy import Strategy
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``solve``."""
+
+    max_solutions: int | None
+    tol: float
+    method: str
+    seed: int
+    deadline: Deadline
+    effort: float = 1.0  # Scales the least number of runs.
+    strategy: Strategy = field(default_factory=Strategy)
