@@ -11,6 +11,7 @@ from fextend._statement import vectors
 from fextend._statement.integral_kernels import add_operator
 from fextend._statement.recording import Recording
 from fextend._statement.rewrites import REWRITES, mapped
+from fextend._symbolic.rules import result_kind
 from fextend._types import Array
 
 # Small whole powers become products, which are much quicker than pow and valid for any sign.
@@ -22,12 +23,8 @@ NOT_POINTWISE = (
     "np.maximum or np.minimum to compare point by point."
 )
 
-_SYNONYMS: dict[Any, Any] = {
-    np.fabs: np.absolute,
-    np.float_power: np.power,
-    np.fmax: np.maximum,
-    np.fmin: np.minimum,
-}
+_SYNONYMS: dict[Any, Any] = {np.fabs: np.absolute, np.float_power: np.power}
+_KEEPING_TRUTH = (np.multiply, np.maximum, np.minimum, np.absolute, np.positive, np.where)
 _JOINING = (np.concatenate, np.hstack, np.vstack)
 
 
@@ -118,7 +115,7 @@ class Expression:
             return (
                 self._apply(np.trunc, self) if kind != "b" else self._apply(np.not_equal, self, 0)
             )
-        return self.real if kind == "f" else self._apply(np.positive, self)
+        return self.real if kind == "f" else self._apply(np.multiply, self, 1.0)
 
     def clip(self, *bounds: Any, **options: Any) -> Any:
         """Return ``np.clip`` of this."""
@@ -135,6 +132,8 @@ class Expression:
         return self.sum(axis) / len(self)
 
     conj = conjugate = _method(np.conjugate)
+    copy = _method(np.positive)
+    __divmod__, __rdivmod__ = _method(np.divmod), _method(np.divmod, True)
     __add__, __radd__ = _method(np.add), _method(np.add, True)
     __sub__, __rsub__ = _method(np.subtract), _method(np.subtract, True)
     __mul__, __rmul__ = _method(np.multiply), _method(np.multiply, True)
@@ -158,6 +157,10 @@ class Expression:
             return self._with_options(ufunc, inputs, **options)
         if ufunc is np.matmul:
             return self._product(*inputs)
+        if result_kind(ufunc) is None:  # It needs whole numbers, so it is left to run on numbers.
+            return ufunc(*(_numbers(item) for item in inputs))
+        if ufunc is np.divmod:
+            return np.floor_divide(*inputs), np.remainder(*inputs)
         if ufunc.nout > 1:
             return tuple(self._apply((ufunc, k), *inputs) for k in range(ufunc.nout))
         first, last = inputs[0], inputs[-1]
@@ -165,6 +168,8 @@ class Expression:
             return np.frompyfunc(ufunc, ufunc.nin, 1)(*map(_boxed, inputs))
         if ufunc is np.power and type(last) is int and abs(last) <= LARGEST_EXPANDED_POWER:
             return self._then("power", last, pointwise=self._pointwise)
+        if ufunc is np.add and self._recording.truths and _is_truth(first) and _is_truth(last):
+            ufunc = np.logical_or  # As in NumPy, True + True is True.
         return self._apply(_SYNONYMS.get(ufunc, ufunc), *inputs)
 
     def __array_function__(
@@ -220,13 +225,30 @@ class Expression:
         return self._size
 
     def __getitem__(self, key: Any) -> "Expression":
+        if self._is_mask(key):  # The same function, to be put back under the same mask.
+            return Expression(self._recording, self._index)
         index = vectors.add_components(self._recording, self._index, len(self), key)
-        return Expression(self._recording, index)
+        return _View(self._recording, index)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        recording = self._recording
+        if self._size is None and (key is Ellipsis or repr(key) == repr(slice(None))):
+            self._index = index_on(recording, value)
+        elif self._is_mask(key):
+            self._index = self._apply(np.where, key, value, self)._index
+        else:
+            new = index_on(recording, value)
+            self._index = vectors.add_assignment(recording, self._index, len(self), key, new)
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"An unknown has no {name!r}. {NOT_POINTWISE}")
 
     def __iter__(self) -> Iterator["Expression"]:
         return map(self.__getitem__, range(len(self)))
 
-    def __xor__(self, other: Any) -> NoReturn:
+    def __xor__(self, other: Any) -> "Expression":
+        if _is_truth(self) and _is_truth(other):
+            return self._apply(np.logical_xor, self, other)
         raise TypeError("In Python ^ is not a power. Write u**2.")
 
     def __repr__(self) -> str:
@@ -249,7 +271,16 @@ class Expression:
         indices = [index_on(recording, operand) for operand in operands]
         pointwise = any(recording.pointwise[index] for index in indices)
         size = vectors.common_size(recording, indices) if recording.has_vectors else None
-        return Expression(recording, recording.add(("call", operation, *indices), pointwise, size))
+        index = recording.add(("call", operation, *indices), pointwise, size)
+        if result_kind(operation) == "b" or (
+            operation in _KEEPING_TRUTH and all(map(_is_truth, operands[operation is np.where :]))
+        ):
+            recording.truths.add(index)
+        return Expression(recording, index)
+
+    def _is_mask(self, key: Any) -> bool:
+        is_function = isinstance(key, Expression) or self._size is None
+        return is_function and _is_truth(key)
 
     def _repeat(self, operation: str, k: int) -> "Expression":
         if not isinstance(k, numbers.Integral) or k < 0:
@@ -280,9 +311,7 @@ class Expression:
         result = result if dtype is None else result.astype(dtype)
         if target is None:
             return result
-        target._index = index_on(
-            self._recording, result if where is True else np.where(where, result, target)
-        )
+        target[...] = result if where is True else np.where(where, result, target)
         return target
 
     def _product(self, left: Any, right: Any) -> "Expression":
@@ -336,6 +365,18 @@ class Expression:
             raise TypeError(f"Cannot {verb} a number, only a function of x: write {example}.")
 
 
+class _View(Expression):
+    """Some components of a vector. In NumPy a change to them would change the vector."""
+
+    __slots__ = ()
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        raise TypeError(
+            "A part of a vector unknown cannot be changed in place. Assign to the vector itself, "
+            "as in v[0] = np.where(condition, a, v[0]), or change a copy()."
+        )
+
+
 class _Element(Expression):
     """An unknown as the one element of an array. The recording notes whether it is ever used."""
 
@@ -374,6 +415,19 @@ def index_on(recording: Recording, operand: Any) -> int:
 
 def _is_objects(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind == "O"
+
+
+def _is_truth(value: Any) -> bool:
+    if isinstance(value, Expression):
+        return value._index in value._recording.truths
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.dtype(bool)
+
+
+def _numbers(value: Any) -> Any:
+    if not isinstance(value, Expression):
+        return value
+    values = value._recording.escape(value._index)
+    return value.__float__() if values is None else values
 
 
 def _is_vector(value: Any) -> bool:

@@ -41,6 +41,7 @@ class Recording:
         self.sizes: list[int | None] = []
         self.values: list[Any] = []
         self.escapes: list[int] = []
+        self.truths: set[int] = set()  # The entries that NumPy would hold as booleans.
         self.kernels: list[Callable[..., Any]] = []
         self.domain = -np.inf, np.inf
         self.has_vectors = False

@@ -18,6 +18,15 @@ def _angle(z: Any, deg: bool = False) -> Any:
     return np.rad2deg(angle) if deg else angle
 
 
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: float = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    largest = np.finfo(float).max
+    high, low = largest if posinf is None else posinf, -largest if neginf is None else neginf
+    stand_in = np.where(np.isnan(x), nan, np.where(np.signbit(x), low, high))
+    return np.where(np.isfinite(x), x, stand_in)
+
+
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     result = default
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
@@ -47,6 +56,7 @@ REWRITES: dict[Any, Callable[..., Any]] = {
     np.copy: lambda a, *_, **options: +a,
     np.full_like: _full_like,
     np.imag: lambda val: val.imag,
+    np.nan_to_num: _nan_to_num,
     np.ones_like: lambda a, *args, **options: _full_like(a, 1, *args, **options),
     np.piecewise: _piecewise,
     np.real: lambda val: val.real,

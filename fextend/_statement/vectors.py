@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fextend._statement.recording import Recording
+from fextend._types import Array
 
 NOT_AN_ARRAY = (
     "A vector unknown cannot be turned into a plain array. Write A @ u for a product with a "
@@ -26,10 +27,23 @@ def common_size(recording: Recording, indices: Sequence[int]) -> int | None:
 
 def add_components(recording: Recording, index: int, size: int, key: Any) -> int:
     """Record ``u[key]``."""
+    return _add_take(recording, index, _chosen(size, key))
+
+
+def add_assignment(recording: Recording, index: int, size: int, key: Any, new: int) -> int:
+    """Record what ``u`` is after ``u[key] = new``."""
+    chosen, places, count = _chosen(size, key), np.arange(size), recording.sizes[new] or 1
+    if count not in (1, chosen.size):
+        raise ValueError(f"{count} components cannot be assigned to {chosen.size} places.")
+    places[chosen.ravel()] = size + np.arange(count)
+    return _add_take(recording, add_stack(recording, [index, new]), places)
+
+
+def _chosen(size: int, key: Any) -> Array:
     if isinstance(key, tuple) and len(key) == 2 and repr(key[1]) == repr(slice(None)):
         key = key[0]  # As for an array with a row for each component.
     try:
-        chosen = np.arange(size)[key]
+        chosen = np.asarray(np.arange(size)[key])
     except (IndexError, TypeError) as error:
         raise IndexError(
             f"A vector of {size} functions has no component {key!r}. Choose components by number "
@@ -37,6 +51,10 @@ def add_components(recording: Recording, index: int, size: int, key: Any) -> int
         ) from error
     if chosen.ndim > 1 or not chosen.size:
         raise IndexError(f"The index {key!r} must choose one or more of the {size} components.")
+    return chosen
+
+
+def _add_take(recording: Recording, index: int, chosen: Array) -> int:
     entry = ("take", index, tuple(chosen.ravel().tolist()))
     return recording.add(entry, recording.pointwise[index], chosen.size if chosen.ndim else None)
 

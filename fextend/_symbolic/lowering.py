@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.graph import Graph, Leaf, Node, is_unknown
-from fextend._symbolic.rules import returns_truth
+from fextend._symbolic.graph import Graph, Leaf, Node, fold, is_unknown
+from fextend._symbolic.rules import result_kind
 from fextend._symbolic.structure import Entry, Structure
 
 _POINTWISE_KINDS = ("jet", "coefficient", "x", "operator")
@@ -19,6 +19,7 @@ _AS_OPERATORS: dict[Any, Any] = {
     np.divide: operator.truediv,
     np.negative: operator.neg,
 }
+_SKIPPING_NAN = {np.fmax: np.maximum, np.fmin: np.minimum}
 
 
 class IntegralKernel(NamedTuple):
@@ -154,5 +155,23 @@ class Lowering:
             return first.call(primitives.clamped_power, arguments[1] if arguments[1:] else 0.5)
         if function is np.sign and first.is_complex:
             return first / first.call(np.absolute)
-        node = self.graph.call(_AS_OPERATORS.get(function, function), *arguments)
-        return node.call(primitives.holds) if returns_truth(function) else node
+        if function in _SKIPPING_NAN:
+            chosen = first.call(_SKIPPING_NAN[function], arguments[1])
+            for a, b in (arguments, arguments[::-1]):
+                if not a.is_affine or any(leaf[0] == "coefficient" for leaf in a.leaves):
+                    chosen = self._call(np.isnan, [a]).call(np.where, b, chosen)
+            return chosen
+        if function is np.isnan or function is np.isfinite:
+            arguments = [fold(first, lambda leaf: leaf, _unclamped)]
+        kind = result_kind(function)
+        node = self.graph.call(
+            _AS_OPERATORS.get(function, function), *arguments, is_complex=kind == "c" or None
+        )
+        return node.call(primitives.holds) if kind == "b" else node
+
+
+def _unclamped(node: Node, arguments: list[Node]) -> Node:
+    """Rebuild a node so that a power out of its range is NaN, for code that asks whether it is."""
+    if node.function is primitives.clamped_power:
+        return node.graph.call(np.power, *arguments)
+    return node.on(arguments)

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ _STEPS = (holds, np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.trunc, np
 def partial_derivative(node: Node, position: int) -> Node:
     """Return the derivative of a call with respect to its argument at ``position``."""
     graph, function = node.graph, node.function
-    if function in _STEPS or function is frozen or returns_truth(function):
+    if function in _STEPS or function is frozen or result_kind(function) == "b":
         return graph.zero
     if function is combination:
         return node.arguments[position - len(node.arguments) // 2]
@@ -42,13 +43,19 @@ def partial_derivative(node: Node, position: int) -> Node:
     return graph.one.call(operator.mul, rule(node, *node.arguments))
 
 
-def returns_truth(function: Any) -> bool:
-    """Whether a function is a comparison or a logical operation."""
-    return (
-        isinstance(function, np.ufunc)
-        and function.types[0].endswith("?")
-        and (all(signature[-1] in "?O" for signature in function.types))
+@lru_cache(maxsize=1024)
+def result_kind(function: Any) -> str | None:
+    """Return the kind of dtype that a function gives for real numbers, if it takes them."""
+    ufunc, output = (
+        (function.ufunc, function.index) if isinstance(function, Output) else (function, 0)
     )
+    if not isinstance(ufunc, np.ufunc):
+        return "f"
+    try:
+        dtypes = ufunc.resolve_dtypes((np.dtype(float),) * ufunc.nin + (None,) * ufunc.nout)
+    except TypeError:
+        return None
+    return dtypes[ufunc.nin + output].kind
 
 
 def _order_rule(function: Any, sign: float, other: float) -> tuple[Rule, Rule]:

@@ -4,7 +4,7 @@ import types
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, special, stats
 from scipy.interpolate import CubicSpline
 
 import fextend as fx
@@ -57,6 +57,12 @@ def test_a_reduction_in_a_condition_is_refused():
         fx.BVP(lambda x, u: u.diff(2), lambda u: [u(0), IDENTITY(u).mean() - 1], (0, 1))
 
 
+def masked(u):
+    v = u.copy()
+    v[u > -1] = 2 * u[u > -1] + 1
+    return v - 2 * u
+
+
 ONES = {
     "clip": lambda x, u: np.clip(u, a_min=1, a_max=5),
     "clip method": lambda x, u: u.clip(min=1),
@@ -71,6 +77,16 @@ ONES = {
     "polyval": lambda x, u: np.polyval([1, 0, 1], u) - u**2,
     "len": lambda x, u: np.ones(len(x)),
     "one variable": lambda x, u: 1 + (x * u).integral() - (u.x * u).integral(),
+    "True + True": lambda x, u: (u > -1) + (u < 1) * (x < 2),
+    "counting": lambda x, u: ((u > -1).astype(int) + (u < 1)) / 2,
+    "xor": lambda x, u: (u > -1) ^ (u > 1),
+    "nan_to_num": lambda x, u: np.nan_to_num(np.sqrt(u - 5), nan=1.0),
+    "isnan": lambda x, u: np.where(np.isnan((u - 5) ** 1.5), 1, 0),
+    "fmax": lambda x, u: np.fmax(np.log(u - 5), 1),
+    "divmod": lambda x, u: divmod(u + 2.5, 2)[0],
+    "whole argument": lambda x, u: special.lambertw((1 + u) * np.exp(1 + u)).real - u,
+    "complex of real": lambda x, u: special.wofz(u).real * np.exp(u * u),
+    "mask": lambda x, u: masked(u),
     "untaken power": lambda x, u: np.where(u > 5, (u - 5) ** 2.5, 1),
     "untaken pole": lambda x, u: np.where(u > 5, 1 / (u - 0.05), 1),
     "untaken logarithm": lambda x, u: np.where(u < 5, 1, np.log(u - 5).diff()),

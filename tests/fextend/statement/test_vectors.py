@@ -87,3 +87,24 @@ BAD = {
 def test_a_bad_vector_is_refused(words):
     with pytest.raises((TypeError, ValueError, IndexError), match=words):
         problem_with(BAD[words])
+
+
+def test_components_can_be_assigned_as_in_an_array():
+    def equation(x, u):
+        load = np.zeros_like(u)
+        load[0], load[1:] = 8, np.array([8.0, 16.0])
+        load[1:] += 8
+        return u.diff(2) + load
+
+    (s,) = fx.solve(fx.BVP(equation, lambda u: [u(0), u(1)], (0, 1), sizes={"u": 3}))
+    assert s["u"](0.5) == pytest.approx([1, 2, 3])
+
+
+def test_a_change_to_a_view_is_refused_rather_than_lost():
+    def equation(x, u):
+        load = np.zeros_like(u)
+        np.add(u[1], 1, out=load[0])
+        return u.diff(2) + load
+
+    with pytest.raises(TypeError, match="in place"):
+        fx.BVP(equation, lambda u: [u(0), u(1)], (0, 1), sizes={"u": 2})
