@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from itertools import pairwise
 
 from fextend._continuation.curve import Curve
 from fextend._continuation.diagram import Diagram
@@ -52,21 +53,24 @@ def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
         return tuple(solutions[point] for point in points)
 
     folds, crossings = special(Kind.FOLD), special(Kind.BRANCH_POINT)
+    hopfs = special(Kind.HOPF)
     reason = halted or _reason(tracer)
+    counts = [counted(len(curves), "branch", "es"), counted(len(folds), "fold")]
+    counts += [counted(len(crossings), "branch point")]
+    counts += [counted(len(hopfs), "Hopf point")] * any(p.rates is not None for p in solutions)
     message = (
-        f"{counted(len(curves), 'branch', 'es')}, {counted(len(folds), 'fold')} and "
-        f"{counted(len(crossings), 'branch point')}, from searches at "
+        f"{', '.join(counts[:-1])} and {counts[-1]}, from searches at "
         f"{counted(len(tracer.searches), 'value')} of {family.name}. {_ADVICE[reason]}"
+        f"{_on_stability(family, curves)}"
     )
     if unresolved := sum(not s.resolved for s in solutions.values()):
         message += (
             f" {unresolved} of the {len(solutions)} solutions could not be resolved to "
             f"tol = {family.tol:g}; each gives its own error."
         )
-    if not all(solution.resolved for solution in (*folds, *crossings)):
-        shortfall = (
-            f"A fold or branch point is not resolved to tol = {family.tol:g}; see its error."
-        )
+    if not all(solution.resolved for solution in (*folds, *crossings, *hopfs)):
+        shortfall = f"A fold or other special point is not resolved to tol = {family.tol:g}."
+        shortfall += " See its error."
         warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
     return Diagram(
         parameter=family.name,
@@ -77,6 +81,7 @@ def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
         ),
         folds=folds,
         branch_points=crossings,
+        hopf_points=hopfs,
         stop_reason=reason,
         message=message,
         tol=family.tol,
@@ -95,6 +100,30 @@ def shortcomings(curve: Curve) -> list[StopReason]:
     return [StopReason.NOT_ISOLATED] * is_continuum + [
         reasons[e] for e in curve.ends if e in reasons
     ]
+
+
+def _on_stability(family: Family, curves: list[Curve]) -> str:
+    """Return what is not known of the stability."""
+    points = [point for curve in curves for point in curve.points]
+    if not points or not family.model(points[0].value).program.time_order:
+        return ""
+    text = ""
+    if unknown := sum(point.rates is None for point in points):
+        text += f" The stability of {counted(unknown, 'solution')} could not be computed."
+    changes = [
+        f"{first.value:.6g} and {second.value:.6g}"
+        for curve in curves
+        for first, second in pairwise(curve.points)
+        if first.kind is second.kind is Kind.REGULAR and first.rates and second.rates
+        if first.rates.unstable != second.rates.unstable
+    ]
+    if changes:
+        text += (
+            f" The number of growing modes changes in {counted(len(changes), 'step')} where no "
+            f"point was located, as between {family.name} = {changes[0]}. A continuous spectrum "
+            "or a rate that passes through infinity can cause this."
+        )
+    return text
 
 
 def _reason(tracer: Tracer) -> StopReason:

@@ -49,6 +49,17 @@ class Arc:
         powers = np.arange(1, len(self.terms))
         return np.asarray(powers * theta ** (powers - 1) @ self.terms[1:])
 
+    def place(self, y: Array) -> float:
+        """Return the θ of a point."""
+        return float(self.normal.dot(y - self.terms[0])) / self.span
+
+    def moved(self, system: ExtendedSystem, start: float = 0.0, end: float = 1.0) -> "Arc":
+        """Return the arc, or a piece of it, in the coordinates of another system."""
+        old = self.system
+        ends = [system.place(old.point(self(t))) for t in (start, end)]
+        tangents = [system.vector(old.direction(self.velocity(t))) for t in (start, end)]
+        return Arc.hermite(system, ends, tangents)
+
     def solution(self, theta: float) -> Array:
         """Return the point of the branch itself."""
         start = self(theta)
@@ -59,8 +70,7 @@ class Arc:
 
     def passes(self, y: Array, margin: float = 0.0) -> bool:
         """Whether the branch goes through y, for some θ from 0 to 1."""
-        theta = float(self.normal.dot(y - self.terms[0])) / self.span
-        slack = SAME_POINT / self.span
+        theta, slack = self.place(y), SAME_POINT / self.span
         if not -slack <= theta <= 1 + slack:
             return False
         if length(y - self(theta)) > TURN * self.span + SAME_POINT + margin:

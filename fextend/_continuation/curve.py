@@ -10,6 +10,7 @@ from fextend._continuation.augmented import system_near
 from fextend._continuation.extended import Direction, StepFailure, generic
 from fextend._continuation.family import Family, Point
 from fextend._continuation.special_points import SpecialPoint
+from fextend._continuation.stability import with_stability
 from fextend._continuation.stepping import Stepper
 from fextend._results.branch import BranchEnd
 from fextend._results.solutions import StopReason
@@ -39,6 +40,8 @@ class Start(NamedTuple):
 def follow(family: Family, start: Start) -> Curve:
     """Return the branch through a solution, or as much of it as time allows."""
     seed, origin, outwards = start
+    with family.deadline.enforced():
+        seed = with_stability(family, seed)
     if not seed.find.isolated:  # A short stub stands for a continuum.
         if origin is None:
             return Curve([seed], (BranchEnd.NOT_ISOLATED, BranchEnd.NOT_ISOLATED))

@@ -44,6 +44,9 @@ class Diagram(_HoldsProblem, DiagramData):
         The curves of solutions.
     folds, branch_points : tuple of Solution
         Where a branch turns back, and where branches meet, in order of the parameter.
+    hopf_points : tuple of Solution
+        Where an oscillation of angular ``frequency`` starts or ceases to grow, in the same order.
+        There are none unless the problem has a time derivative.
     stop_reason : StopReason
         Why the tracing ended.
     message : str

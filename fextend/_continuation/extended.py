@@ -198,7 +198,8 @@ class ExtendedSystem:
             errors = SAFETY * np.maximum(against.find.differences(state), drift * sizes)
             residual = largest_residual(held, z)[0]
             find = replace(find, errors=errors + SHARED_NOISE * sizes, residual=residual)
-        return Point(float(numbers[-1]), find, kind, tuple(numbers[:-1].tolist()))
+        *extras, value = numbers.tolist()
+        return Point(value, find, kind, tuple(extras), abs(extras[1]) if extras[1:] else None)
 
     def _coordinates(self, state: State, values: Values) -> Array:
         edges = self.family.carried(state.functions.edges, values, self._start)

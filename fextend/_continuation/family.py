@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,19 @@ class Kind(enum.Enum):
     CUSP = "cusp"
 
 
+class Rates(NamedTuple):
+    """Growth rates by falling real part, and a mesh that holds the growing modes.
+
+    ``sizes`` are what each rate's error is relative to.
+    """
+
+    unstable: int
+    values: Array
+    sizes: Array
+    grows: Array
+    mesh: Mesh
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """A solution, and the parameter's value there.
@@ -58,6 +71,8 @@ class Point:
     find: Find
     kind: Kind = Kind.REGULAR
     extras: tuple[float, ...] = ()
+    frequency: float | None = None
+    rates: Rates | None = None
 
     @property
     def values(self) -> Values:

@@ -144,6 +144,8 @@ def _start(family: Family, seed: Point) -> tuple[Family, Point]:
             f"No single curve of {family.kind.value}s in {family.other} and {family.name} passes "
             "through this point. It may be a multiple one, as a symmetry causes: state the problem "
             "on a part of the domain, to remove the symmetry."
+            + " Without damping, a Hopf point is always double: add some."
+            * (family.kind is Kind.HOPF)
         )
     if family.kind is Kind.FOLD and length(tangent[-2:]) < SAME_POINT:
         return family, replace(point, value=seed.value, kind=Kind.CUSP)
@@ -199,6 +201,8 @@ def _locus(family: Family, curve: Curve) -> Locus:
     message += (
         ". Other such curves, which do not pass through the given point, were not looked for."
     )
+    if family.kind is Kind.HOPF and BranchEnd.BRANCH_POINT in curve.ends:
+        message += " It ends where its frequency vanishes, at a Bogdanov–Takens point."
     if reason is not StopReason.SATURATED:
         message += f" It was not followed to its end ({reason})."
     if unresolved := sum(not s.resolved for s in solutions.values()):

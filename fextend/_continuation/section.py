@@ -13,6 +13,7 @@ from fextend._continuation.extended import SAME_POINT
 from fextend._continuation.family import Family, Point
 from fextend._continuation.lookup import solutions_at
 from fextend._continuation.seeds import plain_mesh
+from fextend._continuation.stability import with_stability
 from fextend._continuation.stored import as_point, as_result, check_matches, solves
 from fextend._refine.conversion import simplicity
 from fextend._results.branch import Branch, BranchEnd
@@ -43,7 +44,7 @@ def section(
                 points.append(point)
         family = family.scaled_to(points) if points else family
         points.sort(key=lambda p: p.extras or simplicity(family.model(value), p.find))
-        items = tuple(as_result(family, point) for point in points)
+        items = tuple(as_result(family, with_stability(family, point)) for point in points)
     if reason is StopReason.SATURATED and not items:
         reason = StopReason.NONE_FOUND
     noun, whole = (

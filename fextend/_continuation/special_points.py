@@ -38,10 +38,11 @@ GAP = 30.0
 
 
 class SpecialPoint(NamedTuple):
-    """A special point, and the branch's tangent there."""
+    """A special point, and the branch's tangent there. A pitchfork's prong ends at it."""
 
     point: Point
     tangent: Direction
+    is_prong: bool = False
 
 
 class Located(NamedTuple):
@@ -65,7 +66,7 @@ def locate(locator: Locator, arc: Arc, kind: Kind) -> SpecialPoint:
         mesh = richer_mesh(family, point, point.find.mesh)
         if level > 1 and entries(family.model(*point.values).program, mesh) > MOST_ENTRIES:
             break
-        arc = _moved(arc, arc.system.on(point, mesh))
+        arc = arc.moved(arc.system.on(point, mesh))
         found = locator(arc, found.theta, level)
         point = arc.system.point(found.y, kind, against=point)
         if point.find.error <= family.accuracy:
@@ -138,11 +139,3 @@ def _crossing_ratios(arc: Arc, nodes: Array) -> list[float]:
         found.append(float(values[own].real))
         vector = vectors[own].real
     return [*found, 1.0]
-
-
-def _moved(arc: Arc, system: ExtendedSystem) -> Arc:
-    """Return an arc in the coordinates of another system."""
-    old = arc.system
-    ends = [system.place(old.point(arc(t))) for t in (0.0, 1.0)]
-    tangents = [system.vector(old.direction(arc.velocity(t))) for t in (0.0, 1.0)]
-    return Arc.hermite(system, ends, tangents)

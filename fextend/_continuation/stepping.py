@@ -22,6 +22,7 @@ from fextend._continuation.extended import (
 from fextend._continuation.family import Family, Kind, Point
 from fextend._continuation.meshes import lightened, working_mesh
 from fextend._continuation.special_points import SpecialPoint, branch_point, locate, turning_point
+from fextend._continuation.stability import Stop, hopf_points, with_stability
 from fextend._results.branch import BranchEnd
 from fextend._types import Array
 
@@ -34,6 +35,7 @@ COINCIDENT = 1e-3
 # A branch has stalled if this many steps fail while it advances by less than a first step.
 PATIENCE = 30
 MOST_STEPS = 3000
+_AT_SPECIAL = BranchEnd.BRANCH_POINT, BranchEnd.RANGE
 
 
 class Unresolved(StepFailure):
@@ -57,6 +59,7 @@ class Stepper:
         self.family, self.points = family, [start]
         self.crossings: list[SpecialPoint] = []
         self.end = BranchEnd.UNFINISHED
+        self._behind: Stop | None = None
 
     def run(self, heading: Direction) -> None:
         """Step until there is a reason to stop."""
@@ -109,19 +112,47 @@ class Stepper:
         )
         if closes := closes and arc.passes(arc.system.place(start), start.find.error):
             there, arc, changes = self._join(here, start)
-        special, is_prong = self._special_point(there, arc, changes)
-        reached = [] if special is None else [special]
-        if is_prong:
-            self.end = BranchEnd.BRANCH_POINT
-        elif special is not None and special.value in (self.family.low, self.family.high):
-            self.end = BranchEnd.RANGE
-        elif not self.family.includes(there.point.value):
+        special = self._special_point(arc, changes)
+        value = there.point.value
+        if special is not None and special.is_prong:
+            end = BranchEnd.BRANCH_POINT
+        elif special is not None and special.point.value in (self.family.low, self.family.high):
+            end = BranchEnd.RANGE
+        elif not self.family.includes(value):
             raise StepFailure
         else:
-            reached.append(there.point)
-            self.end = BranchEnd.CLOSED if closes else self.end
-        self.points += reached
+            end = BranchEnd.CLOSED if closes else BranchEnd.UNFINISHED
+        there = there._replace(point=with_stability(self.family, there.point))
+        stops, last = self._stops(here, there, arc, special), Stop(1.0, there.point)
+        if special is not None:
+            point = with_stability(self.family, special.point)
+            stop = Stop(arc.place(arc.system.place(point)), point)
+            if point.kind is Kind.BRANCH_POINT:
+                self.crossings.append(special._replace(point=point))
+            stops, last = (stops, stop) if end in _AT_SPECIAL else ([*stops, stop], last)
+        stops = sorted((s for s in stops if s.theta < last.theta + SAME_POINT), key=lambda s: s[0])
+        self.points += [stop.point for stop in (*stops, last)]
+        self.end, self._behind = end, Stop(-arc.span, here.point)
         return there, _angle(arc.normal, there.linear.tangent)
+
+    def _stops(
+        self, here: Position, there: Position, arc: Arc, special: SpecialPoint | None
+    ) -> list[Stop]:
+        """Return the Hopf points of a step, and the regular points that part them."""
+        if self.family.kind is not Kind.REGULAR or there.point.rates is None:
+            return []
+        earlier = self._behind and self._behind._replace(theta=self._behind.theta / arc.span)
+        steady = special and arc.place(arc.system.place(special.point))
+        stops = hopf_points(arc, earlier, Stop(0.0, here.point), Stop(1.0, there.point), steady)
+        stops = [stop._replace(point=self._snapped(stop.point)) for stop in stops]
+        return [stop for stop in stops if self.family.includes(stop.point.value)]
+
+    def _snapped(self, point: Point) -> Point:
+        """Put a point on an end of the range if it is within its error of that."""
+        for end in (self.family.low, self.family.high):
+            if abs(point.value - end) <= point.find.error * self.family.unit(end):
+                return replace(point, value=end)
+        return point
 
     def _next_point(self, here: Position, step: float, in_range: bool = True) -> Point:
         family, system, tangent = self.family, here.system, here.linear.tangent
@@ -173,14 +204,12 @@ class Stepper:
             ratios(linear, old.bordered(tangent))[0],
         )
 
-    def _special_point(
-        self, there: Position, arc: Arc, changes: Array
-    ) -> tuple[Point | None, bool]:
-        """Return the one special point on an arc, if any, and whether the branch ends there."""
+    def _special_point(self, arc: Arc, changes: Array) -> SpecialPoint | None:
+        """Return the one fold, branch point or cusp on an arc, if any."""
         family = self.family
         velocities = np.array([arc.velocity(t)[arc.system.size :] for t in np.linspace(0, 1, 9)])
         if len(self.points) == 1 and self.points[0].kind is Kind.CUSP:
-            return None, False
+            return None
         speeds = velocities[:, -1]
         turns = bool(speeds[0] * speeds[-1] < 0)
         # If the parameter all but stops between the ends, two folds may hide there.
@@ -204,17 +233,12 @@ class Stepper:
         elif turns:
             found = locate(turning_point(np.ones(1)), arc, Kind.FOLD)
         else:
-            return None, False
-        value = found.point.value
-        for end in (family.low, family.high):
-            value = end if abs(value - end) <= found.point.find.error * family.unit(end) else value
-        if not family.includes(value):
+            return None
+        point = self._snapped(found.point)
+        if not family.includes(point.value):
             raise StepFailure
-        point = replace(found.point, value=value)
-        if len(crossed):
-            self.crossings.append(SpecialPoint(point, found.tangent))
-        logger.info("A %s at %s = %.12g", point.kind.value, family.name, value)
-        return point, turns and bool(len(crossed))
+        logger.info("A %s at %s = %.12g", point.kind.value, family.name, point.value)
+        return SpecialPoint(point, found.tangent, turns and bool(len(crossed)))
 
     def _give_up(self, reason: BranchEnd) -> None:
         self.end = reason
@@ -223,7 +247,7 @@ class Stepper:
         elif is_blowing_up(self.family, self.points, is_stuck=True):
             self.end = BranchEnd.BLOW_UP
         elif (last := at_the_end(self.family, self.points[-1])) is not None:
-            self.points.append(last)
+            self.points.append(with_stability(self.family, last))
             self.end = BranchEnd.RANGE
 
 

@@ -20,6 +20,8 @@ from fextend._statement.bvp import BVP, check_problem
 def as_result(family: Family, point: Point) -> Solution:
     """Return a point in the user's terms."""
     solution = as_solution(family.model(*point.values), point.find, family.tol)
+    unstable = point.rates and point.rates.unstable
+    solution = replace(solution, unstable=unstable, frequency=point.frequency)
     if family.other is None:
         return solution
     # The other parameter was solved for, so tables show it.
@@ -28,7 +30,6 @@ def as_result(family: Family, point: Point) -> Solution:
         solution,
         _free=(family.other, *solution._free),
         parameter_errors={family.other: error, **solution.parameter_errors},
-        frequency=abs(point.extras[1]) if family.kind is Kind.HOPF else None,
     )
 
 
@@ -66,7 +67,7 @@ def as_point(family: Family, solution: Solution, plain: Mesh) -> Point:
     state = State(functions, scalars)
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
     find = Find(state, mesh, errors, sizes, solution.residual, solution.isolated, ())
-    return Point(value, find, extras=extras)
+    return Point(value, find, extras=extras, frequency=solution.frequency)
 
 
 def solves(family: Family, point: Point) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Curve:
     y: Array
     in_view: Array
     is_dotted: bool = False
+    unstable: Array | None = None
 
 
 def plot_diagram(
@@ -44,8 +46,9 @@ def plot_diagram(
     marks: Mapping[str, Any],
     interval: tuple[float, float],
     labels: tuple[str, str],
+    noise: float = 0.0,
 ) -> Axes:
-    """Draw each curve, and mark the points of each kind."""
+    """Draw each curve, and mark the points of each kind. Heights within ``noise`` are level."""
     ax, (low, high) = axes(ax), interval
     ax.set(xlabel=plain(labels[0]), ylabel=plain(labels[1]))
     if low > 0 and high >= LOGARITHMIC * low:
@@ -59,13 +62,11 @@ def plot_diagram(
 
     had_data, palette = ax.has_data(), colours(len(curves))
     for k, curve in enumerate(curves):
-        ax.plot(
-            *_smoothed(curve.x, curve.y, curve.in_view),
-            color=palette[k],
-            marker="." if len(curve.x) == 1 else "",
-            linestyle=":" if curve.is_dotted else "-",
-            label=f"branch {k}" if 1 < len(curves) <= MOST_IN_LEGEND else None,
-        )
+        label = f"branch {k}" if 1 < len(curves) <= MOST_IN_LEGEND else None
+        marker = "." if len(curve.x) == 1 else ""
+        for points, style in _pieces(curve):
+            ax.plot(*points, color=palette[k], marker=marker, linestyle=style, label=label)
+            label = None
     _mark(ax, marks)
     ax.update_datalim([(low, 0), (high, 0)], updatey=False)
     ax.margins(x=0.02)
@@ -74,8 +75,25 @@ def plot_diagram(
     total = sum(len(curve.y) for curve in curves)
     if not had_data and 1 < len(shown) < total and (room := 0.05 * np.ptp(shown)):
         ax.set_ylim(shown.min() - room, shown.max() + room)
+    elif not had_data and len(shown) and np.ptp(shown) <= noise:
+        level = shown[0] * (abs(shown[0]) > noise)
+        ax.set_ylim(level + (0.1 * abs(level) or 1.0) * np.array([-1, 1]))
     legend(ax)
     return ax
+
+
+def _pieces(curve: Curve) -> Iterator[tuple[Array, str]]:
+    """Yield the parts of a curve with their styles, the solid ones first, for the legend."""
+    points = _smoothed(curve.x, curve.y, curve.in_view)
+    if curve.is_dotted or curve.unstable is None or len(curve.x) == 1:
+        yield points, ":" if curve.is_dotted else "-"
+        return
+    # A special point is neutral in its critical mode, so its neighbours decide.
+    dashed = curve.unstable[:-1] | curve.unstable[1:]
+    cuts = [0, *np.flatnonzero(np.diff(dashed)) + 1, len(dashed)]
+    each = (points.shape[1] - 1) // len(dashed)
+    for start, end in sorted(pairwise(cuts), key=lambda pair: dashed[pair[0]]):
+        yield points[:, each * start : each * end + 1], "--" if dashed[start] else "-"
 
 
 def plot_locus(

@@ -1,7 +1,8 @@
 """The branches of solutions over a range of one parameter, as data, tables and a picture."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class DiagramData:
     branches: tuple[Branch, ...]
     folds: tuple[Solution, ...]
     branch_points: tuple[Solution, ...]
+    hopf_points: tuple[Solution, ...] = ()
     stop_reason: StopReason
     message: str
     tol: float
@@ -39,7 +41,9 @@ class DiagramData:
         measure: Callable[[Solution], float] | None = None,
         label: str | None = None,
     ) -> "Axes":
-        """Draw the branches with their folds and branch points, and return the axes.
+        """Draw the branches with their special points, and return the axes.
+
+        If the problem has a time derivative, stable parts are solid and unstable parts dashed.
 
         Parameters
         ----------
@@ -66,17 +70,29 @@ class DiagramData:
                 np.array([_height(measure, s) for s in branch]),
                 in_view(branch),
                 is_dotted=BranchEnd.NOT_ISOLATED in branch.ends,
+                unstable=np.array([bool(s.unstable) for s in branch]),
             )
             for branch in branches
         ]
         loose = [b[k] for b in branches for k in (0, -1) if b.ends[k] in LOOSE_ENDS]
-        marked = {"fold": self.folds, "branch point": self.branch_points, "unfinished": loose}
+        marked = _special_points(self) | {"unfinished": loose}
         marks = {
             kind: [(s.parameters[name], _height(measure, s)) for s in points]
             for kind, points in marked.items()
         }
         labels = name, own_label if label is None else label
-        return plot_diagram(ax, curves, marks, self.interval, labels)
+        noise = max((s.error for b in branches for s in b if s.resolved), default=0.0)
+        return plot_diagram(ax, curves, marks, self.interval, labels, noise * self._is_level())
+
+    def _is_level(self) -> bool:
+        """Whether all the solutions are one, as on a trivial branch."""
+        first, *others = [s for branch in self.branches for s in branch] or [None]
+        if first is None:
+            return False
+        x = np.linspace(first._curves.edges[0], first._curves.edges[-1], 7)
+        return all(
+            np.abs(s._curves(x) - first._curves(x)).max() <= s.error + first.error for s in others
+        )
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in _tables(self))
@@ -94,11 +110,11 @@ def _tables(diagram: DiagramData) -> list[Table]:
         Column("points", [str(len(branch)) for branch in branches]),
         Column(f"least {name}", [number(branch.values.min()) for branch in branches]),
         Column(f"greatest {name}", [number(branch.values.max()) for branch in branches]),
+        Column("growing modes", [*map(_growing_modes, branches)], is_words=True),
         Column("ends", [describe_ends(branch) for branch in branches], is_words=True),
     ]
     title = f"Branches for {name} from {low:g} to {high:g}"
-    special = [("fold", s) for s in diagram.folds]
-    special += [("branch point", s) for s in diagram.branch_points]
+    special = [(kind, s) for kind, points in _special_points(diagram).items() for s in points]
     if not special:
         return [Table(overview, diagram.message, title)]
     special.sort(key=lambda item: item[1].parameters[name])
@@ -107,10 +123,29 @@ def _tables(diagram: DiagramData) -> list[Table]:
     points = [
         Column("point", [kind for kind, _ in special], is_words=True),
         Column(name, [number(v, digits=SINGULAR_DIGITS) for v in values]),
+        Column(
+            "frequency", ["" if s.frequency is None else number(s.frequency) for _, s in special]
+        ),
         Column("error", [magnitude(solution.error) for _, solution in special]),
         Column("on branches", [", ".join(each) for each in owners], is_words=True),
     ]
     return [Table(overview, title=title), Table(points, diagram.message)]
+
+
+def _special_points(diagram: DiagramData) -> dict[str, Sequence[Solution]]:
+    return {
+        "fold": diagram.folds,
+        "branch point": diagram.branch_points,
+        "Hopf point": diagram.hopf_points,
+    }
+
+
+def _growing_modes(branch: Branch) -> str:
+    """Return their numbers in order along a branch. A branch point has another branch's."""
+    ends = [end is BranchEnd.BRANCH_POINT for end in branch.ends]
+    own = branch[ends[0] : len(branch) - ends[1]]
+    counts = [str(k) for k, _ in groupby(s.unstable for s in own if s.unstable is not None)]
+    return ", ".join(counts if len(counts) <= 8 else [*counts[:6], "…", counts[-1]])
 
 
 def _holds(branch: Branch, point: Solution) -> bool:

@@ -44,6 +44,9 @@ def growth_rates(system: System, z: Array, error: float = 1e-10, k: int = 0) -> 
     request = Request(Ordering("LR"), k, growing=True)
     outcome = converge(problem, Pencil(problem, system, z), request, COUNTING, error)
     candidates = outcome.selection.candidates
+    # What seems to grow and was not chosen is an artefact of the mesh, or part of a continuum.
+    is_chosen = np.isin(np.arange(len(candidates)), outcome.selection.chosen)
+    candidates = candidates[is_chosen | (candidates.values.real <= COUNTING * candidates.sizes)]
     candidates = candidates[request.ordering.sort(candidates.values, candidates.values.real)]
     return Growth(*counts(outcome), candidates.values, candidates.vectors, candidates.pencil)
 
