@@ -16,6 +16,8 @@ from fextend._types import Array
 
 # A row or an unknown is a hub if it has this many times the usual number of couplings.
 HUB = 8
+# The most unknowns in a cluster: few enough for dense eigenvalues to be cheap.
+CLUSTER = 12
 
 # A point, and perhaps a side.
 Place = tuple[Any, ...]
@@ -124,6 +126,29 @@ class Coupling:
         ready, direct = np.full(len(positions), -1), ~self.linked[self.strips]
         np.maximum.at(ready, self.blocks[direct], self.spans(positions)[0][self.strips[direct]])
         return np.argsort(np.lexsort((positions, np.where(ready < 0, positions, ready))))
+
+
+@lru_cache(maxsize=16)
+def clusters(program: Program) -> list[tuple[list[int], list[int]]]:
+    """Split a system into clusters of neighbours: some equations, and their own unknowns."""
+    count = len(program.orders)
+    if count <= CLUSTER:
+        return [(list(range(count)), list(range(count)))]
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for row, unknown in pairs_in(program.pointwise):
+        if row < count:
+            neighbours[row].append(unknown)
+    own_rows, left, parts = np.argsort(program.matched).tolist(), set(range(count)), []
+    for seed in range(count):
+        part = [seed] if seed in left else []
+        left.discard(seed)
+        for unknown in part:
+            new = [i for i in neighbours[own_rows[unknown]] if i in left][: CLUSTER - len(part)]
+            left.difference_update(new)
+            part += new
+        if part:
+            parts.append(([own_rows[i] for i in part], part))
+    return parts
 
 
 def coupling_of(program: Program, mesh: Mesh) -> Coupling:

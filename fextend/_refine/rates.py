@@ -1,17 +1,21 @@
 """Where the linearised equations call for layers and oscillation, before any is computed.
 
 With its coefficients frozen at a point, the linearisation has solutions exp(λx). Large imaginary
-λ mean oscillation there. Large real λ mean a layer at an end or a turning point.
+λ mean oscillation there. Large real λ mean a layer at an end or a turning point. A large system's
+fastest rates are local ones, so it is taken a cluster of neighbours at a time.
 """
 
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.coupling import clusters
 from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.scaling import finite
+from fextend._symbolic.graph import Leaf
 from fextend._types import Array
 
 SAMPLES_PER_PANEL = 14
@@ -37,24 +41,19 @@ class Rates:
         """Find the rates of the equations linearised at the coefficients ``c``."""
         program, nodes = collocation.program, collocation.mesh.nodes
         chosen = np.linspace(0, nodes.shape[1] - 1, SAMPLES_PER_PANEL).round().astype(int)
-        x, orders = nodes[:, chosen].ravel(), program.orders
-        count, first = len(orders), [0, *accumulate(orders)]
-        # The columns are the lower derivatives, unknown by unknown, and then the highest ones.
-        linear = np.zeros((len(x), count, first[-1] + count))
-        partials = program.pointwise.partials(collocation.grid.inputs(c))
+        x, partials = (
+            nodes[:, chosen].ravel(),
+            program.pointwise.partials(collocation.grid.inputs(c)),
+        )
+        terms: list[list[tuple[Leaf, Any]]] = [[] for _ in range(program.pointwise.count)]
         for (row, leaf), partial in zip(program.pointwise.pattern, partials, strict=True):
-            if row < count and leaf[0] == "jet":
-                _, i, k = leaf
-                column = first[i] + k if k < orders[i] else first[-1] + i
-                linear[:, row, column] = partial[:, chosen].ravel() if partial.ndim else partial
-        lower, highest = np.split(finite(linear), [first[-1]], axis=2)
-        singular = np.linalg.slogdet(highest)[0] == 0
-        lower[singular], highest[singular] = 0, np.eye(count)
-        slopes = finite(-np.linalg.solve(highest * collocation.viscosity, lower))
-        companion = np.tile(np.eye(first[-1], k=1), (len(x), 1, 1))
-        for i in np.flatnonzero(orders):
-            companion[:, first[i + 1] - 1] = slopes[:, i]
-        return cls(x, np.linalg.eigvals(companion))
+            if leaf[0] == "jet":
+                terms[row].append((leaf, partial[:, chosen].ravel() if partial.ndim else partial))
+        roots = [
+            _roots(collocation, [terms[row] for row in rows], unknowns, len(x))
+            for rows, unknowns in clusters(program)
+        ]
+        return cls(x, np.concatenate(roots, axis=1))
 
     @property
     def wavenumbers(self) -> Array:
@@ -109,6 +108,29 @@ class Rates:
             cuts.append(origin + side * distance)
             distance *= LAYER_GROWTH
         return cuts
+
+
+def _roots(
+    collocation: Collocation, rows: list[list[tuple[Leaf, Any]]], unknowns: list[int], points: int
+) -> Array:
+    """Return the rates of some equations in as many unknowns, with the others held still."""
+    orders = [collocation.program.orders[i] for i in unknowns]
+    count, first = len(orders), [0, *accumulate(orders)]
+    places = {unknown: place for place, unknown in enumerate(unknowns)}
+    # The columns are the lower derivatives, unknown by unknown, and then the highest ones.
+    linear = np.zeros((points, count, first[-1] + count))
+    for row, terms in enumerate(rows):
+        for (_, unknown, k), partial in terms:
+            if (i := places.get(unknown)) is not None:
+                linear[:, row, first[i] + k if k < orders[i] else first[-1] + i] = partial
+    lower, highest = np.split(finite(linear), [first[-1]], axis=2)
+    singular = np.linalg.slogdet(highest)[0] == 0
+    lower[singular], highest[singular] = 0, np.eye(count)
+    slopes = finite(-np.linalg.solve(highest * collocation.viscosity, lower))
+    companion = np.tile(np.eye(first[-1], k=1), (points, 1, 1))
+    for i in np.flatnonzero(orders):
+        companion[:, first[i + 1] - 1] = slopes[:, i]
+    return np.linalg.eigvals(companion)
 
 
 def _cumulative(x: Array, rate: Array) -> Array:

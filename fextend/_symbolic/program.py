@@ -35,6 +35,7 @@ class Program:
 
     orders: tuple[int, ...]
     signature: Array  # By equation and unknown, the highest derivative; very negative if absent.
+    matched: tuple[int, ...]  # The unknown that each equation determines.
     scalars: int
     pointwise: Rows  # The equations, then the integrands.
     conditions: Rows
@@ -116,6 +117,7 @@ def compile_program(
     return Program(
         orders=tuple(orders),
         signature=signature,
+        matched=tuple(matched),
         scalars=width * free + len(inner),
         implicit=_implicit_unknowns(steady_equations, orders),
         inner_values=len(inner),
