@@ -9,7 +9,7 @@ MANY_UNKNOWNS = 6
 # A dense Jacobian is held several times over while it is factorised, and a sparse one once.
 DENSE_COPIES = 3
 # A front takes as long in Python as this many operations do.
-FRONT_OVERHEAD = 1e6
+FRONT_OVERHEAD = 2e6
 
 
 def sparse_plan(program: Program, mesh: Mesh) -> Plan | None:
@@ -37,7 +37,7 @@ def step_cost(program: Program, mesh: Mesh) -> float:
     """Return a model of the time of one step, in about microseconds."""
     plan = sparse_plan(program, mesh)
     operations = _dense_operations(program, mesh) if plan is None else _sparse_operations(plan)
-    return (90 if mesh.panels == 1 else 250 + 60 * mesh.panels) + 5e-5 * operations
+    return (90 if mesh.panels == 1 else 250 + 60 * mesh.panels) + 8e-5 * operations
 
 
 def least_resolution(program: Program) -> int:

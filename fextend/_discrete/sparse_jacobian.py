@@ -25,15 +25,9 @@ class SparseJacobian(NamedTuple):
         return self.plan.coupling.panels
 
     @property
-    def conditions(self) -> Array:
-        """The whole rows of a single matrix's conditions."""
-        plan, first = self.plan, self.plan.height - self.plan.coupling.condition_count
-        matrix = np.zeros((plan.height - first, self.border.shape[1]))
-        matrix[:, plan.width :] = self.scalars[first:]
-        for piece, (rows, columns) in zip(self.pieces, plan.places, strict=True):
-            if rows.start >= first:
-                matrix[rows.start - first, columns] = piece
-        return np.vstack([matrix, self.border]) if len(self.border) else matrix
+    def conditions(self) -> Any:
+        """The whole rows of a single matrix's conditions, as a SciPy CSR array."""
+        return self.matrix(self.plan.height - self.plan.coupling.condition_count)
 
     def of_run(self, run: int) -> "SparseJacobian":
         """Return one matrix of a batch."""
@@ -56,15 +50,23 @@ class SparseJacobian(NamedTuple):
         """Return a single matrix as an array."""
         return np.asarray(self.matrix().toarray())
 
-    def matrix(self) -> Any:
+    def matrix(self, first_row: int = 0) -> Any:
         """Return a single matrix as a SciPy CSR array."""
         from scipy import sparse  # Slow to import, and seldom needed.
 
         plan = self.plan
-        indices = np.hstack([np.mgrid[place].reshape(2, -1) for place in plan.places])
-        entries = np.concatenate(self.pieces, axis=None), tuple(indices.astype(np.int32))
-        functions = sparse.csr_array(entries, (plan.height, plan.width))
-        rows = sparse.hstack([functions, sparse.csr_array(self.scalars)], format="csr")
+        kept = [k for k, (rows, _) in enumerate(plan.places) if rows.start >= first_row]
+        corners = [(plan.places[k][0].start - first_row, plan.places[k][1].start) for k in kept]
+        heights, widths = np.array([self.pieces[k].shape for k in kept], int).reshape(-1, 2).T
+        sizes = heights * widths
+        within = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
+        indices = np.array(corners, np.int32).reshape(-1, 2).T.repeat(sizes, axis=1)
+        indices += np.divmod(within, widths.repeat(sizes))
+        values = np.concatenate([[], *(self.pieces[k] for k in kept)], axis=None)
+        functions = sparse.csr_array(
+            (values, tuple(indices)), (plan.height - first_row, plan.width)
+        )
+        rows = sparse.hstack([functions, sparse.csr_array(self.scalars[first_row:])], format="csr")
         return sparse.vstack([rows, sparse.csr_array(self.border)], format="csr")
 
     def only(self, mask: Array) -> "SparseJacobian":

@@ -4,14 +4,18 @@ Solutions other than the obvious one live where the two balance, so starts are d
 amplitudes. They scale with the user's units, which makes the search independent of them.
 """
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.scaling import WAVENUMBER, Sensitivity, finite
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Rows
+from fextend._symbolic.program import Program
 from fextend._types import Array
 
 # The amplitudes tried: wide enough for any units, and close enough for a start.
@@ -20,6 +24,8 @@ TRIALS = np.logspace(-36, 36, 433)
 RIVALRY = 0.5
 # A change this small, relative to the base function, is lost in its rounding error.
 ROUNDING = 1e-10
+# Sizes are handed on through at most this many equations. Farther variables get the usual one.
+MOST_LINKS = 12
 # Every fifth collocation point is plenty for a bump.
 _SOME = slice(1, None, 5)
 
@@ -27,14 +33,17 @@ _SOME = slice(1, None, 5)
 def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[Array, ...]]:
     """Return a scale for each variable, and all the amplitudes worth trying for it."""
     space, count = collocation.space, len(collocation.space.orders)
-    directions = np.eye(space.variables)
     values = space.values(base)
     own = collocation.magnitudes(
         values - values.mean(axis=2, keepdims=True), base[space.first_scalar :]
     )
     own[own < 1e-9 * collocation.sizes(base)] = 0
     linear = collocation.program.is_linear
-    found = [np.zeros(0) if linear else _balances(collocation, base, d) for d in directions]
+    inputs = {} if linear else collocation.evaluate(base).inputs
+    found = [
+        _balances(collocation, inputs, parts, np.eye(1, space.variables, variable)[0])
+        for variable, parts in enumerate(_nonlinear_rows(collocation.program))
+    ]
     scales = np.array([crossings[0] if len(crossings) else 0.0 for crossings in found])
     scales = np.where(scales > 0, scales, own)
 
@@ -42,7 +51,9 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
         np.pi * (collocation.mesh.nodes - collocation.mesh.edges[0]) / collocation.mesh.widths
     )
     guessed = False
-    while not scales.all():
+    for _ in range(MOST_LINKS):
+        if scales.all():
+            break
         nudge = space.fit(scales[:count, None, None] * bump, scales[count:])
         evaluation = collocation.evaluate(base + 0.5 * nudge)
         rivals = Sensitivity.at(collocation, evaluation).balance(scales, evaluation)
@@ -50,8 +61,10 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
             first = int(np.argmin(scales))
             rivals[first], guessed = collocation.sizes(base)[first] or 1.0, True
         scales = np.where(scales > 0, scales, rivals)
+    scales = np.where(scales > 0, scales, np.median(scales[scales > 0]))
     if guessed and not linear and not any(map(len, found)):  # Perhaps only products are nonlinear.
-        together = _balances(collocation, base, scales)
+        parts = collocation.program.pointwise, collocation.program.conditions
+        together = _balances(collocation, inputs, parts, scales)
         found = [together * scale for scale in scales]
         scales = scales * (together[0] if len(together) else 1.0)
     amplitudes = [
@@ -61,13 +74,34 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
     return scales, tuple(amplitudes)
 
 
-def _balances(collocation: Collocation, base: Array, direction: Array) -> Array:
+@lru_cache(maxsize=32)
+def _nonlinear_rows(program: Program) -> list[list[Rows]]:
+    """Return for each variable the nonlinear equations that it is in, and such conditions."""
+    count = len(program.orders)
+    parts: list[list[Rows]] = [[] for _ in range(count + program.scalars)]
+    for rows in (program.pointwise, program.conditions):
+        places: dict[int, set[int]] = {}
+        for row, leaf in rows.pattern:
+            inner = leaf[1] if leaf[0] == "at" else leaf
+            if not rows.affine[row] and inner[0] in ("jet", "scalar"):
+                places.setdefault(inner[1] + count * (inner[0] == "scalar"), set()).add(row)
+        for variable, own in places.items():
+            whole = len(own) == rows.count
+            parts[variable].append(rows if whole else Rows([rows.outputs[k] for k in sorted(own)]))
+    return parts
+
+
+def _balances(
+    collocation: Collocation, at_base: dict[Leaf, Any], parts: Sequence[Rows], direction: Array
+) -> Array:
     """Return, in order, the multiples of a bump in ``direction`` at which the balance tips."""
+    checkpoint()
     program, mesh = collocation.program, collocation.mesh
     count, rate = len(program.orders), WAVENUMBER / mesh.widths[0]
     inputs = {
-        leaf: value[:, _SOME] if np.ndim(value) else value
-        for leaf, value in collocation.evaluate(base).inputs.items()
+        leaf: at_base[leaf][:, _SOME] if np.ndim(at_base[leaf]) else at_base[leaf]
+        for rows in parts
+        for leaf in (*rows.values.leaves, *rows.partials.leaves)
     }
     angle = np.pi * (mesh.nodes[:, _SOME] - mesh.edges[0]) / mesh.widths[0]
 
@@ -80,7 +114,7 @@ def _balances(collocation: Collocation, base: Array, direction: Array) -> Array:
 
     crossings = []
     for sign in (1, -1):
-        for rows in (program.pointwise, program.conditions):
+        for rows in parts:
             if not rows.is_affine:
                 changes = {leaf: sign * change(leaf) for leaf in rows.unknowns}
                 crossings += _tipping_points(_nonlinearity(rows, inputs, changes))

@@ -7,6 +7,7 @@ import numpy as np
 import core_solvers as cs
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import COARSEST, Mesh
+from fextend._discrete.pseudoinverse import pseudoinverse
 from fextend._discrete.system import System
 from fextend._statement.model import Model
 from fextend._types import Array
@@ -61,7 +62,7 @@ def _meeting_conditions(collocation: Collocation, level: float) -> tuple[Array, 
 
     def linearize(z: Array, r: Array) -> cs.Linearization:
         matrix, step = system.jacobian(z).conditions[:, moving], np.zeros(space.size)
-        step[moving] = np.linalg.lstsq(matrix, -r, rcond=1e-12)[0]
+        step[moving] = pseudoinverse(matrix, 1e-12) @ -r
         return _MinimumNorm(step, float(np.sum((r + matrix @ step[moving]) ** 2)))
 
     best, least = start, float(np.linalg.norm(residual(start)))

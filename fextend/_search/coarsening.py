@@ -66,7 +66,7 @@ class Coarsening:
         while (cramped or is_due) and self._widenings < MOST_WIDENINGS:
             self._widenings += 1
             scales = Scales.of(model, WIDENING**self._widenings)
-            mesh = holding([finds[k] for k in pursued], scales.sizes, scales.mesh)
+            mesh = holding(model.program, [finds[k] for k in pursued], scales.sizes, scales.mesh)
             coarse, cramped = self._with_twins(
                 CoarseProblem.on(model, scales, mesh, coarse.periods), pursued
             )
@@ -89,9 +89,9 @@ class Coarsening:
     def _mesh(self, new: list[int], pursued: list[int], rounds: int) -> Mesh:
         mesh, sizes, finds = self.coarse.mesh, self.coarse.scales.sizes, self._tally.finds
         if new and not holds([finds[k] for k in new], sizes, mesh):
-            return holding([finds[k] for k in pursued], sizes, mesh)
+            return holding(self.coarse.model.program, [finds[k] for k in pursued], sizes, mesh)
         is_barren = not finds and rounds > 2 * self._raises + 1
         if (is_barren or self._artefacts >= ARTEFACTS) and self._raises < MOST_RAISES:
             self._raises += 1
-            return raised(mesh, len(self.coarse.model.program.orders))
+            return raised(self.coarse.model.program, mesh)
         return mesh

@@ -17,6 +17,7 @@ import core_solvers as cs
 from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import softest_direction
+from fextend._discrete.size import step_cost
 from fextend._discrete.system import System
 from fextend._refine.outcome import Flaw, Miss
 from fextend._refine.verify import largest_residual
@@ -27,8 +28,7 @@ from fextend._search.collector import Collector, Start
 from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
-from fextend._search.resolution import step_cost
-from fextend._search.runs import Attempt, Plan, run_batch
+from fextend._search.runs import MOST_STEPS, Attempt, Plan, run_batch
 from fextend._search.scales import Scales
 from fextend._search.starts.draw import Starts
 from fextend._types import Array
@@ -48,6 +48,8 @@ REFINEMENT_COST = 40  # In steps.
 COSTLY = 3e6
 # A few minutes. With no time limit, a search gives up here.
 WORK_LIMIT = 2e8
+# Where steps are dear, a round is cut short, so that finds and the limit are heeded in time.
+LONGEST_ROUND, LEAST_ROUND = WORK_LIMIT / 10, 4
 # A candidate this soft lies on the continuum, if one is known. Others may each need refining, so
 # after so many fruitless ones in a row, the search stops.
 ON_CONTINUUM, MOST_FRUITLESS = 1e-4, 25
@@ -106,6 +108,8 @@ class Multistart:
                 anchors, images = self._given_starts(guesses, seen or 0)
             seen = len(tally.entries)
             size = BATCH * min(max(1, int(ROUND_SHARE * tally.runs / BATCH)), MOST_BATCHES)
+            cost = MOST_STEPS * step_cost(tally.model.program, self.coarse.mesh)
+            size = min(size, max(LEAST_ROUND, int(LONGEST_ROUND / cost)))
             known = sum(entry.find.isolated for entry in tally.entries)
             plans = options.strategy.plans(size, known, anchors, images, rng)
             yield from self._round(plans)
@@ -153,7 +157,7 @@ class Multistart:
 
     def _round(self, plans: list[Plan]) -> Iterator[None]:
         tally, options, coarse = self.tally, self._options, self.coarse
-        cost = step_cost(coarse.mesh, len(tally.model.program.orders))
+        cost = step_cost(tally.model.program, coarse.mesh)
         count = max(1, len(plans) // BATCH)
         tasks = [
             (

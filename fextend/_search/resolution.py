@@ -11,8 +11,10 @@ from fextend._discrete.mesh import (
     Mesh,
     resolution_above,
 )
+from fextend._discrete.size import entries, step_cost
 from fextend._refine.adapt import lacking_panels
 from fextend._refine.outcome import Find
+from fextend._symbolic.program import Program
 from fextend._types import Array
 
 # How well the search mesh must hold each solution, relative to its size.
@@ -23,44 +25,38 @@ MOST_HALVINGS = 14
 AFFORDABLE_STEP = 900
 
 
-def step_cost(mesh: Mesh, unknowns: int) -> float:
-    """Return a model of the time of one step, in about microseconds."""
-    cube = (unknowns * min(2 * mesh.n + 2, 1.1 * mesh.n + 22)) ** 3
-    return 90 + 1.2e-4 * cube if mesh.panels == 1 else 250 + mesh.panels * (60 + 1.5e-4 * cube)
-
-
 def holds(finds: Sequence[Find], scales: Array, mesh: Mesh) -> bool:
     """Whether the mesh is fine enough for the finds."""
     return not len(_lacking(finds, scales, mesh)(mesh))
 
 
-def holding(finds: Sequence[Find], scales: Array, mesh: Mesh) -> Mesh:
+def holding(program: Program, finds: Sequence[Find], scales: Array, mesh: Mesh) -> Mesh:
     """Return the cheapest mesh, this one or finer, that holds the finds."""
     if not finds:
         return mesh
-    unknowns, lacking = len(finds[0].state.functions.series), _lacking(finds, scales, mesh)
+    lacking = _lacking(finds, scales, mesh)
     if not len(lacking(mesh)):
         return mesh
     divided = mesh if mesh.panels > 1 else mesh.with_n(resolution_above(COARSEST))
     for _ in range(MOST_HALVINGS):
         panels = lacking(divided)
         finer = divided.cut(divided.edges[panels] + divided.widths[panels] / 2)
-        if not len(panels) or finer.entries(unknowns) > MOST_ENTRIES / 10:
+        if not len(panels) or entries(program, finer) > MOST_ENTRIES / 10:
             break
         divided = finer
     while mesh.panels == 1 and mesh.n < LARGEST_SINGLE_PANEL:
         mesh = mesh.with_n(resolution_above(mesh.n))
-        if divided.panels > 1 and step_cost(mesh, unknowns) > step_cost(divided, unknowns):
+        if divided.panels > 1 and step_cost(program, mesh) > step_cost(program, divided):
             break
         if not len(lacking(mesh)):
             return mesh
     return divided
 
 
-def raised(mesh: Mesh, unknowns: int) -> Mesh:
+def raised(program: Program, mesh: Mesh) -> Mesh:
     """Return a mesh that is finer everywhere, if there is room for one."""
     more_modes = mesh.with_n(resolution_above(mesh.n))
-    if mesh.n < LARGEST_SINGLE_PANEL and step_cost(more_modes, unknowns) < AFFORDABLE_STEP:
+    if mesh.n < LARGEST_SINGLE_PANEL and step_cost(program, more_modes) < AFFORDABLE_STEP:
         return more_modes
     return mesh
 

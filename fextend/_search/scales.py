@@ -13,6 +13,7 @@ from fextend._discrete.mesh import (
     Mesh,
     resolution_above,
 )
+from fextend._discrete.size import entries
 from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.rates import Rates
@@ -45,7 +46,7 @@ class Scales:
         collocation = Collocation(model, mesh)
         c = collocation.space.transfer(base)
         suited = Rates.at(collocation, c).suited(mesh, truncation.layer_sites(model))
-        if suited.entries(len(model.program.orders)) > MOST_ENTRIES:
+        if entries(model.program, suited) > MOST_ENTRIES:
             suited = mesh
         if truncation.is_infinite(model) and suited.panels == 1:
             suited = suited.with_n(resolution_above(suited.n))

@@ -1,8 +1,11 @@
 """Cheap changes that bring a start nearer to its conditions and equations."""
 
+from typing import Any
+
 import numpy as np
 
 from fextend._discrete.linear import factorize_quickly
+from fextend._discrete.pseudoinverse import pseudoinverse
 from fextend._discrete.scaling import finite
 from fextend._discrete.system import System
 from fextend._search.starts.shapes import Shapes
@@ -21,8 +24,8 @@ class Conditions:
         linear = np.array(conditions.affine, bool)
         linear[[row for row, leaf in conditions.pattern if leaf[0] != "at"]] = False
         self.rows = system.jacobian(self._base).conditions[linear]
-        basis = _small_changes(shapes, len(self.rows))
-        self._mend = basis @ np.linalg.pinv(self.rows @ basis, 1e-10)
+        basis = _small_changes(shapes, self.rows)
+        self._mend = basis @ pseudoinverse(self.rows @ basis, 1e-10)
 
     def met(self, z: Array) -> Array:
         """Return a start near z that meets them."""
@@ -37,24 +40,30 @@ class Conditions:
         return np.concatenate([factor * change, z[first:]]) if factor else z
 
 
-def _small_changes(shapes: Shapes, conditions: int) -> Array:
-    system = shapes.system
+def _small_changes(shapes: Shapes, rows: Any) -> Any:
+    """Return columns that each change one function, dense or sparse as the ``rows`` are."""
+    system, space = shapes.system, shapes.system.space
     changes = [
         (i, ((2 * shapes.t - 1) / 8) ** degree)
         for i, order in enumerate(system.space.orders)
-        for degree in range(min(conditions, order + 2) + 1)
+        for degree in range(min(rows.shape[0], order + 2) + 1)
     ]
     # A polynomial with the slope of a short wave would swamp it, so slopes are mended locally.
     width = 0.3 / shapes.waves / shapes.coarse.scales.widening
     for _, (_, i, k), point, *_ in system.collocation.point_leaves:
         offset = (shapes.t - shapes.position(point)) / width
         changes += [(i, offset**k * np.exp(-(offset**2)))] if k else []
-    basis = np.zeros((system.space.size, len(changes)))
-    for column, (i, change) in zip(basis.T, changes, strict=True):
-        values = np.zeros((len(shapes.base), *system.mesh.nodes.shape))
-        values[i].flat = system.scales[i] * change
-        column[:] = system.space.fit(values, 0 * shapes.base_scalars) / system.units
-    return basis
+    bases, numbers, parts = space.modes, space.by_panel(np.arange(space.size)), []
+    for column, (i, change) in enumerate(changes):
+        own = numbers[:, space.columns[i]].ravel()
+        fitted = change.reshape(system.mesh.panels, -1).dot(bases[i].from_values).ravel()
+        parts.append((system.scales[i] * fitted / system.units[own], own, [column] * len(own)))
+    values, *places = map(np.concatenate, zip(*parts, strict=True))
+    if isinstance(rows, np.ndarray):
+        basis = np.zeros((space.size, len(changes)))
+        basis[tuple(places)] = values
+        return basis
+    return type(rows)((values, tuple(places)), (space.size, len(changes)))
 
 
 def fit_followers(system: System, z: Array, leader: int) -> Array:

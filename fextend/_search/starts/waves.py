@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fextend._discrete.coupling import CLUSTER
 from fextend._refine import truncation
 from fextend._search.starts.shapes import Shape, Shapes
 from fextend._types import Array
@@ -30,6 +31,8 @@ def random_shape(shapes: Shapes, rng: np.random.Generator) -> Shape:
         waves *= 4 ** rng.random()
     if rng.random() < 0.3:  # Unknowns often rise and fall together.
         waves[1:] = waves[0] * rng.choice([-1, 1], (count - 1, 1))
+    if count > CLUSTER and rng.random() < 0.5:  # So many are often samples of one smooth field.
+        waves = waves[0] * _wave(np.linspace(0, 1, count), 1, rng)[:, None]
     scalars = shapes.base_scalars + sizes[count:] * rng.normal(size=len(sizes) - count)
     return shapes.base + sizes[:count, None] * waves, scalars
 

@@ -62,7 +62,7 @@ def test_the_sparse_jacobian_and_its_factor_agree_with_the_dense(seed, edges, mo
         np.testing.assert_allclose(jacobian.times(vector), dense @ vector, atol=1e-9)
         np.testing.assert_allclose(jacobian.transposed_times(r), r @ dense, atol=1e-9)
         np.testing.assert_allclose(jacobian.scalar_columns(), whole.scalar_columns(), atol=1e-12)
-        np.testing.assert_allclose(jacobian.conditions, whole.conditions, atol=1e-12)
+        np.testing.assert_allclose(jacobian.conditions.toarray(), whole.conditions, atol=1e-12)
         mask = np.append(system.space.spread(np.arange(len(system.scales)) % 2), 1)
         np.testing.assert_allclose(jacobian.only(mask).times(vector), dense @ (mask * vector), 1e-9)
         expected, batch = factorize(whole, r), np.array([z, 0.9 * z])
