@@ -6,6 +6,8 @@ from fextend._symbolic.program import Program
 
 # With fewer unknowns, whole panels are factorised sooner than the coupling could be looked at.
 MANY_UNKNOWNS = 6
+# So many panels come from a table's knots, and each holds very little.
+MANY_PANELS = 100
 # A dense Jacobian is held several times over while it is factorised, and a sparse one once.
 DENSE_COPIES = 3
 # A front takes as long in Python as this many operations do.
@@ -40,9 +42,10 @@ def step_cost(program: Program, mesh: Mesh) -> float:
     return (90 if mesh.panels == 1 else 250 + 60 * mesh.panels) + 8e-5 * operations
 
 
-def least_resolution(program: Program) -> int:
-    """Return the n at which refinement starts. For many unknowns a pass costs less than modes."""
-    return PANEL_RESOLUTION if len(program.orders) < MANY_UNKNOWNS else COARSEST
+def least_resolution(program: Program, panels: int = 1) -> int:
+    """Return the n at which refinement starts. In a large system a pass costs less than modes."""
+    is_large = len(program.orders) >= MANY_UNKNOWNS or panels >= MANY_PANELS
+    return COARSEST if is_large else PANEL_RESOLUTION
 
 
 def _dense_operations(program: Program, mesh: Mesh) -> float:

@@ -16,7 +16,7 @@ def check_size(model: Model, n: int | None) -> None:
                 f"n = {n} is past the limit of {LARGEST_N}. Leave n out, and the solver will "
                 "divide the domain into as many panels as the solution needs."
             )
-    mesh = plain_mesh(model, max(n or 0, least_resolution(model.program)))
+    mesh = plain_mesh(model, max(n or 0, least_resolution(model.program, len(model.breakpoints))))
     unknowns = len(model.program.orders)
     if (size := entries(model.program, mesh)) > MOST_ENTRIES:
         raise ValueError(

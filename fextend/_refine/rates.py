@@ -15,6 +15,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.coupling import clusters
 from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.scaling import finite
+from fextend._results.piecewise import Side
 from fextend._symbolic.graph import Leaf
 from fextend._types import Array
 
@@ -67,6 +68,8 @@ class Rates:
         turns = np.flatnonzero((trace[:-1] > 0) & (trace[1:] < 0))
         share = trace[turns] / (trace[turns] - trace[turns + 1])
         turning = self.x[turns] + share * (self.x[turns + 1] - self.x[turns])
+        if np.abs(self.roots.real).max(initial=0) * mesh.widths.max() < DECAY_AMONG_PANELS:
+            ends = []
         cuts = [cut for end in ends for side in (1, -1) for cut in self._layer(mesh, end, side)]
         for point in turning:
             sides = [self._layer(mesh, point, side, -side * trace) for side in (1, -1)]
@@ -89,17 +92,23 @@ class Rates:
         self, mesh: Mesh, origin: float, side: int, rate: Array | None = None
     ) -> list[float]:
         """Return graded cuts for a layer that decays from ``origin`` towards ``side``."""
-        beyond = side * (self.x - origin) > 0
-        if not beyond.any():
+        near: Side = "right" if side > 0 else "left"
+        edge = mesh.edges.searchsorted(origin, near) - (side < 0)
+        if not 0 <= edge <= mesh.panels:
             return []
-        at_origin = 0.0
+        # The samples in the panel beside the origin, and one more, nearest first.
+        first, last = self.x.searchsorted([origin, mesh.edges[edge]], near) - (side < 0)
+        beyond = np.arange(first, last + side, side)
+        beyond = beyond[(beyond >= 0) & (beyond < len(self.x))]
+        if not len(beyond):
+            return []
         if rate is None:
-            rate = (-side * self.roots.real).max(axis=1, initial=0)
-            at_origin = rate[beyond][::side][0]
-        distances = np.concatenate([[0.0], side * (self.x[beyond][::side] - origin)])
-        decay = _cumulative(distances, np.append(at_origin, np.maximum(rate[beyond][::side], 0)))
-        edges = side * (mesh.edges - origin)
-        width = edges[edges > 0].min()
+            rates = (-side * self.roots.real[beyond]).max(axis=1, initial=0)
+            rates = np.append(rates[0], rates)
+        else:
+            rates = np.append(0.0, np.maximum(rate[beyond], 0))
+        distances = np.append(0.0, side * (self.x[beyond] - origin))
+        decay, width = _cumulative(distances, rates), side * (mesh.edges[edge] - origin)
         if np.interp(width, distances, decay) < (DECAY_AMONG_PANELS, DECAY_ALONE)[mesh.panels == 1]:
             return []
         distance, cuts = float(np.interp(LAYER_DECAY, decay, distances)), []

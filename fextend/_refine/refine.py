@@ -62,13 +62,17 @@ class Refiner:
         return self.resolve(*self._start(state, mesh))
 
     def _start(self, state: State, mesh: Mesh) -> tuple[Collocation, Array]:
-        if mesh.n < (least := least_resolution(self.model.program)):
+        if mesh.n < (least := least_resolution(self.model.program, mesh.panels)):
             mesh = mesh.with_n(least)
         collocation = Collocation(self.model, mesh, self.viscosity)
         return collocation, collocation.space.transfer(state)
 
     def from_coefficients(self, collocation: Collocation, c: Array) -> Find | Miss:
         """Refine a candidate; on an infinite domain, until the cut-off no longer matters."""
+        if (mesh := truncation.with_knots(self.model, collocation.mesh)) is not collocation.mesh:
+            if not self.model.program.is_linear:  # Most of the way is cheaper on few panels.
+                c = settle(collocation, c, self.typical).c
+            collocation, c = self._start(collocation.space.state(c), mesh)
         find = self.resolve(collocation, c)
         if isinstance(find, Miss) or not truncation.is_infinite(self.model):
             return find

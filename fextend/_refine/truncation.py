@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, one_panel
+from fextend._discrete.size import least_resolution
 from fextend._discrete.space import State
 from fextend._results.piecewise import TAIL_TERMS, Piecewise
 from fextend._statement.model import Model
@@ -18,6 +19,8 @@ GROWTH = 2.0
 # A derivative belongs to the tail if it changes by less than this over the outer part of the
 # last panel, and is not rounding error.
 STEADY, NEGLIGIBLE = 0.1, 1e-11
+# An edge within this share of the way from one knot to the next gives way to that knot.
+SLIVER = 1e-3
 
 
 def landmarks(model: Model) -> list[float]:
@@ -27,9 +30,10 @@ def landmarks(model: Model) -> list[float]:
     return sorted(filter(math.isfinite, set(points)))
 
 
-def layer_sites(model: Model) -> list[float]:
+def layer_sites(model: Model, rough: bool = False) -> list[float]:
     """Return the points where a layer can form whatever the equation: ends and breakpoints."""
-    return [p for p in (*model.problem.domain, *model.breakpoints) if math.isfinite(p)]
+    inner = model.outline if rough else model.breakpoints
+    return [p for p in (*model.problem.domain, *inner) if math.isfinite(p)]
 
 
 def is_infinite(model: Model) -> bool:
@@ -37,8 +41,13 @@ def is_infinite(model: Model) -> bool:
     return not all(map(math.isfinite, model.problem.domain))
 
 
-def plain_mesh(model: Model, n: int, reach: Sequence[float] = (1.0, 1.0)) -> Mesh:
-    """Return panels between the breakpoints. Infinite ends are ``reach`` past the landmarks."""
+def plain_mesh(
+    model: Model, n: int, reach: Sequence[float] = (1.0, 1.0), rough: bool = False
+) -> Mesh:
+    """Return panels between the breakpoints. Infinite ends are ``reach`` past the landmarks.
+
+    A ``rough`` mesh has only the model's outline, and is for finding solutions, not refining them.
+    """
     start, end = model.problem.domain
     centre = start
     if is_infinite(model):
@@ -46,9 +55,32 @@ def plain_mesh(model: Model, n: int, reach: Sequence[float] = (1.0, 1.0)) -> Mes
         centre = next(filter(math.isfinite, (start, end)), statistics.median(marks))
         start = start if math.isfinite(start) else marks[0] - reach[0]
         end = end if math.isfinite(end) else marks[-1] + reach[1]
-    if not model.breakpoints:
+    if not (inner := model.outline if rough else model.breakpoints):
         return one_panel(start, end, n, centre)
-    return Mesh(np.array([start, *model.breakpoints, end]), n, centre, end - start)
+    return Mesh(np.array([start, *inner, end]), n, centre, end - start)
+
+
+def with_knots(model: Model, mesh: Mesh) -> Mesh:
+    """Return a mesh with all the knots of the model's tables, or the same one if it has them."""
+    if model.outline is model.breakpoints or np.isin(model.breakpoints, mesh.edges).all():
+        return mesh
+    # An edge that halving put next to a knot would leave a sliver.
+    points = np.array(model.breakpoints)
+    beside = (points.searchsorted(mesh.edges)[:, None] + [-1, 0]).clip(0, len(points) - 1)
+    gaps = np.abs(mesh.edges[:, None] - points[beside])
+    is_clear = gaps.min(axis=1) > SLIVER * gaps.sum(axis=1)
+    is_clear[[0, -1]] = True
+    edges = np.union1d(mesh.edges[is_clear], points)
+    return replace(mesh, edges=edges, n=least_resolution(model.program, len(edges) - 1))
+
+
+def without_knots(model: Model, mesh: Mesh) -> Mesh:
+    """Return a mesh less the knots that are not in the model's outline."""
+    if model.outline is model.breakpoints:
+        return mesh
+    return replace(
+        mesh, edges=np.setdiff1d(mesh.edges, np.setdiff1d(model.breakpoints, model.outline))
+    )
 
 
 def extended(mesh: Mesh, moving: Array, doublings: int) -> Mesh:

@@ -54,6 +54,8 @@ class Piecewise:
             basis = np.cos(np.arccos(np.clip(s, -1, 1))[:, None] * np.arange(terms))
         else:
             basis = chebyshev.chebvander(s, terms - 1)
+        if len(edges) == 2:
+            return np.asarray(self.series[:, 0] @ basis.T)
         return np.asarray(np.einsum("fpk,pk->fp", self.series[:, panel], basis))
 
     def diff(self, k: int = 1) -> "Piecewise":

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
+from fextend._discrete.mesh import COARSEST, PANEL_RESOLUTION, Mesh
+from fextend._discrete.size import MANY_PANELS
 from fextend._discrete.space import State
 from fextend._refine.discretization import Discretization
 from fextend._refine.outcome import Find, Miss
@@ -30,7 +31,8 @@ class Start(NamedTuple):
     @classmethod
     def at(cls, model: Model, state: State, mesh: Mesh, history: tuple[float, ...] = ()) -> "Start":
         """Return a state that was computed on ``mesh``, at a resolution fit for refinement."""
-        collocation = Collocation(model, mesh.with_n(max(mesh.n, PANEL_RESOLUTION)))
+        least = COARSEST if mesh.panels >= MANY_PANELS else PANEL_RESOLUTION
+        collocation = Collocation(model, mesh.with_n(max(mesh.n, least)))
         return cls(collocation, collocation.space.transfer(state), history)
 
 

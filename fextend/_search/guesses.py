@@ -9,6 +9,7 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
+from fextend._discrete.size import least_resolution
 from fextend._refine import truncation
 from fextend._results.solution import Function, Solution
 from fextend._results.solutions import Solutions
@@ -55,7 +56,10 @@ class Guess:
         )
 
     def _mesh(self) -> Mesh:
-        mesh, source = first_mesh(self.model, first_resolution(self.model)), self.parts[0]
+        mesh, source = (
+            first_mesh(self.model, first_resolution(self.model), rough=True),
+            self.parts[0],
+        )
         if not any(map(callable, self.parts)):
             return mesh
         if not isinstance(source, Solution) or source.domain != self.model.problem.domain:
@@ -63,7 +67,9 @@ class Guess:
         edges, mesh = source._curves.edges, self._containing(mesh)
         if truncation.is_infinite(self.model):
             edges = edges[np.abs(edges - mesh.centre) < 3 * mesh.length]
-        return mesh.cut(edges).with_n(max(source.n, PANEL_RESOLUTION))
+        return mesh.cut(edges).with_n(
+            max(source.n, least_resolution(self.model.program, len(edges)))
+        )
 
     def _containing(self, mesh: Mesh) -> Mesh:
         """Move each cut-off out, until it is well past the last bend of the guess."""

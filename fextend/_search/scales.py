@@ -13,7 +13,7 @@ from fextend._discrete.mesh import (
     Mesh,
     resolution_above,
 )
-from fextend._discrete.size import entries
+from fextend._discrete.size import MANY_PANELS, entries
 from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.rates import Rates
@@ -39,13 +39,13 @@ class Scales:
     @classmethod
     def of(cls, model: Model, widening: float = 1.0) -> "Scales":
         """Size up a problem. Any infinite end allows ``widening`` times the usual decay."""
-        mesh = first_mesh(model, first_resolution(model), widening)
+        mesh = first_mesh(model, first_resolution(model), widening, rough=True)
         collocation, c = base_function(model, mesh)
         scales, amplitudes = natural_sizes(collocation, c)
         base = collocation.space.state(c)
         collocation = Collocation(model, mesh)
         c = collocation.space.transfer(base)
-        suited = Rates.at(collocation, c).suited(mesh, truncation.layer_sites(model))
+        suited = Rates.at(collocation, c).suited(mesh, truncation.layer_sites(model, rough=True))
         if entries(model.program, suited) > MOST_ENTRIES:
             suited = mesh
         if truncation.is_infinite(model) and suited.panels == 1:
@@ -55,16 +55,18 @@ class Scales:
 
 def first_resolution(model: Model) -> int:
     """Return the n to start at. More modes reach sharper solutions, if steps stay cheap."""
+    if len(model.outline) >= MANY_PANELS:
+        return COARSEST
     return {1: PANEL_RESOLUTION, 2: resolution_above(COARSEST)}.get(
         len(model.program.orders), COARSEST
     )
 
 
-def first_mesh(model: Model, n: int, widening: float = 1.0) -> Mesh:
+def first_mesh(model: Model, n: int, widening: float = 1.0, rough: bool = False) -> Mesh:
     """Return the plain mesh, with any infinite end cut off at the problem's own length scale."""
     ends = zip((-1, 1), model.problem.domain, strict=True)
     reach = [_reach(model, side, widening) if math.isinf(end) else 0.0 for side, end in ends]
-    return truncation.plain_mesh(model, n, reach)
+    return truncation.plain_mesh(model, n, reach, rough)
 
 
 def _reach(model: Model, side: int, widening: float) -> float:
@@ -73,7 +75,7 @@ def _reach(model: Model, side: int, widening: float) -> float:
     least = 1e-3 * float(marks.max(initial=0))
     reach = fallback = float(marks.max(initial=0)) or 1.0
     for _ in range(40):
-        mesh = truncation.plain_mesh(model, COARSEST, (reach, reach))
+        mesh = truncation.plain_mesh(model, COARSEST, (reach, reach), rough=True)
         rates = Rates.at(*base_function(model, mesh))
         outer = side * (mesh.edges[-(side > 0)] - rates.x) < 2 * reach / 3
         outer[-(side > 0)] = True

@@ -2,7 +2,7 @@
 
 import bisect
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +24,15 @@ class Edges(NamedTuple):
 
     breakpoints: tuple[float, ...]
     remarks: tuple[str, ...] = ()
+    knots: frozenset[float] = frozenset()  # The breakpoints that only a table asks for.
 
 
 def find_edges(
     equation: RecordedCall,
     bc: RecordedCall,
     domain: tuple[float, float],
-    interfaces: Iterable[float],
-    stated: Iterable[float],
+    interfaces: Sequence[float],
+    stated: Sequence[float],
 ) -> Edges:
     """Return the interfaces, the stated breakpoints, and the edges that the coefficients need."""
     features = find_features(record_steps(equation, bc), domain)
@@ -50,7 +51,11 @@ def find_edges(
         _insert(edges, point, MEANT * abs(point) + least)
     for scale, point in sorted(features.graded):
         _insert(edges, float(point), LEEWAY * scale)
-    return Edges(tuple(edges[1:-1]), () if features.is_complete else (_sampling_remark(domain),))
+    return Edges(
+        tuple(edges[1:-1]),
+        () if features.is_complete else (_sampling_remark(domain),),
+        frozenset(features.knots).intersection(edges[1:-1]).difference(interfaces, stated),
+    )
 
 
 def _insert(edges: list[float], point: float, clearance: float) -> None:

@@ -15,6 +15,7 @@ from fextend._statement.edges import Edges, find_edges
 from fextend._statement.faithfulness import check_faithful
 from fextend._statement.integral_kernels import sample_kernel
 from fextend._statement.linearity import Eigenproblem, eigenproblem
+from fextend._statement.outline import outline
 from fextend._statement.scan import find_span
 from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
@@ -103,8 +104,14 @@ class Model:
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
-        """The edges that every mesh needs: interfaces, jumps, kinks, and around thin features."""
+        """The edges that an accurate mesh needs: interfaces, jumps, kinks and thin features."""
         return self._edges.breakpoints
+
+    @cached_property
+    def outline(self) -> tuple[float, ...]:
+        """The breakpoints that a search needs, which are few even for a long table."""
+        with_slopes = any(leaf[2] for leaf in self._coefficients)
+        return outline(self._edges, self._equation.functions_of_x, with_slopes)
 
     @property
     def remarks(self) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ import scipy.linalg  # Loads its BLAS, so that the limit below reaches it.
 from threadpoolctl import threadpool_limits
 
 NAMES = [
-    *("one_solution", "many_solutions", "kernels", "panels", "families", "multistart"),
+    *("one_solution", "many_solutions", "kernels", "panels", "tables", "families", "multistart"),
     *("resources", "ablation", "calibration"),
 ]
 

@@ -245,7 +245,7 @@ def _cells(model: Model, ivp: InitialValueProblem, first: Mesh, meshes: Sequence
     if count[-1] > MOST_STEPS:
         raise TooStiff
     cells = ivp.start + sense * np.interp(np.linspace(0, count[-1], int(count[-1]) + 2), count, t)
-    return np.union1d(cells, model.breakpoints)[:: int(sense)]
+    return np.union1d(cells, model.outline)[:: int(sense)]
 
 
 # A step takes its coefficients just inside its ends, on the right side of any jump.

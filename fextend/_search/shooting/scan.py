@@ -9,6 +9,7 @@ import numpy as np
 
 from fextend._clock import checkpoint
 from fextend._refine.outcome import Find, Miss
+from fextend._refine.truncation import without_knots
 from fextend._search.collector import Collector, Start
 from fextend._search.neighbours import beside
 from fextend._search.scales import Scales
@@ -66,7 +67,8 @@ class Scan:
         tally, count = self.collector.tally, None
         self.is_credible = False
         while not tally.has_continuum:
-            meshes = [find.mesh for find in tally.finds if find.mesh.is_steeply_graded]
+            meshes = [without_knots(tally.model, find.mesh) for find in tally.finds]
+            meshes = [mesh for mesh in meshes if mesh.is_steeply_graded]
             try:
                 self.last = march(
                     tally.model,
