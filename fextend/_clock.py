@@ -47,6 +47,16 @@ class Deadline:
 _ENFORCED: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 
+@contextmanager
+def unhurried() -> Iterator[None]:
+    """Let a short piece of work finish, whatever deadline is enforced."""
+    token = _ENFORCED.set(None)
+    try:
+        yield
+    finally:
+        _ENFORCED.reset(token)
+
+
 def checkpoint() -> None:
     """Raise ``OutOfTime`` if an enforced deadline has passed. Long loops call this."""
     if (deadline := _ENFORCED.get()) is not None:

@@ -127,7 +127,10 @@ def _on_stability(family: Family, curves: list[Curve]) -> str:
 
 
 def _reason(tracer: Tracer) -> StopReason:
-    seen = {*tracer.searches, *(each for curve in tracer.curves for each in shortcomings(curve))}
+    seen = {
+        *tracer.searches.values(),
+        *(each for curve in tracer.curves for each in shortcomings(curve)),
+    }
     plain = StopReason.SATURATED if tracer.curves else StopReason.NONE_FOUND
     return next((reason for reason in _INHERITED if reason in seen), plain)
 

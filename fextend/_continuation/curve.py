@@ -59,13 +59,16 @@ def follow(family: Family, start: Start) -> Curve:
                 backward.run(behind)
     except StepFailure:
         forward.end = backward.end = BranchEnd.STALLED
-    except OutOfTime:
-        cut_short = StopReason.TIME_LIMIT
-    except KeyboardInterrupt:
-        cut_short = StopReason.INTERRUPTED
+    except (OutOfTime, KeyboardInterrupt) as halt:
+        cut_short = reason_for(halt)
     points = [*backward.points[:0:-1], *forward.points]
     crossings = (*backward.crossings[::-1], *forward.crossings)
     return Curve(points, (backward.end, forward.end), crossings, cut_short)
+
+
+def reason_for(halt: BaseException) -> StopReason:
+    """Return why tracing stopped, given the time limit's exception or Ctrl-C's."""
+    return StopReason.TIME_LIMIT if isinstance(halt, OutOfTime) else StopReason.INTERRUPTED
 
 
 def _headings(family: Family, seed: Point) -> tuple[Direction, Direction]:

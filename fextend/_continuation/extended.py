@@ -63,6 +63,7 @@ class ExtendedSystem:
     def __init__(self, family: Family, point: Point, mesh: Mesh) -> None:
         self.family, self.mesh, self._start = family, mesh, point.values
         self._origin, self._units = np.array([*point.extras, point.value]), _units(family, point)
+        self._exact: dict[float, float] = {}  # Rounding must not make one value into two models.
         collocation = Collocation(family.model(*point.values), mesh)
         self._space, self.size = collocation.space, collocation.space.size
         own, _ = System.around(collocation, self._space.transfer(point.find.state), family.floor)
@@ -97,16 +98,19 @@ class ExtendedSystem:
 
     def value(self, y: Array) -> float:
         """Return the parameter."""
-        return float(self._origin[-1] + self._units[-1] * y[-1])
+        return self._exact.get(y[-1], float(self._origin[-1] + self._units[-1] * y[-1]))
 
     def values(self, y: Array) -> Values:
         """Return the parameters at which the problem is stated."""
-        *extras, value = self.numbers(y).tolist()
-        return value, *extras[:1]
+        if len(y) == self.size + 1:
+            return (self.value(y),)
+        return self.value(y), float(self.numbers(y)[0])
 
     def level(self, value: float) -> float:
         """Return the last coordinate for a value of the parameter."""
-        return float((value - self._origin[-1]) / self._units[-1])
+        level = float((value - self._origin[-1]) / self._units[-1])
+        self._exact[level] = value
+        return level
 
     def held(self, y: Array) -> System:
         """Return the problem with the parameters held."""
@@ -117,8 +121,9 @@ class ExtendedSystem:
 
     def place(self, point: Point) -> Array:
         """Return a point's coordinates."""
-        numbers = (np.array([*point.extras, point.value]) - self._origin) / self._units
-        return np.append(self._coordinates(point.find.state, point.values), numbers)
+        extras = (point.extras - self._origin[:-1]) / self._units[:-1]
+        z = self._coordinates(point.find.state, point.values)
+        return np.concatenate([z, extras, [self.level(point.value)]])
 
     def direction(self, vector: Array) -> Direction:
         """Return a vector in a form that another system can take."""

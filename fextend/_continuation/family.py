@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +87,17 @@ class Point:
         return np.concatenate([values, np.abs(state.scalars), np.abs(self.extras)])
 
 
+class _Memory:
+    """What a family shares with its rescaled copies, in one process."""
+
+    def __init__(self) -> None:
+        self.models: dict[Values, Model] = {}
+        self.moves_edges: bool | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Memory, ()
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
     """What is traced. A variable's changes count relative to its size, or to ``floor`` if more.
@@ -105,11 +116,18 @@ class Family:
     kind: Kind = Kind.REGULAR
     other: str | None = None
     extra_floor: tuple[float, ...] = ()
+    searched: tuple[float, ...] = ()  # Steps land on these values where they easily can.
+    _memory: _Memory = field(default_factory=_Memory)
 
     @property
     def accuracy(self) -> float:
         """The relative error to which points are computed."""
         return min(self.tol, LOOSEST)
+
+    @property
+    def own(self) -> complex:
+        """The problem's own value of the parameter."""
+        return complex(self.problem.parameters[self.name])
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -143,8 +161,13 @@ class Family:
         """Return the problem at one value."""
         if not math.isfinite(value + sum(other)):
             raise Undefined
+        models, values = self._memory.models, (float(value), *other)
         try:
-            return _model(self, float(value), *other)
+            if values not in models:
+                if len(models) > 200:  # It is the last few values that steps return to.
+                    models.clear()
+                models[values] = Model(self.problem, dict(zip(self.names, values, strict=True)))
+            return models[values]
         except (ArithmeticError, TypeError, ValueError) as error:
             if self.low < value < self.high and not other:
                 error.add_note(f"This happened at {self.name} = {value}, inside the traced range.")
@@ -170,15 +193,15 @@ class Family:
 
     def _moves_edges(self, values: Values) -> bool:
         """Finding the jumps takes long, so it is done at every value only if they move."""
-        if "moves" not in vars(self):
+        if self._memory.moves_edges is None:
             probes = [(v, *values[1:]) for v in np.linspace(self.low, self.high, 9)[1:-1]]
             probes += [(values[0], other + self.extra_floor[0] / 7) for other in values[1:]]
             marks = set()
             for probe in probes:
                 with contextlib.suppress(Undefined):
                     marks.add(_marks(self.model(*probe)))
-            vars(self)["moves"] = len(marks) > 1
-        return bool(vars(self)["moves"])
+            self._memory.moves_edges = len(marks) > 1
+        return self._memory.moves_edges
 
     def refined(self, value: float, state: State, mesh: Mesh) -> Point | None:
         """Return the verified solution near a state, with the parameter held."""
@@ -188,11 +211,6 @@ class Family:
             return None
         find = refiner.from_state(state, mesh)
         return Point(float(value), find) if isinstance(find, Find) else None
-
-
-@lru_cache(maxsize=32)  # A step returns to the same few values many times.
-def _model(family: Family, *values: float) -> Model:
-    return Model(family.problem, dict(zip(family.names, values, strict=True)))
 
 
 def _marks(model: Model, jumps: bool = True) -> tuple[float, ...]:

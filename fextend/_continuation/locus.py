@@ -10,7 +10,7 @@ from fextend._arguments import check_positive
 from fextend._clock import Deadline, OutOfTime
 from fextend._continuation.account import counted, shortcomings
 from fextend._continuation.augmented import system_near
-from fextend._continuation.curve import Curve, Start, follow
+from fextend._continuation.curve import Curve, Start, follow, reason_for
 from fextend._continuation.diagram import Locus
 from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, generic, length
 from fextend._continuation.family import Family, Kind, Point, Undefined, checked_interval
@@ -111,10 +111,9 @@ def trace_locus(
                 family, seed = _start(family, seed)
             curve = follow(family, Start(seed))
         except (OutOfTime, KeyboardInterrupt) as halt:
-            reason = (
-                StopReason.TIME_LIMIT if isinstance(halt, OutOfTime) else StopReason.INTERRUPTED
+            curve = Curve(
+                [seed], (BranchEnd.UNFINISHED, BranchEnd.UNFINISHED), (), reason_for(halt)
             )
-            curve = Curve([seed], (BranchEnd.UNFINISHED, BranchEnd.UNFINISHED), cut_short=reason)
         return _locus(family, curve)
 
 

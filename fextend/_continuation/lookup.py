@@ -50,6 +50,11 @@ def solutions_at(family: Family, points: Sequence[Point], value: float) -> Itera
             yield None
 
 
+def count_at(points: Sequence[Point], value: float) -> int:
+    """Return how often a branch meets a value."""
+    return len(_segments(points, value)) + len({p for p in points if p.value == value})
+
+
 def _segments(points: Sequence[Point], value: float) -> list[int]:
     """Folds are among the points, so the parameter is monotonic from each to the next."""
     signs = np.sign([point.value - value for point in points])

@@ -1,16 +1,20 @@
 """Searching for solutions at values across the range, from which branches are then followed."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fextend._clock import OutOfTime
 from fextend._continuation.family import NEAR_ZERO, Family, Point, Undefined
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._progress import Progress
+from fextend._refine.outcome import Find
+from fextend._refine.refine import Refiner
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
+from fextend._search.report import final_reason
 from fextend._search.scales import first_mesh
 from fextend._search.search import Search
 from fextend._statement.model import Model
@@ -26,10 +30,12 @@ EFFORT = 0.2
 
 
 class Sample(NamedTuple):
-    """What one search found."""
+    """A search to make. Those that are ``thorough`` check even a complete shooting scan."""
 
-    points: list[Point]
-    reason: StopReason | None  # None if the problem has no meaning at this value.
+    value: float
+    seed: int
+    thorough: bool
+    known: tuple[Find, ...] = ()
 
 
 def sample_values(family: Family, count: int) -> list[float]:
@@ -47,26 +53,41 @@ def sample_values(family: Family, count: int) -> list[float]:
     inset = NEAR_ZERO * (high - low) / 2
     values: list[float] = sorted(inner.tolist(), key=lambda v: abs(v - inner[len(inner) // 2]))
     values = [*values[:1], low or inset, high or -inset, *values[1:]]
-    own = complex(family.problem.parameters[family.name])
+    own = family.own
     is_new = own.real and not own.imag and family.includes(own.real) and own.real not in values
     return [*values, own.real] if is_new else values
 
 
-def sample(
-    family: Family, value: float, guesses: list[Guess], seed: int, workers: Workers
-) -> Sample:
-    """Search at one value."""
-    try:
+def guessed(family: Family, value: float, guesses: list[Guess]) -> Iterator[Point]:
+    """Yield the solutions that the user's guesses lead to at one value."""
+    with contextlib.suppress(Undefined):
         model = family.model(value)
-    except Undefined:
-        return Sample([], None)
-    options = Options(None, family.accuracy, "good", seed, family.deadline, effort=EFFORT)
-    search = Search(model, options, workers, Progress(False, "", ""))
+        for guess in guesses:
+            refiner = Refiner(model, family.accuracy, family.deadline)
+            if isinstance(
+                find := refiner.from_coefficients(*Guess(model, guess.parts).start()), Find
+            ):
+                yield Point(value, find)
+
+
+def search(
+    family: Family, sample: Sample, guesses: list[Guess], workers: Workers
+) -> Iterator[Point | StopReason]:
+    """Yield each new solution at a value as it turns up, and at last why the search ended.
+
+    Nothing is yielded if the problem has no meaning there.
+    """
     try:
-        reason = search.run([Guess(model, guess.parts) for guess in guesses])
-    except OutOfTime:
-        reason = StopReason.TIME_LIMIT
-    return Sample([Point(value, entry.find) for entry in search.tally.pursued], reason)
+        model = family.model(sample.value)
+    except Undefined:
+        return
+    options = Options(
+        None, family.accuracy, "good", sample.seed, family.deadline, EFFORT, sample.thorough
+    )
+    run = Search(model, options, workers, Progress(False, "", ""))
+    for find in run.finds([Guess(model, guess.parts) for guess in guesses], sample.known):
+        yield Point(sample.value, find)
+    yield final_reason(run.tally, run.reason)
 
 
 def plain_mesh(model: Model) -> Mesh:

@@ -156,12 +156,20 @@ class Stepper:
 
     def _next_point(self, here: Position, step: float, in_range: bool = True) -> Point:
         family, system, tangent = self.family, here.system, here.linear.tangent
-        y = predicted = here.y + step * tangent + step**2 * here.bend
         # Far from a fold the parameter can be held, and then the problem is stated only once.
         speeds = tangent[-1], tangent[-1] + 2 * step * here.bend[-1]
         is_brisk = min(speeds) > TURN or max(speeds) < -TURN
+        y = predicted = here.y + step * tangent + step**2 * here.bend
+        value = system.value(y)
+        if is_brisk and in_range:  # A search takes the solutions at its value for known.
+            reach = value - here.point.value
+            shares = {(v - here.point.value) / reach: v for v in family.searched}
+            share = max((share for share in shares if 1 / 3 < share < 4 / 3), default=1.0)
+            value = shares.get(share, value)
+            y = predicted = here.y + share * step * tangent + (share * step) ** 2 * here.bend
+            y[-1] = system.level(value)
         try:
-            if not is_brisk or family.includes(system.value(y)):
+            if not is_brisk or family.low < value < family.high:
                 y = system.correct(
                     y, None if is_brisk else tangent, max(TURN * step / 10, SAME_POINT)
                 )
@@ -170,7 +178,9 @@ class Stepper:
                 raise
         if length(y - predicted) > 2 * TURN * step:
             raise StepFailure
-        if family.includes(system.value(y)) or not in_range:
+        if is_brisk and family.includes(value):
+            point, allowed = system.verified_at(y, value), TURN * step
+        elif family.includes(system.value(y)) or not in_range:
             point, allowed = system.verified(y, tangent), TURN * step
         else:
             value = family.nearest(system.value(y))

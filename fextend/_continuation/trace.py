@@ -1,11 +1,13 @@
 """``trace``: from a problem and a range of one parameter to all its branches."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime
 from fextend._continuation.account import report
+from fextend._continuation.curve import reason_for
 from fextend._continuation.diagram import Diagram
 from fextend._continuation.family import Family, check_parameter, checked_interval
 from fextend._continuation.seeds import sample_values
@@ -13,7 +15,6 @@ from fextend._continuation.tracer import Halt, Tracer
 from fextend._progress import Progress
 from fextend._refine.limits import check_size
 from fextend._refine.recheck import fingerprint
-from fextend._results.solutions import StopReason
 from fextend._search.guesses import read_guesses
 from fextend._statement.bvp import BVP, check_problem
 from fextend._workers import Workers, numerics
@@ -49,7 +50,7 @@ def trace(
     interval
         The two ends of its range, in either order.
     guess
-        As in `solve`. It is tried first in every search.
+        As in `solve`. It is meant for the problem's own value, and its branch is followed first.
     samples
         How many values to search at, both ends included. The problem's own value is searched too.
         A loop that meets no other branch is found only if one of them falls within it.
@@ -105,16 +106,13 @@ def trace(
         check_size(model, None)
         guesses = read_guesses(model, guess)
         pool = Workers(workers, family.deadline, partial(fingerprint, model))
-        tracer, halted = Tracer(family, pool, bar), None
+        tracer = Tracer(replace(family, searched=tuple(values)), guesses, seed, pool, bar)
+        halted = None
         try:
             with family.deadline.enforced():
-                tracer.run(values, guesses, seed)
-                if not tracer.curves and family.includes(0.0):  # The range may dwarf the branches.
-                    tracer.run([0.0], guesses, seed)
+                tracer.run()
         except Halt as halt:
             halted = halt.args[0]
-        except OutOfTime:
-            halted = StopReason.TIME_LIMIT
-        except KeyboardInterrupt:
-            halted = StopReason.INTERRUPTED
+        except (OutOfTime, KeyboardInterrupt) as halt:
+            halted = reason_for(halt)
         return report(tracer, halted)

@@ -85,14 +85,10 @@ class DiagramData:
         return plot_diagram(ax, curves, marks, self.interval, labels, noise * self._is_level())
 
     def _is_level(self) -> bool:
-        """Whether all the solutions are one, as on a trivial branch."""
-        first, *others = [s for branch in self.branches for s in branch] or [None]
-        if first is None:
-            return False
-        x = np.linspace(first._curves.edges[0], first._curves.edges[-1], 7)
-        return all(
-            np.abs(s._curves(x) - first._curves(x)).max() <= s.error + first.error for s in others
-        )
+        """Whether all the solutions have one size, as on a trivial branch."""
+        solutions = [solution for branch in self.branches for solution in branch]
+        peaks = [np.abs(solution._curves.series).max() for solution in solutions]
+        return bool(solutions) and bool(np.ptp(peaks) <= max(s.error for s in solutions))
 
     def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in _tables(self))

@@ -16,4 +16,5 @@ class Options:
     seed: int
     deadline: Deadline
     effort: float = 1.0  # Scales the least number of runs.
+    checks_shooting: bool = True  # Whether starts are tried even if shooting leaves no doubt.
     strategy: Strategy = field(default_factory=Strategy)

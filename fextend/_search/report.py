@@ -38,7 +38,7 @@ def report(search: Search, reason: StopReason, started: float) -> Solutions:
     if len(entries) > 1:
         entries = sorted(entries, key=lambda entry: entry.order)
     finds, cut_short = discretization.reported([entry.find for entry in entries])
-    reason = _final_reason(tally, cut_short or reason)
+    reason = final_reason(tally, cut_short or reason)
     message = " ".join(
         [_verdict(tally, reason), *scope(search, reason), *_remarks(model, tally, reason)]
     )
@@ -68,7 +68,8 @@ def report(search: Search, reason: StopReason, started: float) -> Solutions:
     )
 
 
-def _final_reason(tally: Tally, reason: StopReason) -> StopReason:
+def final_reason(tally: Tally, reason: StopReason) -> StopReason:
+    """Return the reason for stopping, unless what the tally holds speaks against it."""
     if tally.has_continuum:
         cut_short = reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
         return reason if cut_short else StopReason.NOT_ISOLATED

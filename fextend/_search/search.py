@@ -108,9 +108,12 @@ class Search:
             if scan.is_growing and scan.is_credible:
                 self.reason = StopReason.MORE_REMAIN
                 return
+        is_listed = scan is not None and scan.is_complete and not truncation.is_infinite(model)
+        if is_listed and not options.checks_shooting:
+            self.reason = self._verdict(StopReason.SATURATED)
+            return
         self.multistart = multistart = Multistart(scales, self.collector, options)
         count = len(tally.entries)
-        is_listed = scan is not None and scan.is_complete and not truncation.is_infinite(model)
         yield from multistart.run(guesses, as_check=is_listed)
         if scan is not None and scan.last is not None and len(tally.entries) > count:
             yield from scan.run()

@@ -218,21 +218,21 @@ def test_under_a_time_limit_branches_are_followed_before_the_next_search(
 
         return noted
 
-    monkeypatch.setattr("fextend._continuation.tracer.sample", noting(seeds.sample))
+    monkeypatch.setattr("fextend._continuation.tracer.search", noting(seeds.search))
     monkeypatch.setattr("fextend._continuation.tracer.follow", noting(curve.follow))
     assert bits(trace(carrier(), workers=2, time_limit=PATIENCE)) == traced
-    assert (tmp_path / "order").read_text().split()[:2] == ["sample", "follow"]
+    assert (tmp_path / "order").read_text().split()[:2] == ["search", "follow"]
 
 
 def test_a_time_limit_in_one_worker_keeps_the_branch_of_another(monkeypatch):
-    def follow(family, start):  # Only the branch of the guess runs out of time.
+    def follow(family, start):  # Only the branch of the first guess runs out of time.
         if start.seed.find.state.functions(np.array([0.5]))[0, 0] > 0:
             family = replace(family, deadline=Deadline(0))
         return curve.follow(family, start)
 
     monkeypatch.setattr("fextend._continuation.tracer.follow", follow)
     problem = pinned(lambda x, u, p: u.diff(2) - u**3 + p * u, 12)
-    diagram = fx.trace(problem, "p", (11, 13), guess=1, samples=3, workers=2)
+    diagram = fx.trace(problem, "p", (11, 13), guess=[1, -1], samples=3, workers=2)
     assert diagram.stop_reason == "time_limit"
     assert sorted(branch.ends for branch in diagram.branches) == [
         ("range", "range"),

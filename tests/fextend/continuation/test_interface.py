@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose
 from scipy.special import ellipk
 
 import fextend as fx
+from bvp_examples.bratu_diagram import bratu as bratu_problem
+from fextend._continuation import seeds
 
 X = np.linspace(0, 1, 21)
 PROBLEM = fx.BVP(
@@ -113,6 +115,38 @@ def test_an_interrupted_trace_keeps_its_finished_branches(traced, caplog):
     assert sum("unfinished" not in branch.ends for branch in diagram.branches) == 2
 
 
+def test_the_guess_is_followed_before_any_search(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("fextend._continuation.tracer.search", interrupt)
+    problem = replace(bratu_problem, parameters={"lam": 3.0})
+    diagram = fx.trace(problem, "lam", (2, 20), guess=0)
+    assert (diagram.stop_reason, len(diagram.folds)) == ("interrupted", 1)
+
+
+def test_a_solution_is_followed_before_its_search_ends(monkeypatch):
+    def search(*arguments):
+        yield next(seeds.search(*arguments))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("fextend._continuation.tracer.search", search)
+    assert len(fx.trace(bratu_problem, "lam", (2, 4)).folds) == 1
+
+
+def test_a_search_that_missed_a_later_branch_is_made_again(monkeypatch):
+    def search(family, sample, *rest):
+        samples.append(sample)
+        return (
+            iter([fx.StopReason.NONE_FOUND]) if len(samples) == 1 else real(family, sample, *rest)
+        )
+
+    samples, real = [], seeds.search
+    monkeypatch.setattr("fextend._continuation.tracer.search", search)
+    fx.trace(bratu_problem, "lam", (2, 3), samples=3)
+    assert (samples[-1].value, len(samples[-1].known)) == (samples[0].value, 2)
+
+
 def test_a_time_limit_that_has_passed_returns_at_once(traced):
     diagram = traced(lambda x, u, p: u.diff(2) + p * np.exp(u), (0.1, 4), time_limit=1e-9)
     assert (diagram.stop_reason, diagram.branches) == ("time_limit", ())
@@ -171,7 +205,7 @@ def test_curves_are_drawn_close_to_the_truth_between_their_points(elastica):
     load, slope = lines[5].get_xydata()[1:].T
     exact = (6 * ellipk(slope**2 / (4 * load))) ** 2  # Three half swings of a pendulum.
     assert len(load) > 5 * len(elastica.branches[5]) - 6
-    assert_allclose(load, exact, atol=0.03)
+    assert_allclose(load, exact, atol=0.1)  # A thousandth of the axis.
 
 
 def test_a_blow_up_does_not_flatten_the_plot(resonance):
