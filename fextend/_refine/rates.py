@@ -137,8 +137,8 @@ def _roots(
     lower[singular], highest[singular] = 0, np.eye(count)
     slopes = finite(-np.linalg.solve(highest * collocation.viscosity, lower))
     companion = np.tile(np.eye(first[-1], k=1), (points, 1, 1))
-    for i in np.flatnonzero(orders):
-        companion[:, first[i + 1] - 1] = slopes[:, i]
+    for j in np.flatnonzero(orders):
+        companion[:, first[j + 1] - 1] = slopes[:, j]
     return np.linalg.eigvals(companion)
 
 

@@ -16,6 +16,7 @@ from fextend._types import Array
 
 # Places in the domain, in order of preference.
 SHARES = (0.3, 0.2, 0.4, 0.1, 0.25, 0.35, 0.15, 0.45, 0.05, 0.7, 0.8, 0.6, 0.9, 0.0, 1.0)
+COMPONENT_SHARES = (0.3, 0.1, 0.6, 0.9)
 # The solutions are compared at this many values of the parameter.
 LEVELS = 40
 # Curves this far apart, relative to the plot's height, are plainly apart; and this near, hidden.
@@ -72,9 +73,20 @@ def _places(solution: Solution) -> Array:
     return places.clip(*solution.domain)
 
 
+def _rows(solution: Solution) -> list[int]:
+    """Return each scalar unknown's row. A vector is sampled off its centre, as the domain is."""
+    rows: list[int] = []
+    first = 0
+    for name in solution.unknowns:
+        size = solution._sizes.get(name, 1)
+        rows += dict.fromkeys(first + int(share * size) for share in COMPONENT_SHARES)
+        first += size
+    return rows
+
+
 def _features(solution: Solution, x: Array) -> Array:
     """Return the free parameters, each unknown at each place, and a blend of the unknowns."""
-    values = solution._curves(x)
+    values = solution._curves(x)[_rows(solution)]
     free = np.array([solution.parameters[name] for name in solution._free])
     if np.iscomplexobj(values):
         values, free = np.concatenate([values.real, values.imag]), np.append(free.real, free.imag)
@@ -83,7 +95,8 @@ def _features(solution: Solution, x: Array) -> Array:
 
 def _labels(solution: Solution, x: Array) -> list[str]:
     parts = ("Re ", "Im ") if np.iscomplexobj(solution._curves.series) else ("",)
-    rows = [[f"{p}{u}({at + 0:.12g})" for at in x] for p in parts for u in solution.unknowns]
+    names = [solution._row_names[row] for row in _rows(solution)]
+    rows = [[f"{p}{u}({at + 0:.12g})" for at in x] for p in parts for u in names]
     blends = [
         " + ".join([first, *(f"{BLEND**k:g} {term}" for k, term in enumerate(others, 1))])
         for first, *others in zip(*rows, strict=True)

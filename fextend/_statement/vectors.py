@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fextend._statement.recording import Recording
+from fextend._symbolic.structure import check_couplings
 from fextend._types import Array
 
 NOT_AN_ARRAY = (
@@ -85,6 +86,7 @@ def add_product(recording: Recording, matrix: Any, index: int) -> int:
         raise TypeError("A matrix cannot depend on an unknown number. Write c * (A @ u).")
     height = shape[0] if len(shape) == 2 else None
     matrix = matrix.reshape(height or 1, size)
+    check_couplings(matrix.count_nonzero() if is_sparse(matrix) else int(np.count_nonzero(matrix)))
     if is_sparse(matrix):
         matrix = matrix.tocsr(copy=True)
         matrix.sum_duplicates()

@@ -124,6 +124,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: dict[Any, Node] = {}
+        self._gradients: dict[Node, dict[Leaf, Node]] = {}
         self.zero, self.one = self.literal(0.0), self.literal(1.0)
 
     def leaf(self, *leaf: Any, is_complex: bool = False) -> Node:
@@ -207,6 +208,27 @@ class Graph:
             parts = [slopes.get(argument, self.zero) for argument in node.arguments]
             slopes[node] = self._chain(node, parts) if parts else self.one
         return slopes.get(root, self.zero)
+
+    def gradients(self, roots: list[Node]) -> list[dict[Leaf, Node]]:
+        """Return the derivatives by every unknown leaf, at a cost linear in their number."""
+        known, zero = self._gradients, self.zero
+        for node in in_order(roots):
+            if node in known:
+                continue
+            if node.is_fixed or node.leaf:
+                known[node] = {} if node.is_fixed else {node.leaf: self.one}
+                continue
+            parts = [known[argument] for argument in node.arguments]
+            slopes: dict[Leaf, Node] = {}
+            if node.function is primitives.combination:
+                for weight, part in zip(node.arguments, parts[len(parts) // 2 :], strict=False):
+                    for leaf, slope in part.items():
+                        slopes[leaf] = slopes.get(leaf, zero) + weight * slope
+            else:
+                for leaf in dict.fromkeys(leaf for part in parts for leaf in part):
+                    slopes[leaf] = self._chain(node, [part.get(leaf, zero) for part in parts])
+            known[node] = slopes
+        return [known[root] for root in roots]
 
     def substitute(self, root: Node, replace: Callable[[Node], Node]) -> Node:
         """Rebuild an expression with each leaf passed through ``replace``."""

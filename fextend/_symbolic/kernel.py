@@ -56,10 +56,11 @@ class Rows:
         self.is_affine = all(self.affine)
         self.unknowns = [leaf for leaf in self.values.leaves if is_unknown(leaf)]
         places = {leaf: place for place, leaf in enumerate(self.unknowns)}
+        gradients = outputs[0].graph.gradients(list(outputs)) if outputs else []
         entries = [
-            (row, leaf, node.graph.partial(node, leaf))
-            for row, node in enumerate(outputs)
-            for leaf in sorted(filter(places.__contains__, node.leaves), key=places.__getitem__)
+            (row, leaf, gradient[leaf])
+            for row, gradient in enumerate(gradients)
+            for leaf in sorted(gradient, key=places.__getitem__)
         ]
         entries.sort(key=lambda entry: not entry[2].is_fixed)
         self.pattern = [(row, leaf) for row, leaf, _ in entries]

@@ -210,9 +210,9 @@ def _implicit_unknowns(equations: list[Node], orders: list[int]) -> tuple[int, .
     highest = {("jet", i, order) for i, order in enumerate(orders)}
     implicit = {
         leaf[1]
-        for row in equations
-        for leaf in row.leaves & highest
-        if row.graph.partial(row, leaf).leaves & highest
+        for gradient in equations[0].graph.gradients(equations)
+        for leaf in gradient.keys() & highest
+        if gradient[leaf].leaves & highest
     }
     return tuple(sorted(implicit))
 

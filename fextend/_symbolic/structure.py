@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import pairwise
+from operator import or_
 from typing import Any
 
 Entry = tuple[Any, ...]
+
+# Past this many pairs of a row and a component in it, no Jacobian is within the size limit.
+MOST_COUPLINGS = 50_000
 
 
 @dataclass(frozen=True)
@@ -69,4 +73,19 @@ def by_component(structure: Structure) -> Structure:
                     component[_operand_places(entry)] = [part[k % len(part)] for part in parts]
                 places.append(add(list(map(tuple, new))))
     outputs = tuple(k for output in structure.outputs for k in places[output])
+    masks: list[int] = []  # A bit for each component that an entry depends on.
+    for entry in entries:
+        own = 1 << entry[1] if entry[0] == "unknown" else 0
+        masks.append(reduce(or_, map(masks.__getitem__, operands(entry)), own))
+    check_couplings(sum(masks[output].bit_count() for output in outputs))
     return Structure(structure.side, tuple(entries), outputs)
+
+
+def check_couplings(count: int) -> None:
+    """Refuse a system that is too densely coupled, before the time is taken to compile it."""
+    if count > MOST_COUPLINGS:
+        raise ValueError(
+            f"The rows and components are coupled in {count:,} pairs, past the limit of "
+            f"{MOST_COUPLINGS:,}. Use fewer components or a sparser matrix. If every row has the "
+            "same sum, make that an unknown m with its own equation, such as m - u.mean()."
+        )

@@ -108,3 +108,9 @@ def test_a_change_to_a_view_is_refused_rather_than_lost():
 
     with pytest.raises(TypeError, match="in place"):
         fx.BVP(equation, lambda u: [u(0), u(1)], (0, 1), sizes={"u": 2})
+
+
+@pytest.mark.parametrize("term", [lambda u: u.mean(), lambda u: np.ones((1000, 1000)) @ u])
+def test_a_dense_coupling_is_refused_before_it_is_compiled(term):
+    with pytest.raises(ValueError, match="1,000,000 pairs"):
+        fx.BVP(lambda x, u: u.diff() + term(u), lambda u: u(0), (0, 1), sizes={"u": 1000})
