@@ -21,6 +21,8 @@ WAVENUMBER = 3.0
 LEAST_SHARE = 1e-2
 # Terms this small beside the others of their row may be rounding error, and are no cause of them.
 TOO_FAINT = 1e-8
+# Sizes are handed on through at most this many rows, since a chain may have thousands.
+MOST_LINKS = 24
 
 _LEVELS = np.linspace(0, 1, 9)[:, None]
 _ONE = np.ones(1)
@@ -104,13 +106,15 @@ class Sensitivity:
         terms, vouched = table * sizes[variables], self.loads
         faint = TOO_FAINT * np.bincount(rows, terms, len(vouched))
         shares, floors, waiting = np.zeros(len(sizes)), np.zeros(len(sizes)), sizes > 0
-        while waiting.any():
+        for _ in range(MOST_LINKS):
             causes = np.where(vouched > faint, vouched, np.inf)
             np.maximum.at(shares, variables, terms / causes[rows])
-            if not (best := min(shares[waiting].max(), 1.0)) > 0:
+            if not (best := min(shares[waiting].max(initial=0), 1.0)) > 0:
                 break
             new = waiting & (shares >= LEAST_SHARE * best)
-            floors[new] = LEAST_SHARE * sizes[new] / shares[new]
+            # Mere rounding error gets the whole size at which it would matter, as zero does.
+            lifts = np.clip(LEAST_SHARE * np.sqrt(TOO_FAINT / shares[new]), LEAST_SHARE, 1.0)
+            floors[new] = lifts * sizes[new] / shares[new]
             if not (waiting := waiting ^ new).any():
                 break
             gains = np.where(new & (shares < LEAST_SHARE), 1 / shares, new)
@@ -140,19 +144,23 @@ def scales_for(
     sizes: Array, sensitivity: Sensitivity, evaluation: Evaluation, fallback: Array | None
 ) -> Array:
     """Return a positive scale for each variable: its size, unless that says nothing."""
-    scales = sizes
-    if len(sizes) > 1 and sizes.any():
-        scales = np.maximum(sizes, sensitivity.floors(sizes))
-    if not sizes.all():
-        if fallback is None:
-            fallback = sizes
-            for _ in sizes:
-                estimate = sensitivity.balance(fallback, evaluation)
-                fallback = np.where(fallback > 0, fallback, estimate)
-                if fallback.all() or not estimate.any():
-                    break
-        scales = np.where(sizes > 0, scales, np.where(fallback > 0, fallback, 1.0))
-    return scales
+    if len(sizes) == 1 and sizes[0]:
+        return sizes
+    if not sizes.any() and fallback is not None:
+        return np.where(fallback > 0, fallback, 1.0)
+    scales = np.maximum(sizes, sensitivity.floors(sizes) if sizes.any() else 0.0)
+    # Above the size at which it rivals the rest of a row, a zero would hide the rest.
+    most = np.inf if fallback is None else np.where(fallback > 0, fallback, np.inf)
+    for _ in range(MOST_LINKS):
+        if scales.all():
+            break
+        rivals = np.minimum(sensitivity.balance(scales, evaluation), most)
+        if not rivals[scales == 0].any():
+            rivals = np.where(most < np.inf, most, 1.0)
+        scales = np.where(scales > 0, scales, rivals)
+    for field in sensitivity.pattern.fields:  # Its far tails cannot be had to relative accuracy.
+        scales[field] = np.maximum(scales[field], TOO_FAINT * scales[field].max())
+    return scales if scales.all() else np.where(scales > 0, scales, np.minimum(most, 1.0))
 
 
 def finite(values: Array) -> Array:

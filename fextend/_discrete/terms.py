@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fextend._discrete.coupling import CLUSTER
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Rows
 from fextend._symbolic.program import Program
@@ -39,6 +40,7 @@ class Pattern(NamedTuple):
     # Of the equations' and then the conditions' pairs, those of a true variable: places, rows and
     # variables.
     scaled: tuple[Array, Array, Array]
+    fields: list[Array]  # The components of each long vector, or a long list of unknowns.
 
 
 class PointwiseTerms:
@@ -125,7 +127,10 @@ class Terms:
         variables = np.concatenate([equations.variables, conditions.variables])
         places = np.flatnonzero(variables < steep)
         scaled = places, rows[places], variables[places]
-        self.pattern = Pattern(equations, Pairs.of(self.joins.pairs), conditions, scaled)
+        vectors = np.array(program.vectors)
+        members = (np.flatnonzero(vectors == name) for name in set(program.vectors))
+        fields = [field for field in members if len(field) > CLUSTER]
+        self.pattern = Pattern(equations, Pairs.of(self.joins.pairs), conditions, scaled, fields)
 
 
 terms_of = lru_cache(maxsize=128)(Terms)

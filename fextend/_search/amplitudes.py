@@ -12,7 +12,7 @@ import numpy as np
 
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.scaling import WAVENUMBER, Sensitivity, finite
+from fextend._discrete.scaling import MOST_LINKS, WAVENUMBER, Sensitivity, finite
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Rows
 from fextend._symbolic.program import Program
@@ -24,8 +24,6 @@ TRIALS = np.logspace(-36, 36, 433)
 RIVALRY = 0.5
 # A change this small, relative to the base function, is lost in its rounding error.
 ROUNDING = 1e-10
-# Sizes are handed on through at most this many equations. Farther variables get the usual one.
-MOST_LINKS = 12
 # Every fifth collocation point is plenty for a bump.
 _SOME = slice(1, None, 5)
 

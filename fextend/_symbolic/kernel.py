@@ -1,6 +1,7 @@
 """Evaluating graphs on arrays."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from fextend._symbolic.graph import Leaf, Node, in_order, is_unknown
@@ -45,8 +46,7 @@ class Kernel:
 class Rows:
     """Some expressions, and their derivatives with respect to each unknown leaf in them.
 
-    ``partials`` returns one value for each (row, leaf) of ``pattern``. Those that are the same
-    for every solution come first; there are ``fixed`` of them.
+    ``partials`` returns one value for each (row, leaf) of ``pattern``.
     """
 
     def __init__(self, outputs: Sequence[Node]) -> None:
@@ -56,14 +56,15 @@ class Rows:
         self.is_affine = all(self.affine)
         self.unknowns = [leaf for leaf in self.values.leaves if is_unknown(leaf)]
         places = {leaf: place for place, leaf in enumerate(self.unknowns)}
-        gradients = outputs[0].graph.gradients(list(outputs)) if outputs else []
-        entries = [
-            (row, leaf, gradient[leaf])
-            for row, gradient in enumerate(gradients)
-            for leaf in sorted(gradient, key=places.__getitem__)
+        self.pattern = [
+            (row, leaf)
+            for row, node in enumerate(outputs)
+            for leaf in sorted(filter(places.__contains__, node.leaves), key=places.__getitem__)
         ]
-        entries.sort(key=lambda entry: not entry[2].is_fixed)
-        self.pattern = [(row, leaf) for row, leaf, _ in entries]
-        self.partials = Kernel([partial for *_, partial in entries])
-        self.fixed = sum(partial.is_fixed for *_, partial in entries)
         self.jets = [leaf for leaf in self.unknowns if leaf[0] == "jet"]
+
+    @cached_property
+    def partials(self) -> Kernel:
+        """The kernel of the derivatives."""
+        gradients = self.outputs[0].graph.gradients(list(self.outputs)) if self.outputs else []
+        return Kernel([gradients[row][leaf] for row, leaf in self.pattern])

@@ -36,6 +36,7 @@ class Program:
     orders: tuple[int, ...]
     signature: Array  # By equation and unknown, the highest derivative; very negative if absent.
     matched: tuple[int, ...]  # The unknown that each equation determines.
+    vectors: tuple[str, ...]  # The name of the vector that each unknown is in, or else empty.
     scalars: int
     pointwise: Rows  # The equations, then the integrands.
     conditions: Rows
@@ -118,6 +119,7 @@ def compile_program(
         orders=tuple(orders),
         signature=signature,
         matched=tuple(matched),
+        vectors=tuple(name.rpartition("[")[0] for name in names for _ in range(width)),
         scalars=width * free + len(inner),
         implicit=_implicit_unknowns(steady_equations, orders),
         inner_values=len(inner),

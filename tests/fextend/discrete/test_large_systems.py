@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 
 import fextend as fx
-from fextend._discrete import fronts
+from fextend._discrete import fronts, size
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize, factorize_quickly
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.pseudoinverse import pseudoinverse
 from fextend._discrete.sparse_jacobian import SparseJacobian
 from fextend._discrete.system import System
 from fextend._statement.model import Model
@@ -82,3 +83,73 @@ def test_the_sparse_jacobian_and_its_factor_agree_with_the_dense(seed, edges, mo
         alone = system.linearize(batch[1], rows[1]).step
         together = factorize(system.jacobian(batch), rows).step[1]
         np.testing.assert_allclose(together, alone, atol=1e-8 * abs(alone).max())
+
+
+def chain(count, matrix=None):
+    across = second_differences(count) if matrix is None else matrix
+    return fx.BVP(
+        lambda x, u: u.diff(2) + across @ u + np.exp(u), pinned, (0, 1), sizes={"u": count}
+    )
+
+
+@pytest.mark.parametrize("guess", [0, None])
+def test_a_ring_of_equal_unknowns_has_the_solution_of_one(guess):
+    ring = second_differences(150).tolil()
+    ring[0, -1] = ring[-1, 0] = 1
+    (u,) = fx.solve(chain(150, ring), guess, max_solutions=1)
+    np.testing.assert_allclose(u(0.5), 0.1405392144004717, rtol=1e-10)
+
+
+def test_a_pulse_spreads_along_a_lattice_whose_far_sites_stay_all_but_empty():
+    across, pulse = second_differences(120), np.eye(120)[40]
+    heat = fx.BVP(
+        lambda t, u: u.diff() - across @ u, lambda u: u(0) - pulse, (0, 3), sizes={"u": 120}
+    )
+    (u,) = fx.solve(heat)
+    assert u.resolved
+    np.testing.assert_allclose(u(3), linalg.expm(3 * across.toarray()) @ pulse, atol=1e-12)
+
+
+def test_an_unknown_that_is_zero_may_be_what_holds_another():
+    problem = fx.BVP(
+        lambda x, u, v: [9 * u.diff(2) + v, 9 * v.diff(2) + 0.1 - u + u * u - u * v],
+        lambda u, v: [f.diff()(end) for f in (u, v) for end in (0, 1)],
+        (0, 1),
+    )
+    (s,) = fx.solve(problem, (0.1, 0), max_solutions=1)
+    assert s.resolved
+    assert s["u"](0.3) == pytest.approx(0.5 - 0.15**0.5, rel=1e-10)
+
+
+@pytest.mark.parametrize("hub", [False, True])
+def test_size_and_cost_grow_in_step_with_the_unknowns(hub):
+    costs = []
+    for count in (150, 450):
+        across = second_differences(count).tolil()
+        if hub:
+            across[0, :] = across[:, 0] = 1
+        program, mesh = Model(chain(count, across)).program, Mesh(np.linspace(0, 1, 3), 12, 0, 1)
+        costs.append([size.entries(program, mesh), size.step_cost(program, mesh)])
+    assert (np.divide(costs[1], costs[0]) < 3.5).all()
+
+
+def test_too_many_couplings_are_refused():
+    tangle = sparse.random(400, 400, 0.02, random_state=0)
+    with pytest.raises(ValueError, match=r"400 real unknown.*past the limit"):
+        fx.solve(chain(400, tangle))
+
+
+def test_repeats_are_found_among_many_conditions():
+    def stated(bc):
+        return fx.BVP(lambda x, u: u.diff(), bc, (0, 1), sizes={"u": 40})
+
+    with pytest.raises(ValueError, match="1 of them only repeat"):
+        stated(lambda u: u(0) - np.roll(u(0), 1))
+    with pytest.raises(ValueError, match="contradict"):
+        stated(lambda u: u(0) - np.roll(u(0), 1) - 1)
+
+
+def test_a_sparse_pseudoinverse_is_the_dense_one():
+    matrix = sparse.csr_array(sparse.random(30, 40, 0.03, random_state=1))
+    expected = np.linalg.pinv(matrix.toarray(), 1e-12)
+    np.testing.assert_allclose(pseudoinverse(matrix, 1e-12).toarray(), expected, atol=1e-9)
