@@ -3,7 +3,7 @@
     y'' + (a − 2q cos 2x) y = 0,    y'(0) = y'(π) = 0,    y(0) = 1,    q = 1
 
 The eigenvalue a is a free parameter, and y(0) = 1 is the extra condition that it takes.
-There are infinitely many solutions, so the search lists the simplest and says that more remain.
+There are infinitely many solutions, so solve lists the first ten and says that more remain.
 """
 
 from pathlib import Path

@@ -10,7 +10,10 @@ from fextend._results.branch import Branch, BranchEnd
 from fextend._results.convergence import Convergence, Decay
 from fextend._results.solution import Function, Solution
 from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions, StopReason
+from fextend._results.spectra import Modes, Stability
 from fextend._solve import solve
+from fextend._spectra.eigs import eigs
+from fextend._spectra.stability import stability
 from fextend._statement.bvp import BVP
 from fextend._statement.scipy_adapter import from_scipy
 from fextend._storage.files import load, save
@@ -26,16 +29,20 @@ __all__ = [
     "FourierExtension",
     "Function",
     "Locus",
+    "Modes",
     "SearchReport",
     "Solution",
     "Solutions",
+    "Stability",
     "StopReason",
     "convergence",
     "discretize",
+    "eigs",
     "from_scipy",
     "load",
     "save",
     "solve",
+    "stability",
     "trace",
     "trace_locus",
 ]

@@ -1,6 +1,7 @@
 """``solve``: from a problem to all its solutions."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,8 @@ from fextend._search.guesses import read_guesses
 from fextend._search.options import Options
 from fextend._search.report import report
 from fextend._search.search import Search
+from fextend._spectra.handover import solve_eigenproblem
+from fextend._spectra.stability import with_stability
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._workers import Workers, numerics
@@ -41,6 +44,9 @@ def solve(
     Deflated Gauss–Newton runs from many starts at a coarse resolution. Each find is refined until
     ``tol`` holds off its grid. The search ends when starts keep returning to known solutions,
     which is evidence of completeness and not proof.
+
+    A linear eigenvalue problem goes to ``eigs``, and its modes come in order. If the problem has a
+    time derivative, each solution's ``unstable`` is its number of growing modes.
 
     Parameters
     ----------
@@ -103,13 +109,22 @@ def solve(
     with numerics(), Progress(progress, "Searching", " runs") as bar:
         model = Model(problem)
         discretization = discretization_for(model, tol, options.deadline, n, basis, method)
-        guesses = read_guesses(model, guess)
         pool = Workers(workers, options.deadline, partial(fingerprint, model))
-        search = Search(model, options, pool, bar, discretization)
-        try:
-            reason = search.run(guesses)
-        except OutOfTime:
-            reason = StopReason.TIME_LIMIT
-        except KeyboardInterrupt:
-            reason = StopReason.INTERRUPTED
-        return report(search, reason, started)
+
+        def search(guess: Any, most: int | None) -> Solutions:
+            guesses = read_guesses(model, guess)
+            run = Search(model, replace(options, max_solutions=most), pool, bar, discretization)
+            try:
+                reason = run.run(guesses)
+            except OutOfTime:
+                reason = StopReason.TIME_LIMIT
+            except KeyboardInterrupt:
+                reason = StopReason.INTERRUPTED
+            return report(run, reason, started)
+
+        if model.eigenproblem:
+            is_refitted = n is not None or basis is not None
+            solutions = solve_eigenproblem(model, guess, options, search, is_refitted)
+        else:
+            solutions = search(guess, max_solutions)
+        return with_stability(model, solutions, options.deadline)

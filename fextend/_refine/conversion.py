@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fextend._discrete.collocation import Collocation
+from fextend._discrete.space import State
 from fextend._refine.outcome import Find
+from fextend._refine.truncation import plain_mesh
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._statement.model import Model
@@ -38,6 +41,37 @@ def as_solution(model: Model, find: Find, tol: float) -> Solution:
         return solution
     basis, rows = find.expansion.basis, find.expansion.coefficients
     return replace(solution, n=basis.n, basis=basis, coefficients=solution._unwrap(rows))
+
+
+def as_find(model: Model, solution: Solution, tol: float) -> Find:
+    """Undo ``as_solution``."""
+    curves = solution._curves
+    tails = None if curves.tails is None else model.real_parts(curves.tails)
+    # What is within its error of zero is rounding noise, which solves nothing at its own scale.
+    is_real = np.abs(curves.series).max(axis=(1, 2)) > solution._errors
+    series = model.real_parts(curves.series * is_real[:, None, None])
+    functions = Piecewise(curves.edges, series, tails)
+    mesh = replace(plain_mesh(model, solution.n), edges=curves.edges)
+    scalars = model.real_parts([solution.parameters[p] for p in model.problem.free_parameters])
+    values = mesh.sample(functions)
+    if inner := model.program.inner_values:  # A solution does not keep these.
+        collocation = Collocation(model, mesh)
+        c = collocation.space.transfer(State(functions, np.append(scalars, np.zeros(inner))))
+        for _ in range(inner):  # One may be nested in another.
+            c[-inner:] -= np.ravel(collocation.evaluate(c).conditions[-inner:])
+        scalars = c[collocation.space.first_scalar :]
+    sizes = np.concatenate([np.abs(values).max(axis=(1, 2)), np.abs(scalars)])
+    if model.is_complex:
+        pairs = sizes[: len(sizes) - model.program.inner_values].reshape(-1, 2)
+        pairs[:] = np.hypot(pairs[:, :1], pairs[:, 1:])
+    errors = np.zeros(len(sizes))
+    errors[: len(values)] = np.repeat(solution._errors, 1 + model.is_complex)
+    sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+    # A solution keeps its own verdict, whatever size its error was relative to.
+    sizes = np.maximum(sizes, errors / tol * solution.resolved * (1 + 1e-9))
+    return Find(
+        State(functions, scalars), mesh, errors, sizes, solution.residual, solution.isolated, ()
+    )
 
 
 def simplicity(model: Model, find: Find) -> tuple[float, ...]:

@@ -48,7 +48,7 @@ def report(search: Search, reason: StopReason, started: float) -> Solutions:
         shortfall = f"Not resolved to tol = {tol:g}: the relative error is {worst:.1e}. {cause}"
         message += " " + shortfall
         if discretization.remedy is None:
-            warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+            warnings.warn(shortfall, AccuracyWarning, stacklevel=4)
     miss = tally.nearest_miss
     return Solutions(
         _items=tuple(as_solution(model, find, tol) for find in finds),

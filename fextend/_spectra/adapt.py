@@ -8,11 +8,14 @@ import numpy as np
 
 from fextend._clock import checkpoint
 from fextend._discrete.mesh import Mesh
+from fextend._refine.outcome import UNRESOLVED
 from fextend._refine.truncation import layer_sites
 from fextend._spectra import meshes
+from fextend._spectra.boundary import layers
 from fextend._spectra.comparison import Estimates, compare
+from fextend._spectra.far_field import FARTHEST, bound_modes
 from fextend._spectra.pencil import LinearProblem, Pencil
-from fextend._spectra.selection import NEAR_AXIS, Request, Selection, select
+from fextend._spectra.selection import BOUND, NEAR_AXIS, Request, Selection, select
 
 logger = logging.getLogger(__name__)
 
@@ -25,9 +28,12 @@ SLOW, PATIENCE = 30.0, 3
 RESIDUAL_MARGIN = 100.0
 # A relative residual this small is rounding error.
 NOISE = 1e-14
-# An infinite end is moved out to this many times the length of the first mesh, and no further.
-FARTHEST = 2.0**16
-MOST_WINDOW = 100
+# Where short waves are neutral, growing modes are sought among at most this many.
+MOST_WINDOW = 96
+
+
+class TooLarge(ValueError):
+    """A problem is past the eigensolver's size limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,14 @@ class Outcome:
     request: Request
     is_complete: bool
 
+    def is_better_than(self, other: "Outcome") -> bool:
+        """Whether this has as many credible modes as another, and more accurate ones."""
+        mine, theirs = (
+            (-each.is_credible.sum(), each.overall.max(initial=0))
+            for each in (self.estimates, other.estimates)
+        )
+        return bool(mine < theirs)
+
 
 def converge(
     problem: LinearProblem,
@@ -51,12 +65,25 @@ def converge(
     noise: float = 0.0,
 ) -> Outcome:
     """Return the wanted modes. ``noise`` is the relative error of the coefficients."""
+    pencil = start if isinstance(start, Pencil) else problem.on(start)
+    mesh = pencil.mesh
+    for layer in layers(pencil) if request.ordering.which else ():
+        mesh = meshes.with_layer(mesh, layer.point, layer.rate)
+        if request.ordering.direction:
+            request = replace(request, radius=max(request.radius, 4 * layer.magnitude))
     refinement = _Refinement(problem, request, tol)
-    selection = select(start if isinstance(start, Pencil) else problem.on(start), request)
-    estimates = None
+    selection = select(pencil if mesh is pencil.mesh else problem.on(mesh), request)
+    best: Outcome | None = None
     for _ in range(MOST_PASSES):
         checkpoint()
         mesh = selection.candidates.pencil.mesh
+        logger.debug(
+            "%d panel(s) of n = %d on %s: %s",
+            mesh.panels,
+            mesh.n,
+            mesh.edges[[0, -1]],
+            selection.modes.values[:8],
+        )
         finer = refinement.to_show(selection)
         if finer is mesh and refinement.request is request:
             finer = refinement.to_resolve(selection, RESIDUAL_MARGIN * tol)
@@ -65,17 +92,33 @@ def converge(
                 return Outcome(selection, _from_residuals(selection), request, refinement.fits)
             checked, estimates = _check(problem, selection, request, tol, noise)
             finer = refinement.to_agree(selection, checked, estimates)
+            outcome = Outcome(checked, estimates, request, refinement.fits)
+            # Once rounding rules, a finer mesh may do worse.
+            if best is None or best.request is not request or not best.is_better_than(outcome):
+                best = outcome
             if finer is mesh:
-                return Outcome(checked, estimates, request, refinement.fits)
+                return best
         request = refinement.request
         selection = select(problem.on(finer), request, selection.shift)
     return Outcome(*_check(problem, selection, request, tol, noise), request, False)
+
+
+def check_size(problem: LinearProblem, mesh: Mesh, k: int) -> None:
+    """Refuse a first mesh that is past the size limit."""
+    if (size := problem.size_on(mesh)) > MOST_COEFFICIENTS:
+        raise TooLarge(
+            f"{k} mode(s) of {problem.model.components} unknown(s) on {mesh.panels} panel(s) need "
+            f"{size:,} coefficients, past the eigensolver's limit of {MOST_COEFFICIENTS:,}. Ask "
+            "for fewer modes, or use fewer unknowns or breakpoints."
+        )
 
 
 def _is_plain(selection: Selection, request: Request, tol: float, noise: float) -> bool:
     """Whether only a count is wanted, and each resolved growth rate is well off the axis."""
     modes = selection.modes
     if request.k or not request.growing:
+        return False
+    if selection.demand.endless and (modes.values.real > 0).any():
         return False
     is_resolved = (modes.residuals[1] <= RESIDUAL_MARGIN * tol).all()
     return bool(is_resolved and (np.abs(modes.values.real) > NEAR_AXIS * modes.sizes).all())
@@ -96,14 +139,18 @@ def _check(
     fine, coarse = checked.candidates, selection.candidates
     # A neighbour in a cluster is needed to compare its fellows, even if it is not wanted itself.
     fellows = [
-        j for value in checked.modes.values for j in fine.near(value, 1e-4 * fine.pencil.unit)
+        j
+        for value in checked.modes.values
+        for j in fine.near(value, 1e-6 * fine.pencil.unit)
+        if fine.leaks[j].max() <= BOUND
     ]
     places = np.array([*dict.fromkeys([*checked.chosen, *fellows])], dtype=int)
     estimates = compare(fine[places], coarse, noise)
-    if (estimates.overall > tol).any():
-        accuracy = max(1e-4 * tol, NOISE / 10)
-        fine = fine.polished(places, accuracy)
-        estimates = compare(fine[places], coarse.polished(selection.chosen, accuracy), noise)
+    if len(spoilt := estimates.modes.values[estimates.overall > tol]) and len(coarse):
+        fine, coarse = (
+            c.polished(np.abs(c.values[:, None] - spoilt).argmin(axis=0)) for c in (fine, coarse)
+        )
+        estimates = compare(fine[places], coarse, noise)
     return checked, estimates
 
 
@@ -115,61 +162,90 @@ class _Refinement:
         self._problem, self._tol = problem, tol
         self._is_infinite = np.isinf(problem.model.problem.domain)
         self._residual, self._error, self._count, self._setbacks = math.inf, math.inf, -1, 0
+        self._bound: int | None = None
+        self._is_divided = self._is_grading = False
 
     def to_show(self, selection: Selection) -> Mesh:
         """Return a mesh on which a wanted mode could appear that is missing."""
-        mesh, modes = selection.candidates.pencil.mesh, selection.modes
+        mesh = selection.candidates.pencil.mesh
+        total = (
+            selection.demand.phases.sum() / meshes.PHASE_PER_MODE * self._problem.model.components
+        )
+        if total > MOST_COEFFICIENTS and selection.modes.residuals[1].max(initial=0) < UNRESOLVED:
+            self.fits = False
+            return mesh
+        count = 0 if selection.is_continuous.any() else len(selection.candidates)
         finer = meshes.holding(mesh, np.minimum(selection.demand.phases, 8 * mesh.n))
         if finer is mesh and self._is_infinite.any():
-            is_far = np.abs(mesh.edges[[0, -1]] - mesh.centre) >= FARTHEST * mesh.length
-            leaking = (modes.leaks > max(self._tol, NOISE) ** 0.75).any(axis=0)
-            unbound = selection.unbound | (not len(selection.candidates))
-            factors = np.where(unbound, 4.0, 2.0 * leaking) * (self._is_infinite & ~is_far)
-            finer = meshes.longer(mesh, factors)
-        elif finer is mesh and selection.shortfall > 1 and len(selection.candidates) > self._count:
-            self._count = len(selection.candidates)
+            finer = self._to_reach(selection)
+        elif finer is mesh and selection.shortfall > 1 and count > self._count:
+            self._count = count
             finer = meshes.denser(mesh, min(max(selection.shortfall, 1.3), 4.0))
         if finer is not mesh:
             self._residual = math.inf
-            if not self._is_within_limit(selection, finer):
+            if self._problem.size_on(finer) > MOST_COEFFICIENTS:
                 self.fits = False
                 return mesh
         return finer
+
+    def _to_reach(self, selection: Selection) -> Mesh:
+        """Return a mesh whose infinite ends are as far out as the wanted modes go."""
+        mesh, modes = selection.candidates.pencil.mesh, selection.modes
+        # A tail that the mesh does not resolve says nothing of where the mode ends.
+        least = np.maximum(max(self._tol, NOISE) ** 0.75, 10 * modes.residuals[1].max(axis=0))
+        leaking = (modes.leaks > least[:, None]).any(axis=0)
+        unbound = selection.unbound | (not len(selection.candidates))
+        if selection.unbound.any() and selection.is_level[selection.unbound].all():
+            if self._bound is None:
+                self._bound = bound_modes(self._problem, selection, self.request)
+            unbound &= len(modes) < self._bound
+        is_far = np.abs(mesh.edges[[0, -1]] - mesh.centre) >= FARTHEST * mesh.length
+        factors = np.where(unbound, 4.0, 2.0 * leaking) * (self._is_infinite & ~is_far)
+        return meshes.longer(mesh, factors)
 
     def to_resolve(self, selection: Selection, target: float) -> Mesh:
         """Return a mesh that lowers the residuals of the chosen modes."""
         mesh, residuals = selection.candidates.pencil.mesh, selection.modes.residuals[1]
         worst = float(residuals.max(initial=0))
-        logger.debug("%d panel(s) of n = %d: residual %.1e", mesh.panels, mesh.n, worst)
+        logger.debug("residual %.1e", worst)
         if worst <= max(target, NOISE) or self._setbacks >= PATIENCE:
             return mesh
-        slow = worst * SLOW > self._residual and worst < 1e-2
-        self._setbacks += 2 * worst > self._residual
+        sites, panel = layer_sites(self._problem.model), int(residuals.max(axis=1).argmax())
+        is_stuck = 2 * worst > self._residual
+        slow = is_stuck or (worst * SLOW > self._residual and worst < UNRESOLVED)
+        # Beside a singular point the residual falls only once the panels are very small.
+        is_singular = (
+            worst > math.sqrt(NOISE) and np.isin(mesh.edges[panel : panel + 2], sites).any()
+        )
+        slow = self._is_grading = bool(slow or (self._is_grading and is_singular))
+        self._setbacks += is_stuck and not is_singular
         self._residual = worst
-        sites = layer_sites(self._problem.model)
         finer = meshes.refined(mesh, residuals.max(axis=1), target / 10, sites, slow)
-        return finer if self._is_within_limit(selection, finer) else mesh
+        return finer if self._problem.size_on(finer) <= MOST_COEFFICIENTS else mesh
 
     def to_agree(self, selection: Selection, checked: Selection, estimates: Estimates) -> Mesh:
         """Return a mesh that would lessen the differences from the richer one."""
         mesh, error = selection.candidates.pencil.mesh, float(estimates.overall.max(initial=0))
         logger.debug("%d modes agree to %.1e", len(estimates), error)
-        if checked.demand.endless and self.request.growing and self.request.window < MOST_WINDOW:
+        if checked.demand.endless and self.request.growing and not checked.short_waves_grow:
             modes = estimates.modes
             is_growing = modes.values.real > 10 * estimates.errors
             slow = np.sort(checked.candidates.wavenumbers)[: self.request.window // 2].max()
-            if (modes.wavenumbers[is_growing] > slow).any():
+            # A condition can make modes grow that the equation leaves neutral.
+            is_cut = (modes.wavenumbers[is_growing] > slow).any() and not len(checked.demand.values)
+            self.fits &= not (is_cut and self.request.window >= MOST_WINDOW)
+            if is_cut and self.fits:
                 self.request = replace(self.request, window=2 * self.request.window)
                 return mesh.with_n(mesh.n).cut([])
-        if error <= self._tol or 2 * error > self._error:
+        if error <= self._tol:
             return mesh
-        self._error = error
-        residual = float(selection.modes.residuals[1].max(initial=0))
-        finer = self.to_resolve(selection, residual * min(self._tol / error, 0.1))
-        leaking = (selection.modes.leaks > self._tol).any(axis=0)
-        return meshes.longer(finer, np.where(leaking, 2.0, 0.0))
-
-    def _is_within_limit(self, selection: Selection, mesh: Mesh) -> bool:
-        pencil = selection.candidates.pencil
-        per_panel = len(pencil.space.orders) * min(2 * mesh.n + 1, 1.1 * mesh.n + 22)
-        return bool(mesh.panels * per_panel * pencil.degree <= MOST_COEFFICIENTS)
+        finer, is_gaining, self._error = mesh, 2 * error < self._error, error
+        if is_gaining:
+            residual = float(selection.modes.residuals[1].max(initial=0))
+            finer = self.to_resolve(selection, residual * min(self._tol / error, 0.1))
+            leaking = (selection.modes.leaks > self._tol).any(axis=0)
+            finer = meshes.longer(finer, np.where(leaking, 2.0, 0.0))
+        if finer is mesh and error > 100 * NOISE and mesh.panels < 8 and not self._is_divided:
+            self._is_divided, self._setbacks = True, 0
+            self._residual, finer = math.inf, meshes.divided(mesh)
+        return finer if self._problem.size_on(finer) <= MOST_COEFFICIENTS else mesh

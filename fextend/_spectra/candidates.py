@@ -30,13 +30,16 @@ class Candidates:
     @classmethod
     def among(cls, pencil: Pencil, pairs: Eigenpairs) -> "Candidates":
         """Keep the eigenpairs that the mesh can hold."""
-        rough, whole = np.zeros((2, len(pairs.values)))
+        smooth, rough, whole = np.zeros((3, len(pairs.values)))
         if len(pairs.values):
             for order, c in zip(pencil.space.orders, pencil.by_panel(pairs.vectors), strict=True):
-                energy = np.abs(c) ** 2 * pencil.mesh.widths[:, None]
-                rough += energy[..., pencil.mesh.n + order :].sum(axis=(1, 2))
-                whole += energy.sum(axis=(1, 2))
-        return cls(pencil, pairs.values, pairs.vectors)[rough <= ROUGH_SHARE * whole]
+                energy = (np.abs(c) ** 2 * pencil.mesh.widths[:, None]).sum(axis=1)
+                smooth += energy[:, : pencil.mesh.n // 2].sum(axis=1)
+                rough += energy[:, pencil.mesh.n + order :].sum(axis=1)
+                whole += energy.sum(axis=1)
+        # A true mode may have a spike at a singular point, but the rest of it is smooth.
+        is_held = (rough <= ROUGH_SHARE * whole) | (2 * smooth > whole)
+        return cls(pencil, pairs.values, pairs.vectors)[is_held]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -97,10 +100,10 @@ class Candidates:
         reach = max(reach, CLUSTER * max(abs(value), CLUSTER * self.pencil.unit))
         return np.flatnonzero(np.abs(self.values - value) <= reach)
 
-    def polished(self, places: Array, accuracy: float) -> "Candidates":
-        """Solve again, from close by, for those of some eigenpairs that rounding has spoilt."""
+    def polished(self, places: Array) -> "Candidates":
+        """Solve again, from close by, for some eigenpairs that rounding may have spoilt."""
         values, vectors = self.values.copy(), self.vectors.astype(complex)
-        waiting = set(places[self[places].residuals[0] > accuracy].tolist())
+        waiting = set(places.tolist())
         while waiting:
             first = min(waiting)
             group = self.near(values[first], 1e-3 * CLUSTER * self.pencil.unit)

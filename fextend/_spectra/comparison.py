@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from fextend._fourier_extension.reduced import grid
+from fextend._refine.outcome import UNRESOLVED, WORTH_REPORTING
 from fextend._spectra.candidates import Candidates
 from fextend._types import EPSILON, Array
 
 # Two roundings can agree by chance.
-SAFETY, ROUNDING = 2.0, 32 * EPSILON
-# A zero eigenvalue's error is relative to this share of the pencil's unit.
+SAFETY, ROUNDING = 4.0, 32 * EPSILON
+# Below this share of the pencil's unit, an eigenvalue's error is relative to that unit.
 NEAR_ZERO = 1e-3
 # The two halves of a defective eigenvalue have modes at less than this angle.
 PARALLEL = 1e-2
@@ -38,16 +40,21 @@ class Estimates:
         parts = self.errors, self.mode_errors, self.span_errors
         return Estimates(self.modes[places], *(part[places] for part in parts))
 
-    @property
+    @cached_property
     def relative(self) -> Array:
         """The errors of the eigenvalues, relative to their sizes."""
         sizes, unit = np.abs(self.modes.values), self.modes.pencil.unit
-        return np.asarray(self.errors / np.where(sizes > NEAR_ZERO**2 * unit, sizes, unit))
+        return np.asarray(self.errors / np.where(sizes > NEAR_ZERO * unit, sizes, unit))
 
-    @property
+    @cached_property
     def overall(self) -> Array:
         """The relative errors to which the tolerance applies."""
         return np.asarray(np.maximum(self.relative, self.span_errors))
+
+    @property
+    def is_credible(self) -> Array:
+        """Which are accurate enough to report, if only as unresolved."""
+        return np.asarray((self.relative <= WORTH_REPORTING) & (self.span_errors <= UNRESOLVED))
 
 
 def compare(modes: Candidates, coarse: Candidates, noise: float) -> Estimates:

@@ -6,20 +6,25 @@ the continuous spectrum.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fextend._fourier_extension.reduced import grid
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import Pencil
-from fextend._types import Array
+from fextend._types import EPSILON, Array
 
-# Wavenumbers are sampled from one wave in a panel up to this many in the narrowest.
+# Wavenumbers are sampled from one wave in the domain up to this many in the narrowest.
 MOST_WAVES, WAVENUMBERS = 2.0**16, 44
 # A system's relation is solved at about this many points over its number of unknowns.
 SAMPLES = 24
 # The relative error of a root. Those of a constraint are infinite, and come out as 1/√rounding.
 NOISE = 1e-6
+# Rounding must not move a neutral wave to the wanted side, so each is moved this far the other way.
+BIAS = 1e-9
+# Coefficients whose contrast is below this have reached their limits.
+LEVEL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -61,9 +66,13 @@ class Dispersion:
         if (self._table == self._table[:, :, :1]).all():
             self._table, self._lengths = self._table[:, :, :1], mesh.widths[:, None]
         self._slowest = 2 * np.pi / mesh.widths
+        self._is_infinite = np.isinf(pencil.problem.model.problem.domain)
         self._signs = (1, -1) if parts > 1 else (1,)
         self._wavenumbers = np.geomspace(
-            self._slowest, MOST_WAVES * self._slowest.max(), WAVENUMBERS, axis=1
+            np.full(mesh.panels, 2 * np.pi / mesh.widths.sum()),
+            MOST_WAVES * self._slowest.max(),
+            WAVENUMBERS,
+            axis=1,
         )[:, None]
         self._roots = self._solve(self._table, self._wavenumbers)
 
@@ -74,16 +83,85 @@ class Dispersion:
         last_roots = self._roots[:, :, -1]
         return np.asarray(last_roots[last > 1.5 * np.median(earlier, axis=-1, keepdims=True)])
 
+    @cached_property
+    def limits(self) -> Array:
+        """By panel, point and root, the finite limit of the short waves' eigenvalue, or NaN."""
+        last, earlier = self._roots[:, :, -1], self._roots[:, :, -5]
+        has_limit = np.abs(last[..., None] - earlier[..., None, :]) <= NOISE * self._unit
+        return np.where(has_limit.any(axis=-1), last, np.nan)
+
     @property
     def is_empty(self) -> bool:
         """Whether no wave has an eigenvalue, as when λ is only in the conditions."""
         return bool(np.isnan(self._roots).all())
 
+    @cached_property
+    def contrasts(self) -> Array:
+        """In the two outer panels, how much the coefficients vary, beside one wave's effect."""
+        slowest = self._slowest[[0, -1], None, None]
+        roots = self._solve(self._table[:, [0, -1]], slowest * np.array([1, 2]))
+        sizes = np.nan_to_num(np.abs(roots)).sum(axis=-1)
+        low, high = np.quantile(sizes[..., 0], [0.25, 0.75], axis=1)
+        effects = np.median(np.abs(sizes[..., 1] - sizes[..., 0]), axis=1)
+        return np.asarray(np.nan_to_num((high - low) / np.maximum(effects, EPSILON * high)))
+
+    def waves(self, panel: int, wavenumbers: Array) -> tuple[Array, Array]:
+        """Return by wavenumber and root, in mid-panel, the eigenvalue and each unknown's size."""
+        table = self._table[:, panel, self._table.shape[2] // 2]
+        roots = self._solve(table[:, None, None], wavenumbers[None, None])[0, 0]
+        roots = np.nan_to_num(roots[:, : roots.shape[1] // len(self._signs)])
+        if table.shape[1] == 1:
+            return roots, np.ones((*roots.shape, 1))
+        waves = (1j * wavenumbers[:, None]) ** np.arange(table.shape[-1])
+        powers = roots[..., None] ** np.arange(len(table))
+        symbols = np.einsum("dijk,wk,wrd->wrij", table, waves, powers, optimize=True)
+        # One step of inverse iteration, since rounding leaves the symbol not quite singular.
+        symbols *= 1 + NOISE * np.eye(table.shape[1])
+        regular = np.linalg.slogdet(symbols)[0] != 0
+        shares = np.ones(symbols.shape[:-1])
+        loads = np.abs(symbols[regular]).max(axis=-1, keepdims=True)
+        shares[regular] = np.abs(np.linalg.solve(symbols[regular], loads))[..., 0]
+        return roots, shares
+
+    @cached_property
+    def is_level(self) -> Array:
+        """Which ends are infinite, with coefficients that have reached their limits."""
+        is_infinite = self._is_infinite
+        return is_infinite & (self.contrasts < LEVEL) if is_infinite.any() else is_infinite
+
+    def is_continuous(self, values: Array) -> Array:
+        """Return which values lie in the continuous spectrum.
+
+        That is traced by the waves at a level end, and along x by any limit of the shortest.
+        """
+        curves = [] if np.isnan(self.limits).all() else [*self.limits]
+        for end in np.array([0, -1])[self.is_level]:
+            wavenumbers = np.append(0, self._wavenumbers[end])[None, None]
+            curves.append(self._solve(self._table[:, end, end][:, None, None], wavenumbers)[0, 0])
+        found = np.zeros(len(values), dtype=bool)
+        for curve in curves:
+            steps = np.nan_to_num(curve[1:, None] - curve[:-1, :, None], nan=np.inf)
+            steps = np.take_along_axis(steps, np.abs(steps).argmin(axis=-1)[..., None], -1)[..., 0]
+            is_step = np.isfinite(steps) & (np.abs(steps) > NOISE * np.abs(curve[:-1]))
+            along = (values[:, None] - curve[:-1][is_step]) / steps[is_step]
+            found |= ((np.abs(along.real - 0.5) <= 0.5) & (np.abs(along.imag) < 0.01)).any(axis=1)
+        return found
+
     def demand(self, ordering: Ordering, threshold: float) -> Demand:
         """Return what it takes to hold every wave whose key is below a threshold."""
         keys = self._keys(ordering, self._roots)
         slack = NOISE * (np.nan_to_num(np.abs(self._roots[:, :, -1])) + abs(threshold))
-        endless = (keys[:, :, -1] <= threshold + slack).any(axis=-1)
+        return self._demand(keys, threshold, (keys[:, :, -1] <= threshold + slack).any(axis=-1))
+
+    def growth(self) -> Demand:
+        """Return what it takes to hold every wave that grows, though short ones be neutral."""
+        keys, threshold = self._keys(Ordering("LR"), self._roots), -NOISE * self._unit
+        fastest, largest = keys.min(axis=-1), np.nan_to_num(np.abs(self._roots)).max(axis=-1)
+        # Growth that lasts until it is lost in the rounding of a frequency does not end.
+        is_lost = (fastest < threshold) & (-fastest < 10 * BIAS * largest)
+        return self._demand(keys, threshold, (fastest[..., -1] < threshold) | is_lost.any(axis=-1))
+
+    def _demand(self, keys: Array, threshold: float, endless: Array) -> Demand:
         best = keys.min(axis=-1)
         # A narrow band of wavenumbers may lie between two samples.
         left, middle, right = best[..., :-2], best[..., 1:-1], best[..., 2:]
@@ -112,8 +190,7 @@ class Dispersion:
         keys = ordering.key(roots)
         if len(self._signs) == 1:  # A real problem has the conjugates at −ξ.
             keys = np.minimum(keys, ordering.key(roots.conj()))
-        # Rounding must not move a wave that is neutral to the wanted side.
-        return np.where(np.isnan(keys), math.inf, keys + 1e-3 * NOISE * np.abs(roots))
+        return np.where(np.isnan(keys), math.inf, keys + BIAS * np.abs(roots))
 
     def _solve(self, table: Array, wavenumbers: Array) -> Array:
         """Return the roots by panel, point and wavenumber, with NaN for those at infinity."""

@@ -6,10 +6,12 @@ import numpy as np
 
 from fextend._discrete.system import System
 from fextend._refine.outcome import Find
-from fextend._spectra.adapt import Outcome, converge
+from fextend._spectra.adapt import Outcome, check_size, converge
+from fextend._spectra.comparison import Estimates
+from fextend._spectra.meshes import HIGHEST
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem, Pencil
-from fextend._spectra.selection import Request
+from fextend._spectra.selection import NEAR_AXIS, Request
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -48,23 +50,35 @@ def growth_rates(system: System, z: Array, error: float = 1e-10, k: int = 0) -> 
     is_chosen = np.isin(np.arange(len(candidates)), outcome.selection.chosen)
     candidates = candidates[is_chosen | (candidates.values.real <= COUNTING * candidates.sizes)]
     candidates = candidates[request.ordering.sort(candidates.values, candidates.values.real)]
-    return Growth(*counts(outcome), candidates.values, candidates.vectors, candidates.pencil)
+    counts = unstable_count(outcome), int(np.count_nonzero(signs(outcome.estimates) == 0))
+    return Growth(*counts, candidates.values, candidates.vectors, candidates.pencil)
 
 
-def count_unstable(model: Model, find: Find) -> int | None:
-    """Return the number of growing modes of a find, or None if the problem has no dt."""
-    if not model.program.time_order:
-        return None
-    problem, request = LinearProblem.about(model, find.state), Request(Ordering("LR"), 0, True)
-    return counts(converge(problem, find.mesh, request, COUNTING, find.error))[0]
+def leading_modes(model: Model, find: Find, k: int, tol: float) -> Outcome:
+    """Resolve the first k modes about a find, and every one that grows."""
+    problem, mesh = LinearProblem.about(model, find.state), find.mesh
+    mesh = mesh.with_n(min(mesh.n, HIGHEST))
+    check_size(problem, mesh, k)
+    return converge(problem, mesh, Request(Ordering("LR"), k, growing=True), tol, find.error)
 
 
-def counts(outcome: Outcome) -> tuple[int, int]:
-    """Return the numbers of growing and of neutral modes. A continuum that grows counts as one."""
-    estimates = outcome.estimates
+def signs(estimates: Estimates) -> Array:
+    """Return 1 for each mode that grows, 0 if it is neutral, and −1 if it decays."""
     real, margins = estimates.modes.values.real, MARGIN * estimates.errors
-    unstable = np.count_nonzero(real > np.minimum(margins, 0.1 * estimates.modes.sizes))
-    return int(unstable) + continuum_grows(outcome), int(np.count_nonzero(np.abs(real) <= margins))
+    return np.where(np.abs(real) > margins, np.sign(real), 0).astype(int)
+
+
+def unstable_count(outcome: Outcome) -> int:
+    """Return the number of growing modes. A continuum that grows counts as one."""
+    count = int(np.count_nonzero(signs(outcome.estimates) > 0)) + continuum_grows(outcome)
+    return max(count, int(outcome.selection.short_waves_grow))
+
+
+def is_undecided(outcome: Outcome) -> bool:
+    """Whether a mode seems to grow that could not be resolved."""
+    estimates, modes = outcome.estimates, outcome.estimates.modes
+    seems_to_grow = modes.values.real > NEAR_AXIS * modes.sizes
+    return bool((seems_to_grow & (signs(estimates) == 0)).any())
 
 
 def continuum_grows(outcome: Outcome) -> bool:

@@ -16,6 +16,8 @@ from fextend._types import Array
 LOW, HIGH, HIGHEST = 16, 48, RESOLUTIONS[-2]
 # Each mode of an extension holds about this much phase, in radians, to full accuracy.
 PHASE_PER_MODE = 1.9
+# Each mode shows this many decay lengths of a layer, well enough for it to be noticed.
+LAYERS_PER_MODE = 2.0
 # Panels shrink by this factor towards a singular point, at most so many at a time.
 GRADING, MOST_LEVELS = 6.0, 8
 # No panel is narrower than this many floating-point numbers, or this share of the domain.
@@ -29,14 +31,32 @@ def richer(mesh: Mesh, ends: Array) -> Mesh:
     return longer(mesh, 1.5 * ends).with_n(resolution_above(mesh.n))
 
 
-def longer(mesh: Mesh, factors: Array) -> Mesh:
+def longer(mesh: Mesh, factors: Array, ratio: float = 4.0) -> Mesh:
     """Move each end whose factor is above 1 that many times as far from the centre."""
     cuts: list[float] = []
     for edge, factor in zip(mesh.edges[[0, -1]], factors, strict=True):
         if factor > 1:
-            steps = math.ceil(math.log(factor, 4) - 1e-9)
+            steps = math.ceil(math.log(factor, ratio) - 1e-9)
             cuts += [*mesh.centre + (edge - mesh.centre) * np.geomspace(1, factor, steps + 1)[1:]]
     return mesh.cut(cuts) if cuts else mesh
+
+
+def with_layer(mesh: Mesh, point: float, rate: float) -> Mesh:
+    """Return a mesh that shows exp(−rate·distance) about a point, which may be the same one."""
+    widest, cuts = LAYERS_PER_MODE * mesh.n / rate, []
+    for side, sign in (("left", -1), ("right", 1)):
+        panel = mesh.locate(point, side)[0]
+        room = abs(mesh.edges[panel + (sign > 0)] - point)
+        while room > widest:
+            room /= GRADING
+            cuts.append(point + sign * room)
+    return mesh.cut([point, *cuts]) if cuts else mesh
+
+
+def divided(mesh: Mesh) -> Mesh:
+    """Return more panels of fewer modes, so that rounding errors are small where a mode is."""
+    pieces = np.full(mesh.panels, max(8 // mesh.panels, 2))
+    return _split(mesh, pieces).with_n(min(mesh.n, 24))
 
 
 def holding(mesh: Mesh, phases: Array) -> Mesh:

@@ -60,4 +60,4 @@ class Ordering:
     def __str__(self) -> str:
         if self.which == "SM" and self.centre:
             return f"nearest to {self.centre:g}"
-        return WHICH.get(self.which or "", "whose modes oscillate least")
+        return WHICH.get(self.which or "", "that oscillate least")

@@ -25,6 +25,8 @@ from fextend._types import Array
 
 # With more columns than this, and several panels, the matrices are held sparse.
 MOST_DENSE = 300
+# A term this small beside another in its equation may be rounding error.
+FAINT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,15 @@ class LinearProblem:
     released: tuple[int, ...]
     held: tuple[int, ...]
     state: State | None = None
+    sizes: Array | None = None  # Of each unknown in the modes, if that is known.
+
+    @classmethod
+    def of(cls, model: Model) -> "LinearProblem":
+        """Return a linear eigenvalue problem as it stands."""
+        assert model.eigenproblem
+        terms, place = model.eigenvalue_terms, model.eigenproblem.amplitude
+        released = surplus_conditions(model, terms[1:], 0, [] if place is None else [place])
+        return cls(model, terms, tuple(released), (0, 1) if model.is_complex else (0,))
 
     @classmethod
     def about(cls, model: Model, state: State) -> "LinearProblem":
@@ -60,12 +71,20 @@ class LinearProblem:
         """How many of the program's real unknowns make one of the pencil's, which is complex."""
         return 2 if self.model.is_complex and self.state is None else 1
 
+    def size_on(self, mesh: Mesh) -> int:
+        """Return about how many eigenvalues the pencil on a mesh has, without building it."""
+        unknowns = len(self.model.program.orders) // self.parts
+        per_panel = unknowns * min(2 * mesh.n + 1, 1.1 * mesh.n + 22)
+        return int(mesh.panels * per_panel * (len(self.terms) - 1))
+
     def on(self, mesh: Mesh) -> "Pencil":
         """Return the pencil on a mesh."""
         collocation = Collocation(self.terms[0], mesh)
         space = collocation.space
         if self.state is None:
             ones = np.ones((len(space.orders), *mesh.nodes.shape))
+            if self.sizes is not None:
+                ones *= self.sizes.repeat(self.parts)[:, None, None]
             c = space.fit(ones, np.ones(space.scalars))
         else:
             c = space.transfer(self.state)
@@ -75,7 +94,7 @@ class LinearProblem:
 class Pencil:
     """The terms Aₚ, with the weights and units of a system.
 
-    ``square`` are the projected terms, and ``tall`` those with every row.
+    ``tall`` are the terms with every row.
     """
 
     def __init__(self, problem: LinearProblem, system: System, z: Array) -> None:
@@ -94,7 +113,16 @@ class Pencil:
         self._slack = _slack(problem, self.size - self._projected_rows)
         self._jacobians = [part.jacobian(z) for part in self.systems]
         self.tall = self._select(self._rows)
-        self.square = [self._project(term) for term in self.tall]
+
+    @cached_property
+    def square(self) -> list[Any]:
+        """The projected terms."""
+        return [self._project(term) for term in self.tall]
+
+    @property
+    def scales(self) -> Array:
+        """The unit of each unknown's values."""
+        return np.asarray(self.units[[columns.start for columns in self.space.columns]])
 
     @property
     def degree(self) -> int:
@@ -102,16 +130,28 @@ class Pencil:
         return len(self.tall) - 1
 
     @cached_property
-    def unit(self) -> float:
-        """The size of λ at which it matters to the smoothest functions."""
+    def smooth(self) -> Array:
+        """A vector of smooth functions with no symmetry."""
         x = (self.mesh.nodes - self.mesh.centre) / self.mesh.length
         shapes = [np.cos(2 * x + 1 + i) / (1 + x * x) for i in range(len(self.space.orders))]
         vector = self.space.fit(np.array(shapes), np.ones(self.space.scalars))
-        vector = vector / np.linalg.norm(vector)
-        rows = math.prod(self._shape)
-        images = [term @ vector for term in self.tall]
-        sizes = [float(np.linalg.norm(image[:rows]) or np.linalg.norm(image)) for image in images]
-        ratios = [(sizes[0] / size) ** (1 / p) for p, size in enumerate(sizes) if p and size]
+        return np.asarray(vector / np.linalg.norm(vector))
+
+    @cached_property
+    def unit(self) -> float:
+        """The size of λ at which it matters to the smoothest functions."""
+        mesh, rows = self.mesh, math.prod(self._shape)
+        images = [np.abs(term @ self.smooth) for term in self.tall]
+        first, *rest = (image[:rows].reshape(self._shape).sum(axis=1).ravel() for image in images)
+        # A median is not ruled by a singular point, nor by the far reaches of an infinite domain.
+        nearness = 1 + ((mesh.nodes - mesh.centre) / mesh.length) ** 4
+        weights = (mesh.widths[:, None] * grid(mesh.n).weights / nearness).ravel()
+        ratios = []
+        for power, (term, image) in enumerate(zip(rest, images[1:], strict=True), 1):
+            if (felt := term > 0).any():
+                ratios.append(_median(first[felt] / term[felt], weights[felt]) ** (1 / power))
+            elif image.any():  # This power is only in the conditions.
+                ratios.append(float(images[0].max() / image.max()) ** (1 / power))
         return min(ratios, default=1.0) or 1.0
 
     def residuals(self, values: Array, vectors: Array) -> tuple[Array, Array]:
@@ -123,6 +163,45 @@ class Pencil:
         equations = r[:rows].reshape(*self._shape, -1)
         rough = np.abs(equations - test @ (test.T @ equations)) ** 2
         return np.linalg.norm(self._project(r), axis=0), rough.sum(axis=1)
+
+    def largest_residuals(self, values: Array, vectors: Array) -> Array:
+        """Return each eigenpair's largest residual on the grid, relative to the terms."""
+        r = np.abs(_horner([term @ vectors for term in self.tall], values))
+        sizes = [term @ np.abs(vectors) for term in self._magnitudes]
+        terms = _horner(sizes, np.maximum(np.abs(values), self.unit))
+        roots = np.resize(grid(self.mesh.n).roots, len(r))[:, None]
+        roots[math.prod(self._shape) :] = 1
+        return np.asarray((r / roots).max(axis=0) / (terms / roots).max(axis=0))
+
+    def is_uncoupled(self, shares: Array) -> Array:
+        """Return which unknowns are only rounding error, given their sizes in some modes.
+
+        One that is small in its units is the ruling term of an equation with a larger unknown.
+        """
+        rows, count = math.prod(self._shape), len(shares)
+        owners = self.space.spread(np.arange(self.space.variables, dtype=float))
+        probes = self.smooth[:, None] * (owners[:, None] == np.arange(count))
+        images = _horner([np.abs(term @ probes) for term in self.tall], np.array(self.unit))
+        table = images[:rows].reshape(*self._shape, count).sum(axis=(0, 2)) * shares
+        # Sizes are handed on from the largest unknown, by way of the equations.
+        is_vouched = shares == shares.max()
+        for _ in range(count):
+            causes = table[:, is_vouched].max(axis=1, keepdims=True)
+            is_vouched |= ((table > FAINT * causes) & (causes > 0)).any(axis=0)
+        return np.asarray(~is_vouched)
+
+    def embedded(self, vectors: Array, richer: "Pencil") -> Array:
+        """Return the same functions for a pencil with the same panels and more modes."""
+        columns = [self.space.embed(vector * self.units, richer.space) for vector in vectors.T]
+        return np.asarray((columns / richer.units).T)
+
+    def coefficients(self, vector: Array, value: complex) -> Array:
+        """Return a mode and its eigenvalue as the real coefficients of the user's problem."""
+        c, first = np.zeros(len(self.z)), self.systems[0].space.first_scalar
+        for part, columns in enumerate(self._columns):
+            c[columns] = (vector * self.units * (-1j) ** part).real
+            c[first + part] = (value * (-1j) ** part).real
+        return c
 
     def violations(self, values: Array, vectors: Array) -> Array:
         """Return the relative residual of each released condition, one row for each."""
@@ -164,7 +243,7 @@ class Pencil:
     @property
     def _projected_rows(self) -> int:
         panels, count, points = self._shape
-        return len(self._rows) + panels * count * (int(_tests(self.mesh.n, 0).shape[1]) - points)
+        return int(len(self._rows) + panels * count * (_tests(self.mesh.n, 0).shape[1] - points))
 
     def _select(self, rows: Array) -> list[Any]:
         terms = []
@@ -198,6 +277,11 @@ def _horner(terms: Sequence[Array], values: Array) -> Array:
     for term in terms[-2::-1]:
         total = total * values + term
     return total
+
+
+def _median(values: Array, weights: Array) -> float:
+    order = values.argsort()
+    return float(values[order[weights[order].cumsum().searchsorted(weights.sum() / 2)]])
 
 
 def _as_array(matrix: Any) -> Array:

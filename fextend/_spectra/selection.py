@@ -1,7 +1,8 @@
 """Choosing the wanted eigenvalues of one pencil."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,12 @@ class Request:
     k: int
     growing: bool = False
     window: int = 24
+    radius: float = 0.0  # Within this magnitude, a condition may bind a mode of its own.
+
+    @property
+    def pool(self) -> int:
+        """How many modes are looked at, where the ordering has no first k."""
+        return max(self.window, 2 * self.k)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,7 @@ class Selection:
 
     ``shortfall`` is the factor by which there are too few. ``edges`` are the least keys of the
     continuous spectrum at each end. ``unbound`` marks the ends at which a mode that would be
-    chosen has not died away.
+    chosen has not died away, and ``is_level`` those where the coefficients have settled.
     """
 
     candidates: Candidates
@@ -48,9 +55,12 @@ class Selection:
     shortfall: float
     edges: Array
     unbound: Array
+    is_level: Array
+    is_continuous: Array  # For each candidate.
+    short_waves_grow: bool
     shift: complex
 
-    @property
+    @cached_property
     def modes(self) -> Candidates:
         """The chosen candidates."""
         return self.candidates[self.chosen]
@@ -73,18 +83,23 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         wanted = np.concatenate([selection.modes.values, selection.demand.values])
         is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
         is_short &= not np.isfinite(edges).any()
-        farthest = np.abs(wanted - solver.shift).max(initial=0)
+        farthest = np.abs(wanted - solver.shift).max(initial=request.radius)
         if math.isinf(pairs.radius) or not (is_short or farthest > 0.9 * pairs.radius):
             break
         count = 2 * len(pairs.values)
     distances = np.abs(selection.candidates.values - solver.shift)
-    is_remote = distances > REMOTE * np.abs(pairs.values - solver.shift).min(initial=math.inf)
+    nearest = np.abs(pairs.values - solver.shift).min(initial=math.inf)
+    is_remote = distances > REMOTE * nearest
     if is_remote[selection.chosen].any():
         # A constraint has infinite eigenvalues, which rounding makes finite, but never twice alike.
-        again = _solver(pencil, solver.shift + 0.3 * solver.scale).nearest(count, block).values
+        other = _solver(pencil, solver.shift + 0.3 * solver.scale)
+        again = (other.every() if math.isinf(pairs.radius) else other.nearest(count, block)).values
         misses = np.abs(selection.candidates.values[:, None] - again).min(axis=1, initial=math.inf)
         kept = selection.candidates[~is_remote | (misses < 1e-3 * distances)]
         selection = _choose(kept, request, dispersion, edges, solver)
+        candidates, chosen = selection.candidates, selection.chosen
+        is_remote = np.abs(candidates.values[chosen] - solver.shift) > REMOTE * nearest
+        selection = replace(selection, candidates=candidates.polished(chosen[is_remote]))
     return selection
 
 
@@ -112,9 +127,13 @@ def _choose(
     values, keys = candidates.values, ordering.key(candidates.values)
     wavenumbers = candidates.wavenumbers if ordering.which is None else keys
     is_bound = candidates.leaks.max(axis=1, initial=0) <= BOUND
-    is_eligible = np.ones(len(values), dtype=bool)
-    if request.growing:  # Behind the edge, what a cut-off domain shows says nothing of stability.
-        is_eligible = keys <= edges.min() + NEAR_AXIS * np.abs(values)
+    is_continuous = dispersion.is_continuous(values)
+    is_eligible = ~is_continuous
+    # Behind the edge, what a cut-off domain shows is neither first nor of any use for stability.
+    if request.growing:
+        is_eligible &= keys <= edges.min() + NEAR_AXIS * np.abs(values)
+    elif ordering.direction:
+        is_eligible &= keys < edges[dispersion.is_level].min(initial=math.inf)
     ranked = ordering.sort(values, wavenumbers)
     pool = ranked[(is_bound & is_eligible)[ranked]]
     is_growing = (keys < NEAR_AXIS * candidates.sizes) & request.growing
@@ -128,24 +147,44 @@ def _choose(
         threshold = math.inf
     threshold = min(threshold, edges.min()) if ordering.which else -math.inf
     demand = dispersion.demand(ordering, threshold)
+    growth = dispersion.growth() if request.growing else None
     if demand.endless:
-        needed = max(request.window, 2 * k)
+        needed = request.pool
         slow = np.sort(candidates.wavenumbers[pool])[:needed].max(initial=0)
-        pool = pool[candidates.wavenumbers[pool] <= slow * (1 + 1e-6)]
+        is_kept = candidates.wavenumbers <= slow * (1 + 1e-6)
+        if growth and not growth.endless and len(growth.values):
+            demand = replace(growth, endless=True)
+            is_kept |= keys < -NEAR_AXIS * candidates.sizes
+        pool = pool[is_kept[pool]]
         is_tied = keys <= keys[pool[:k]].max(initial=-math.inf) + NEAR_AXIS * candidates.sizes
         chosen = pool[np.isin(pool, first(pool)) | is_tied[pool]]
     rivals = first(ranked[is_eligible[ranked]]) if len(chosen) >= k else ranked[: k + 1]
     unbound = np.asarray((candidates.leaks[rivals] > BOUND).any(axis=0))
     shortfall = needed / max(len(pool), 0.5)
     shift = _next_shift(candidates, chosen, ordering, solver.shift)
-    return Selection(candidates, chosen, demand, shortfall, edges, unbound, shift)
+    return Selection(
+        candidates,
+        chosen,
+        demand,
+        shortfall,
+        edges,
+        unbound,
+        dispersion.is_level,
+        is_continuous,
+        bool(growth and growth.endless),
+        shift,
+    )
 
 
 def _next_shift(candidates: Candidates, chosen: Array, ordering: Ordering, old: complex) -> complex:
     """Return a shift beside the first eigenvalue, and well clear of all of them."""
-    if not len(chosen):
-        return old
     wanted, unit = candidates.values[chosen], candidates.pencil.unit
+    if ordering.direction:  # From beside an outlier, all the others would look alike.
+        wanted = wanted[
+            np.abs(wanted) < REMOTE * (unit + np.abs(candidates.values).min(initial=np.inf))
+        ]
+    if not len(wanted):
+        return old
     first = wanted[0] if ordering.direction else wanted[np.abs(wanted - ordering.centre).argmin()]
     distances = np.sort(np.abs(candidates.values - first))
     gap = distances[distances > 1e-3 * unit][:1].sum() or unit

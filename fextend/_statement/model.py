@@ -20,7 +20,7 @@ from fextend._statement.scan import find_span
 from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.lowering import IntegralKernel
-from fextend._symbolic.program import Program, compile_program
+from fextend._symbolic.program import Program, compile_program, eigenvalue_term
 from fextend._types import EPSILON, Array
 
 # The user's functions are first called at a prime number of points, which is unlikely to be the
@@ -92,10 +92,23 @@ class Model:
 
         Each has this model's rows and unknowns, and this model gives the term without σ.
         """
-        terms = tuple(copy.copy(self) for _ in self.program.growth_terms)
-        for term, program in zip(terms, self.program.growth_terms, strict=True):
-            term._use(program)
-        return terms
+        return tuple(map(self._with_program, self.program.growth_terms))
+
+    @cached_property
+    def eigenvalue_terms(self) -> tuple["Model", ...]:
+        """For 1, λ, λ², …, that term of an eigenvalue problem, with no amplitude condition."""
+        assert self.eigenproblem
+        place, width = self.eigenproblem.amplitude, 2 if self.is_complex else 1
+        without = range(0) if place is None else range(width * place, width * (place + 1))
+        return tuple(
+            self._with_program(eigenvalue_term(self.program, p, without, self.is_complex))
+            for p in range(self.eigenproblem.degree + 1)
+        )
+
+    def _with_program(self, program: Program) -> "Model":
+        twin = copy.copy(self)
+        twin._use(program)
+        return twin
 
     def __copy__(self) -> "Model":
         twin = object.__new__(Model)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from fextend._continuation.diagram import Diagram, Locus
 from fextend._results.solution import Solution
 from fextend._results.solutions import Solutions
-from fextend._storage.kinds import diagram, solution, solutions
+from fextend._results.spectra import Modes, Stability
+from fextend._storage.kinds import diagram, solution, solutions, spectra
 from fextend._storage.reading import Reader
 from fextend._storage.writing import Writer
 
@@ -25,6 +26,8 @@ KINDS = {
     "solutions": Kind(Solutions, solutions.write, solutions.read),
     "diagram": Kind(Diagram, diagram.write, diagram.read),
     "locus": Kind(Locus, diagram.write_locus, diagram.read_locus),
+    "modes": Kind(Modes, spectra.write_modes, spectra.read_modes),
+    "stability": Kind(Stability, spectra.write_stability, spectra.read_stability),
 }
 
 

@@ -13,6 +13,7 @@ from fextend._symbolic.growth import growth_term, steady, time_order
 from fextend._symbolic.joins import continuous_quantities
 from fextend._symbolic.kernel import Kernel, Rows
 from fextend._symbolic.lowering import Lowering
+from fextend._symbolic.polynomial import coefficient
 from fextend._symbolic.structure import Structure
 from fextend._types import Array
 
@@ -74,6 +75,16 @@ class Program:
             )
             for p in range(1, self.time_order + 1)
         )
+
+
+@lru_cache(maxsize=64)
+def eigenvalue_term(program: Program, power: int, without: range, is_complex: bool) -> Program:
+    """Return the coefficient of a power of the free parameter, with some conditions set to zero."""
+    equations, conditions, joins = (
+        [coefficient(steady(node), power, is_complex) for node in rows] for rows in program.unsteady
+    )
+    conditions = [node.graph.zero if k in without else node for k, node in enumerate(conditions)]
+    return replace(program, **_compiled(equations, conditions, joins))
 
 
 @lru_cache(maxsize=128)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 NAMES = [
     *("one_solution", "many_solutions", "kernels", "panels", "tables", "families", "multistart"),
-    *("large_systems", "resources", "ablation", "calibration"),
+    *("spectra", "large_systems", "resources", "ablation", "calibration"),
 ]
 
 

@@ -5,7 +5,15 @@ import pytest
 from scipy import integrate, optimize, special
 
 import fextend as fx
-from bvp_examples import chandrasekhar, heated_wall, kerr_slab, layer, mathieu, microswitch
+from bvp_examples import (
+    chandrasekhar,
+    heated_wall,
+    kerr_slab,
+    layer,
+    mathieu,
+    microswitch,
+    orr_sommerfeld,
+)
 
 
 def test_the_heated_wall_agrees_with_solve_bvp_on_a_long_domain():
@@ -82,3 +90,9 @@ def test_the_h_equation_has_both_moments_that_integrating_it_allows():
     solutions = fx.solve(chandrasekhar.h_equation, max_solutions=2, tol=1e-8)
     expected = 2 / albedo * (1 + np.array([-1, 1]) * np.sqrt(1 - albedo))
     assert sorted(h.integral() for h in solutions) == pytest.approx(expected, abs=1e-8)
+
+
+def test_orr_sommerfeld_has_orszags_leading_modes():
+    modes = fx.eigs(orr_sommerfeld.channel, k=3, which="LI")
+    orszag = [0.23752649 + 0.00373967j, 0.96463092 - 0.03516728j, 0.96464251 - 0.03518658j]
+    assert modes.eigenvalues == pytest.approx(orszag, abs=1e-8)

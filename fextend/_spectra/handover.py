@@ -1,0 +1,158 @@
+"""What ``solve`` returns for a linear eigenvalue problem: its modes, in order."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fextend._clock import OutOfTime
+from fextend._results.solution import Solution
+from fextend._results.solutions import SearchReport, Solutions, StopReason
+from fextend._search.options import Options
+from fextend._spectra.account import counted, shortfalls, why_fewer
+from fextend._spectra.adapt import TooLarge
+from fextend._spectra.amplitude import Scaling, scalings
+from fextend._spectra.eigenproblem import Spectrum, first_modes
+from fextend._statement.model import Model
+
+# With no max_solutions, this many modes are listed.
+USUAL_COUNT = 10
+# At most this many times as many are looked at, if some give no solution.
+WIDEST = 4
+# Solutions that differ by less than this, for their size, are one.
+SAME = 1e-6
+
+Searcher = Callable[[Any, int | None], Solutions]
+
+
+def solve_eigenproblem(
+    model: Model, guess: Any, options: Options, search: Searcher, is_refitted: bool
+) -> Solutions:
+    """Return the solutions that guesses lead to, and then the first modes.
+
+    ``search(guess, max_solutions)`` is the general solver. It takes over if the amplitude
+    condition is not a power of the amplitude, and puts the modes in the user's own basis if they
+    are to be ``refitted``.
+    """
+    assert model.eigenproblem
+    started, most, place = time.perf_counter(), options.max_solutions, model.eigenproblem.amplitude
+    if place is None and (guess is not None or is_refitted):
+        raise ValueError(
+            "With no amplitude condition, a guess, n or basis cannot be used. Add one, such as "
+            "u.diff()(a) - 1, or choose the modes with fx.eigs(problem, k, sigma=...)."
+        )
+    guesses = len(guess) if isinstance(guess, list | Solutions) else int(guess is not None)
+    first = search(guess, min(guesses, most or guesses)) if guesses else None
+    if first is not None and (len(first) == most or first.stop_reason in _CUT_SHORT):
+        return first
+    try:
+        with options.deadline.enforced():
+            listing = _listing(model, most, options.tol)
+    except (OutOfTime, KeyboardInterrupt) as error:
+        reason = StopReason.TIME_LIMIT if isinstance(error, OutOfTime) else StopReason.INTERRUPTED
+        listing = [], reason, _CUT_SHORT[reason]
+    except TooLarge:
+        if place is None:
+            raise
+        listing = None
+    if listing is None:
+        return search(guess, most)
+    modes, reason, message = listing
+    if is_refitted and modes:
+        modes = list(refitted := search(modes, len(modes)))
+        reason = refitted.stop_reason if refitted.stop_reason in _CUT_SHORT else reason
+    known = list(first or ())
+    items = (*known, *(mode for mode in modes if not _is_among(mode, known)))[:most]
+    return Solutions(
+        _items=items,
+        stop_reason=reason,
+        message=f"{counted(len(items), 'solution').capitalize()} found{message}",
+        search=SearchReport(
+            seconds=time.perf_counter() - started,
+            hits=(1,) * len(items),
+            chance_of_more=float(reason is not StopReason.SATURATED),
+            histories=tuple((mode.residual,) for mode in items),
+        ),
+    )
+
+
+_CUT_SHORT = {
+    StopReason.TIME_LIMIT: " before the time limit. There may be more.",
+    StopReason.INTERRUPTED: " before the interruption. There may be more.",
+}
+
+
+def _listing(
+    model: Model, most: int | None, tol: float
+) -> tuple[list[Solution], StopReason, str] | None:
+    """Return the solutions, why there are no more, and the sequel to "3 solutions found"."""
+    assert model.eigenproblem
+    place, wanted = model.eigenproblem.amplitude, most or USUAL_COUNT + 1
+    k = wanted
+    while True:
+        spectrum = first_modes(model, k, None, tol)
+        shapes = spectrum.shapes
+        values = shapes.estimates.modes.values
+        scaled = (
+            [Scaling([] if value.imag and not model.is_complex else [1.0]) for value in values]
+            if place is None
+            else scalings(shapes, place)
+        )
+        if scaled is None:
+            return None
+        usable = [j for j, scaling in enumerate(scaled) if scaling.factors]
+        has_enough = (sum(len(each.factors) for each in scaled) if most else len(usable)) >= wanted
+        if has_enough or len(shapes) < k or k >= WIDEST * wanted:
+            break
+        k *= 2
+    errors = shapes.estimates.errors
+    is_multiple = (np.abs(values[:, None] - values) <= errors[:, None] + errors).sum(axis=1) > 1
+    listed = usable[: most or USUAL_COUNT]
+    modes = [
+        replace(
+            shapes.solution(j, factor, scaled[j].doubt),
+            isolated=scaled[j].isolated and not (is_multiple[j] and place is not None),
+        )
+        for j in listed
+        for factor in scaled[j].factors
+    ][:most]
+    reason, sequel = _ending(spectrum, has_enough, len(shapes) < k, most)
+    if not modes and reason is not StopReason.UNRESOLVED:
+        reason = StopReason.NONE_FOUND
+    notes = [sequel, f"The problem is linear, and these are its modes {spectrum.ordering}."]
+    passed = [j for j in range(listed[-1] if has_enough else len(shapes)) if j not in usable]
+    if passed:
+        notes.append(
+            f"Left out: {counted(len(passed), 'mode')} that the amplitude condition cannot scale, "
+            "or that a real problem cannot have. fx.eigs lists every mode."
+        )
+    if not all(mode.isolated for mode in modes):
+        notes.append("Where the amplitude condition leaves a mix or a phase free, one is listed.")
+    notes += shortfalls(shapes.only(listed), spectrum.outcome, len(shapes) < k, stacklevel=4)
+    return modes, reason, " ".join(notes)
+
+
+def _ending(
+    spectrum: Spectrum, has_enough: bool, is_exhausted: bool, most: int | None
+) -> tuple[StopReason, str]:
+    outcome = spectrum.outcome
+    if has_enough and most:
+        return StopReason.MAX_SOLUTIONS, ", as asked. There may be more."
+    if has_enough:
+        return StopReason.MORE_REMAIN, ", and more remain. Raise max_solutions for others."
+    if not is_exhausted:
+        return StopReason.WORK_LIMIT, f" among the first {len(spectrum.shapes)} modes."
+    is_sure = outcome.is_complete and outcome.estimates.is_credible.all()
+    why = why_fewer(outcome, spectrum.ordering, spectrum.shapes.name)
+    return StopReason.SATURATED if is_sure else StopReason.UNRESOLVED, f". {why}"
+
+
+def _is_among(mode: Solution, others: Sequence[Solution]) -> bool:
+    edges = mode._curves.edges
+    x = np.linspace(edges[:-1], edges[1:], 17).ravel()
+    return any(
+        np.abs(mode(x) - other(x)).max() <= SAME * np.abs(mode(x)).max() + mode.error + other.error
+        for other in others
+    )

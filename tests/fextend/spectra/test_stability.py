@@ -1,0 +1,168 @@
+"""The stability of solutions, against spectra in closed form."""
+
+import numpy as np
+import pytest
+from numpy import exp, inf, pi, tanh
+
+import fextend as fx
+
+
+def pinned(u):
+    return [u(0), u(1)]
+
+
+def hinged(u):
+    return [*pinned(u), *pinned(u.diff(2))]
+
+
+def about(problem, guess=0.0, k=3):
+    (solution,) = fx.solve(problem, guess, max_solutions=1)
+    spectrum = fx.stability(problem, solution, k)
+    assert spectrum.unstable == solution.unstable
+    return spectrum
+
+
+REACTOR = fx.BVP(
+    lambda x, u, lam: u.diff(2) + lam * exp(u) - u.dt(), pinned, (0, 1), parameters={"lam": 3.0}
+)
+
+
+@pytest.fixture(scope="module")
+def states():
+    return fx.solve(REACTOR)
+
+
+def test_each_solution_knows_how_many_modes_grow(states):
+    assert [u.unstable for u in states] == [0, 1]
+    assert "unstable" in repr(states).splitlines()[0]
+    assert [line.get_linestyle() for line in states.plot().lines] == ["-", "--"]
+    rates = [fx.stability(REACTOR, u).eigenvalues[0] for u in states]
+    assert rates == pytest.approx([-4.637903421753373, 7.013446874728192], rel=1e-11)
+
+
+def test_a_solution_brings_its_own_parameters(states):
+    spectrum = fx.stability(REACTOR.with_parameters(lam=1.0), states[1])
+    assert spectrum.eigenvalues[0] == pytest.approx(7.013446874728192)
+
+
+def test_modes_that_are_not_listed_are_counted():
+    spectrum = about(fx.BVP(lambda x, u: 1e-4 * u.diff(2) + u - u**3 - u.dt(), pinned, (0, 1)))
+    assert (len(spectrum.modes), spectrum.unstable, spectrum.stable) == (3, 31, False)
+
+
+def test_a_kink_has_a_neutral_shift_and_one_internal_mode():
+    kink = fx.BVP(
+        lambda x, u: u.diff(2) + 2 * (u - u**3) - u.dt(),
+        lambda u: [u(-inf) + 1, u(inf) - 1, u(0)],
+        (-inf, inf),
+    )
+    spectrum = about(kink, tanh)
+    assert spectrum.eigenvalues == pytest.approx([0, -3], abs=1e-10)
+    assert (spectrum.stable, spectrum.neutral) == (True, 1)
+    assert spectrum.modes[0](1.0) == pytest.approx(0.75**0.5 / np.cosh(1) ** 2)
+    assert "begins at σ = -4." in spectrum.message
+
+
+def test_a_front_is_examined_at_its_own_speed():
+    front = fx.BVP(
+        lambda x, u, c: u.diff(2) + c * u.diff() + u * (1 - u) * (u - 0.25) - u.dt(),
+        lambda u: [u(-inf) - 1, u(inf), u(0) - 0.5],
+        (-inf, inf),
+        free_parameters={"c": 0.0},
+    )
+    spectrum = about(front, lambda x: (1 - tanh(x / 3)) / 2, k=1)
+    assert (spectrum.unstable, spectrum.neutral) == (0, 1)
+
+
+@pytest.mark.parametrize(("load", "unstable"), [(20.0, 0), (20.1, 2)])
+def test_becks_column_flutters_past_a_load_of_20_05(load, unstable):
+    column = fx.BVP(
+        lambda x, u: u.diff(4) + load * u.diff(2) + u.dt(2),
+        lambda u: [u(0), u.diff()(0), u.diff(2)(1), u.diff(3)(1)],
+        (0, 1),
+    )
+    spectrum = about(column)
+    assert (spectrum.unstable, spectrum.neutral) == (unstable, 3 - unstable)
+
+
+def test_short_waves_that_grow_are_seen_behind_neutral_ones():
+    rail = fx.BVP(lambda x, u: u.diff(4) + 2e4 * u.diff(2) + 0.95e8 * u + u.dt(2), hinged, (0, 1))
+    (rest,) = fx.solve(rail)
+    assert rest.unstable == np.count_nonzero(((pi * np.arange(99)) ** 2 - 1e4) ** 2 < 0.05e8)
+
+
+@pytest.mark.parametrize(
+    ("problem", "words"),
+    [
+        (fx.BVP(lambda x, u: u.diff(2) + u.dt(), pinned, (0, 1)), "infinitely many"),
+        (
+            fx.BVP(lambda x, u: u.diff(4) - 0.1 * u.dt() + u.dt(2), hinged, (0, 1)),
+            "infinitely many",
+        ),
+        (
+            fx.BVP(
+                lambda x, u, w: [u.diff(2) - w - u.dt(), u + (x - 0.7) * w - w.dt()],
+                lambda u, w: pinned(u),
+                (0, 1),
+            ),
+            "infinitely many",
+        ),
+        (
+            fx.BVP(
+                lambda x, u: u.diff(2) + u * (1 - u) - u.dt(),
+                lambda u: [u.diff()(0), u(inf)],
+                (0, inf),
+            ),
+            "continuous spectrum",
+        ),
+    ],
+)
+def test_growth_that_cannot_be_counted_is_still_unstable(problem, words):
+    solutions = fx.solve(problem, (0.0,) * len(problem.unknowns), max_solutions=1)
+    assert solutions[0].unstable
+    assert words in solutions.message
+
+
+def test_a_constraint_changes_nothing():
+    split = fx.BVP(
+        lambda x, u, v: [u.diff(2) + 3 * v - u.dt(), v - exp(u)], lambda u, v: pinned(u), (0, 1)
+    )
+    assert about(split, (0.5, 1.5)).eigenvalues[0] == pytest.approx(-4.637903421753373)
+
+
+def test_a_time_derivative_may_be_in_a_condition_alone():
+    film = fx.BVP(
+        lambda x, u: u.diff(2), lambda u: [u(0), u.diff()(1) - 3 * u(1) + u.dt()(1)], (0, 1)
+    )
+    assert about(film).eigenvalues == pytest.approx([2])
+
+
+def test_a_complex_unknown_has_conjugate_rates():
+    wave = fx.BVP(
+        lambda x, u: (1 + 1j) * u.diff(2) + (15 - abs(u) ** 2) * u - u.dt(),
+        pinned,
+        (0, 1),
+        dtype=complex,
+    )
+    assert about(wave, k=2).eigenvalues == pytest.approx(15 - pi**2 * np.array([1 - 1j, 1 + 1j]))
+
+
+def test_what_does_not_belong_together_is_refused(states):
+    steady = fx.BVP(lambda x, u: u.diff(2) + 3 * exp(u), pinned, (0, 1))
+    other = fx.BVP(lambda x, u: u.diff(2) + 2 * exp(u) - u.dt(), pinned, (0, 1))
+    with pytest.raises(ValueError, match=r"no time derivative.*u\.dt\(\)"):
+        fx.stability(steady, states[0])
+    with pytest.raises(ValueError, match="does not solve"):
+        fx.stability(other, states[0])
+    with pytest.raises(TypeError, match="one Solution"):
+        fx.stability(REACTOR, states)
+
+
+def test_stability_prints_plots_and_is_saved(states, tmp_path):
+    spectrum = fx.stability(REACTOR, states[1], k=3)
+    fx.save(tmp_path / "rates.npz", spectrum)
+    loaded = fx.load(tmp_path / "rates.npz")
+    assert repr(loaded) == repr(spectrum)
+    assert "1 growing mode" in loaded._repr_html_()
+    marks = {line.get_label(): len(line.get_xdata()) for line in loaded.plot().lines[1:]}
+    assert marks == {"growing": 1, "decaying": 2}
