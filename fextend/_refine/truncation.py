@@ -1,7 +1,6 @@
 """Infinite domains: where to cut them off, and how a solution goes on beyond the cut."""
 
 import math
-import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -52,7 +51,7 @@ def plain_mesh(
     centre = start
     if is_infinite(model):
         marks = landmarks(model) or [0.0]
-        centre = next(filter(math.isfinite, (start, end)), statistics.median(marks))
+        centre = next(filter(math.isfinite, (start, end)), float(np.median(marks)))
         start = start if math.isfinite(start) else marks[0] - reach[0]
         end = end if math.isfinite(end) else marks[-1] + reach[1]
     if not (inner := model.outline if rough else model.breakpoints):

@@ -33,6 +33,8 @@ SUDDEN = 1e4
 GENTLE_STRIDE = 2.5
 # A function with more sites than this oscillates too fast to be followed, and is left to sampling.
 MOST_SITES = 2000
+# So is an array with more rows than this, since following each one computes them all.
+MOST_ROWS = 64
 
 _SECTIONS = np.linspace(0, 1, 33)
 _WINDOW = (chebyshev.chebpts2(17) + 1) / 2
@@ -68,15 +70,42 @@ class Features:
 
 
 def find_features(steps: Steps, domain: tuple[float, float]) -> Features:
-    """Return the features of every step."""
+    """Return the features of every step. The result may be shared, and must not be changed."""
+    busy = [k for k in range(1, len(steps.steps)) if not _is_featureless(steps.steps[k])]
+    if not busy:
+        return Features(is_complete=not steps.has_black_box)
+    # Steps made of ufuncs and numbers always give the same, as they do all along a branch.
+    needed = [(k, steps.steps[k]) for k in steps.needs(*busy) if k]
+    if not all(_is_plain(step) for _, step in needed):
+        return _examined(steps, busy, domain)
+    key = domain, steps.has_black_box, *((k, k in steps.tentative, *s[:2]) for k, s in needed)
+    if (features := _REMEMBERED.get(key)) is None:
+        if len(_REMEMBERED) >= 32:
+            _REMEMBERED.clear()
+        features = _REMEMBERED[key] = _examined(steps, busy, domain)
+    return features
+
+
+_REMEMBERED: dict[Any, Features] = {}
+
+
+def _is_plain(step: Step) -> bool:
+    return (
+        (isinstance(step.function, np.ufunc) or step.function is np.where)
+        and not step.options
+        and all(isinstance(a, Slot | int | float | complex) for a in step.arguments)
+    )
+
+
+def _examined(steps: Steps, busy: list[int], domain: tuple[float, float]) -> Features:
     finder = _Finder(steps, domain)
     finder.found.is_complete = not steps.has_black_box
-    for index in range(1, len(steps.steps)):
+    for index in busy:
         try:
             with np.errstate(all="ignore"):
                 finder.examine(index)
         except Exception:  # The step needs a black box, or holds only on the grid that it was on.
-            finder.found.is_complete = False
+            finder.found.is_complete &= index in steps.tentative
     return finder.found
 
 
@@ -89,8 +118,6 @@ class _Finder:
 
     def examine(self, index: int) -> None:
         step = self.steps.steps[index]
-        if _is_featureless(step):
-            return
         self._sample_factors(index)
         self.sites[index] = np.empty(0)
         if switch := self._switch(step):
@@ -100,7 +127,10 @@ class _Finder:
                 return
             for row in self._rows(argument):
                 points = self._locate(index, row, levels, is_table)
-                (self.found.knots if is_table else self.found.switches).extend(points.tolist())
+                if index in self.steps.tentative:
+                    self._surround(points)
+                else:
+                    (self.found.knots if is_table else self.found.switches).extend(points.tolist())
             if not np.iscomplexobj(self.steps.function(argument.index)(self.steps.x)):
                 return
         if step.function in _ENTIRE:
@@ -109,7 +139,9 @@ class _Finder:
                 return
             levels = np.zeros(1)
         else:
-            self.found.may_jump |= step.function is not np.divide
+            self.found.may_jump |= (
+                step.function is not np.divide and index not in self.steps.tentative
+            )
             numbers = [a for a in step.arguments if isinstance(a, int | float)]
             levels = np.zeros(1) if step.function is np.divide else np.unique([-1, 0, 1, *numbers])
         for operand in step.inputs[-1:] if step.function is np.divide else step.inputs:
@@ -126,6 +158,13 @@ class _Finder:
         for output in outputs if len(sites) else ():
             for row in self._rows(output):
                 self._grade(row, sites)
+
+    def _surround(self, points: Array) -> None:
+        """Put edges around close pairs of switch points. The solution decides where they are."""
+        gaps = np.diff(points)
+        for k in np.flatnonzero(gaps < WIDTHS[1] * self._lengths(points[1:])):
+            middle = points[k] + gaps[k] / 2
+            self.found.graded += [(gaps[k], middle + side * gaps[k]) for side in (-4, 0, 4)]
 
     def _sample_factors(self, index: int) -> None:
         """Sample around the zeros of each factor in an argument, however close they lie."""
@@ -162,9 +201,7 @@ class _Finder:
         if function in _ROUNDING:
             scale = 10.0 ** (arguments[1] if arguments[1:] else step.options.get("decimals", 0))
             return add(np.add, add(np.multiply, arguments[0], scale), 0.5), None, False
-        if function in _WHOLE or (
-            function is np.ndarray.astype and np.dtype(arguments[1]).kind in "iu"
-        ):
+        if function in _WHOLE or (function is np.ndarray.astype and _kind(step) in "iu"):
             return arguments[0], None, False
         return None
 
@@ -179,6 +216,9 @@ class _Finder:
         trial = function(self.steps.x)
         if trial.ndim == 1 and trial.dtype == float:
             return [function]
+
+        if trial.size > MOST_ROWS * len(self.steps.x):
+            raise OverflowError("There are too many rows to follow.")
 
         def row(place: tuple[int, ...], part: Any) -> Function:
             return lambda x: np.asarray(part(function(x)[place]), float)
@@ -269,16 +309,20 @@ class _Finder:
 
 
 def _is_featureless(step: Step) -> bool:
-    function, last = step.function, step.arguments[-1]
+    function, last = step.function, (None, *step.arguments)[-1]
     if function is np.divide:
         return not isinstance(last, Slot)
     if function is np.power:
         return isinstance(last, int | float) and last in (0, 1, 2, 3, 4)
     if function is np.ndarray.astype:
-        return np.dtype(last).kind in "fc"
+        return _kind(step) in "fc"
     if knots_of(function) is not None:
         return False
     return function is _difference or function in _FEATURELESS or not step.inputs
+
+
+def _kind(cast: Step) -> str:
+    return str(np.dtype(cast.arguments[1] if cast.arguments[1:] else cast.options["dtype"]).kind)
 
 
 def _difference(a: Any, b: Any) -> Any:

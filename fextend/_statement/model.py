@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import fft
 
 from fextend._statement.calls import Call, RecordedCall
 from fextend._statement.edges import Edges, find_edges
@@ -190,6 +189,8 @@ class Model:
         return values.imag if kernel.is_imaginary else values.real
 
     def _differentiate(self, leaf: Leaf, x: Array, left: Array, right: Array, degree: int) -> Array:
+        from scipy import fft  # Slow to import, and most problems do without.
+
         middle, half = (left + right) / 2, (right - left) / 2
         nodes = chebyshev.chebpts1(degree + 1)
         samples = self._equation.coefficients((middle + half * nodes).ravel())[leaf[1]]

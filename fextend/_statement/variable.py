@@ -19,10 +19,13 @@ from fextend._statement.calls import RecordedCall
 from fextend._statement.expression import Expression
 from fextend._statement.recording import Recording
 from fextend._statement.rewrites import REWRITES, mapped
+from fextend._symbolic.structure import operands
 from fextend._types import Array
 
 _TABLES = (np.interp, np.searchsorted, np.digitize)
-_ARITHMETIC = (np.add, np.subtract, np.multiply, np.divide, np.negative)
+_ARITHMETIC = (np.add, np.subtract, np.multiply, np.negative, np.where)
+# Where x and an unknown meet in a nonlinear function, the unknown has this unremarkable value.
+UNKNOWN_STAND_IN = 0.7316
 
 
 class Step(NamedTuple):
@@ -41,6 +44,7 @@ class Steps:
     x: Array
     steps: list[Step] = field(default_factory=lambda: [Step(None, (), {}, ())])
     has_black_box: bool = False
+    tentative: set[int] = field(default_factory=set)  # Those with a number for an unknown.
     # Interpolants return plain arrays, which are known again by their values.
     interpolated: list[tuple[Slot, Array]] = field(default_factory=list)
 
@@ -52,10 +56,10 @@ class Steps:
         self.steps.append(Step(function, arguments, options, inputs))
         return Slot(len(self.steps) - 1)
 
-    def needs(self, index: int) -> list[int]:
-        """Return a step and those that it is computed from, in order."""
-        needed = {index}
-        for k in range(index, 0, -1):
+    def needs(self, *indices: int) -> list[int]:
+        """Return some steps and those that they are computed from, in order."""
+        needed = set(indices)
+        for k in range(max(indices), 0, -1):
             if k in needed:
                 needed.update(self.steps[k].inputs)
         return sorted(needed)
@@ -107,6 +111,15 @@ class Variable(NDArrayOperatorsMixin):
         self._steps, self._slot, self._values = steps, slot, values
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method == "__call__" and not options and ufunc.nout == 1:  # Most calls, so kept short.
+            if all(type(item) in _QUICK for item in inputs):
+                steps, slots = self._steps, tuple(map(_slot_or_table, inputs))
+                indices = tuple(slot.index for slot in slots if type(slot) is Slot)
+                values = ufunc(*map(_plain, inputs))
+                steps.steps.append(Step(ufunc, slots, {}, indices))
+                return Variable(steps, Slot(len(steps.steps) - 1), values)
+            if any(isinstance(item, Expression) for item in inputs):
+                return NotImplemented
         (target, *_) = options.pop("out", (None,))
         if "where" in options:
             mask = options.pop("where")
@@ -194,6 +207,9 @@ class Variable(NDArrayOperatorsMixin):
         )
 
 
+_QUICK = (Variable, int, float, np.float64)
+
+
 class _Watched(Recording):
     """A recording that notes the step behind each coefficient."""
 
@@ -215,34 +231,60 @@ def record_steps(equation: RecordedCall, bc: RecordedCall) -> Steps:
     with contextlib.suppress(Exception):  # Whatever the code does with a symbol, numbers serve.
         equation.call.on(watched, Variable(steps, Slot(0), x.copy()))
     steps.has_black_box |= watched.entries != equation.recording.entries
-    _follow(steps, watched, watched.known)
-    _follow(steps, bc.recording, {})
+    try:
+        _follow(steps, watched, watched.known)
+        _follow(steps, bc.recording, {})
+    except RecursionError:
+        steps.has_black_box = True
     return steps
 
 
 def _follow(steps: Steps, recording: Recording, known: dict[int, Any]) -> None:
     """Add the steps that were recorded as entries, because they began with an unknown.
 
-    In exp(u − ((x − c) / w)²) the peak is where it is whatever u may be, so u counts as 1 there.
+    In u / cosh((x − c) / w) the peak is where it is whatever u may be, so u counts as a number.
     """
-    mixed: dict[int, Any] = {}
-    for index, entry in enumerate(recording.entries):
-        match entry:
-            case ("x",):
-                known[index] = Slot(0)
-            case ("constant", slot, _):
-                known[index] = recording.values[slot]
-            case ("power", base, exponent) if base in known:
-                known[index] = steps.add(np.power, known[base], float(exponent))
-            case ("call", function, *operands) if callable(function):
-                arguments = [known.get(k, mixed.get(k, 1.0)) for k in operands]
-                if all(k in known for k in operands):
-                    known[index] = steps.add(function, *arguments)
-                elif any(isinstance(argument, Slot) for argument in arguments):
-                    if function is np.exp:
-                        steps.add(function, *arguments)
-                    elif function in _ARITHMETIC and function is not np.divide:
-                        mixed[index] = steps.add(function, *arguments)
+    entries, of_x = recording.entries, {k for k, value in known.items() if isinstance(value, Slot)}
+    exact = set(known)
+
+    def step_for(index: int) -> Any:
+        if index not in known:
+            entry = entries[index]
+            if index not in of_x and index not in exact:
+                return UNKNOWN_STAND_IN
+            if entry[0] == "constant":
+                return recording.values[entry[1]]
+            arguments = [step_for(k) for k in operands(entry)]
+            if entry[0] == "power":
+                known[index] = added(index, np.power, *arguments, float(entry[2]))
+            else:
+                known[index] = added(index, entry[1], *arguments)
+        return known[index]
+
+    def added(index: int, function: Any, *arguments: Any) -> Slot:
+        slot = steps.add(function, *arguments)
+        if index not in exact:
+            steps.tentative.add(slot.index)
+        return slot
+
+    for index, entry in enumerate(entries):
+        if entry[0] == "x":
+            known[index] = Slot(0)
+            of_x.add(index)
+        if entry[0] in ("x", "constant"):
+            exact.add(index)
+        elif entry[0] == "power" or (entry[0] == "call" and callable(entry[1])):
+            inputs = operands(entry)
+            if of_x.isdisjoint(inputs):
+                continue
+            of_x.add(index)
+            if exact.issuperset(inputs):
+                exact.add(index)
+            if entry[1] is np.divide:
+                if inputs[1] in of_x:
+                    added(index, np.divide, 1.0, step_for(inputs[1]))
+            elif entry[1] not in _ARITHMETIC and (entry[0] == "call" or entry[2] < 0):
+                step_for(index)
 
 
 def knots_of(interpolant: Any) -> Array | None:

@@ -67,6 +67,33 @@ def test_a_thin_source_far_out_on_the_whole_line(name):
     assert u(38.3) == pytest.approx(np.exp(-1) / 2, abs=1e-8)
 
 
+# Each is u times a function of z whose integral is 1, whatever u may be.
+SINKS = {
+    "quotient": lambda z, u: u / np.cosh(z) ** 2 / 2,
+    "polynomial": lambda z, u: 8 / (3 * np.pi) * u / (1 + z * z) ** 3,
+    "shifted": lambda z, u: u * np.exp(-((z - u) ** 2)) / ROOT_PI,
+    "switch": lambda z, u: np.maximum(u - u * abs(z), 0),
+}
+
+
+@pytest.mark.parametrize("name", SINKS)
+def test_a_thin_feature_that_is_formed_with_the_unknown(name):
+    problem = fx.BVP(
+        lambda x, u: u.diff(2) - 1e7 * SINKS[name](1e7 * (x - CENTRE), u),
+        lambda u: [u(0) - 1, u(1) - 1],
+        (0, 1),
+    )
+    (u,) = fx.solve(problem, 1, max_solutions=1, tol=1e-7)
+    assert u(CENTRE) == pytest.approx(1 / (1 + CENTRE * (1 - CENTRE)), abs=1e-6)
+
+
+def test_a_feature_that_is_moved_from_outside_is_found_again():
+    centre = [0.3]
+    problem = loaded(lambda x: 1e6 * SHAPES["gaussian"](1e6 * (x - centre[0])))
+    for centre[0] in (0.3, 0.6):
+        assert fx.solve(problem)[0](0.8) == pytest.approx(0.2 * centre[0], abs=1e-9)
+
+
 def test_each_spike_of_a_periodic_source_is_found():
     def spikes(x):
         return np.exp(-((np.cos(3 * np.pi * x) / 1e-6) ** 2)) * 3e6 * ROOT_PI
