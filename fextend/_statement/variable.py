@@ -273,6 +273,8 @@ def _follow(steps: Steps, recording: Recording, known: dict[int, Any]) -> None:
             of_x.add(index)
         if entry[0] in ("x", "constant"):
             exact.add(index)
+        elif entry[0] == "opaque":  # As for a table of u.x, whose knots do not show.
+            steps.has_black_box |= not (exact & of_x).isdisjoint(operands(entry))
         elif entry[0] == "power" or (entry[0] == "call" and callable(entry[1])):
             inputs = operands(entry)
             if of_x.isdisjoint(inputs):

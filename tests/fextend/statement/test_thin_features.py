@@ -139,6 +139,17 @@ def test_a_black_box_is_said_to_be_sampled(load):
     assert "6% of their distance from 0" in remark
 
 
+def test_a_table_in_a_condition_is_a_black_box():
+    def bc(u):
+        return (np.interp(u.x, [0, 0.3, 1], [0, 1, 0]) * u).integral() - 1
+
+    assert Model(fx.BVP(lambda x, u: u.diff(), bc, (0, 1))).remarks
+
+
+def test_the_message_of_a_result_names_a_black_box():
+    assert "only sampled" in fx.solve(loaded(stats.norm.pdf)).message
+
+
 def test_steps_are_followed_unless_they_are_too_many():
     assert Model(loaded(lambda x: x // 0.25)).breakpoints == pytest.approx([0.25, 0.5, 0.75])
     assert Model(loaded(lambda x: np.round(1e6 * x) == 7)).remarks
