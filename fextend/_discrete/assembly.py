@@ -102,13 +102,17 @@ class Assembly:
         is_fixed = conditions.is_affine and not program.integrals
         rows = self._one_run(rows) if is_fixed else rows
         batch = rows.c.shape[:-1]
-        matrix = np.zeros((*batch, conditions.count, space.size))
-        partials = call(conditions.partials, rows.inputs, rows.c)
+        tabulation = collocation.tabulation
+        slopes = np.zeros((*batch, conditions.count, len(tabulation.point_leaves)))
+        partials, others = call(conditions.partials, rows.inputs, rows.c), []
         for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
             if leaf[0] == "at":
-                place = collocation.tabulation.point_places[leaf]
-                gradient = collocation.tabulation.point_matrix[place] * self._units
-            elif leaf[0] == "scalar":
+                slopes[..., row, tabulation.point_places[leaf], None, None] = partial
+            else:
+                others.append((row, leaf, partial))
+        matrix = finite(slopes) @ tabulation.point_matrix * self._units
+        for row, leaf, partial in others:
+            if leaf[0] == "scalar":
                 gradient = self._units * (np.arange(space.size) == space.first_scalar + leaf[1])
             else:
                 panels = integrands[..., program.integrals.index(leaf), :, :].sum(axis=-2)

@@ -81,8 +81,9 @@ class Collocation:
             equations = equations[:count]
         values = self.tabulation.point_rows.dot(c.T)
         values = values if c.ndim == 1 else values[:, :, None, None]
-        equations = [spread(row, c.shape[:-1] + self.grid.x.shape) for row in equations]
-        inputs.update(zip(self.point_leaves, values, strict=True))
+        shape = c.shape[:-1] + self.grid.x.shape
+        equations = [spread(row, shape) for row in equations]
+        inputs.update(zip(self.point_leaves, values, strict=False))
         for leaf, weights in self.operator_rows.items():
             terms = inputs["integrand", leaf[1]] * weights.reshape(self.grid.x.shape)
             inputs[leaf] = terms.sum(axis=(-2, -1), keepdims=c.ndim > 1)
@@ -101,7 +102,9 @@ class Collocation:
 
     def magnitudes(self, values: Array, scalars: Array) -> Array:
         """Return the largest magnitudes. The two parts of a complex unknown share one."""
-        sizes = np.concatenate([np.abs(values).max(axis=(-2, -1)), np.abs(scalars)], axis=-1)
+        sizes: Array = np.abs(values).max(axis=(-2, -1))
+        if scalars.size:
+            sizes = np.concatenate([sizes, np.abs(scalars)], axis=-1)
         if self.model.is_complex:
             pairs = sizes[..., : sizes.shape[-1] - self.program.inner_values]
             pairs[:] = np.hypot(pairs[..., ::2], pairs[..., 1::2]).repeat(2, axis=-1)

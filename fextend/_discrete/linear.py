@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,12 @@ def factorize_quickly(jacobian: Jacobian, r: Array, damping: Any = 0.0) -> Linea
 
     With ``damping`` the step minimises ‖r + Jp‖² + (damping·‖r‖·‖p‖)², after Levenberg.
     """
-    shift = damping * damping * _dot(r, r)
+    shift = damping * damping * _dot(r, r) if r.ndim > 1 or damping else 0.0
     if isinstance(jacobian, SparseJacobian):
         return _by_fronts(jacobian, r, shift)
     solver = PanelQR if jacobian.equations.shape[-3] > 1 else NormalEquations
     linear = solver(jacobian, r, shift)
-    if not np.count_nonzero(linear.failed):
+    if not (linear.failed if r.ndim == 1 else np.count_nonzero(linear.failed)):
         return linear
     if r.ndim == 1:
         return factorize(jacobian, r)
@@ -61,23 +62,25 @@ class NormalEquations:
     """A Cholesky factor of JᵀJ + shift on one panel, unless a run has ``failed``."""
 
     def __init__(self, jacobian: PanelJacobian, r: Array, shift: Any) -> None:
-        equations, size = jacobian.equations[..., 0, :, :], jacobian.equations.shape[-1]
-        matrix = np.empty((*r.shape, size))
-        matrix[..., : equations.shape[-2], :] = equations
-        matrix[..., equations.shape[-2] :, :] = jacobian.conditions
+        equations, conditions = jacobian.equations[..., 0, :, :], jacobian.conditions
+        size = equations.shape[-1]
         self.failed: Any
+        self.unexplained: Any
         if r.ndim == 1:
-            gram, gradient = blas.dsyrk(1.0, matrix.T, lower=1).T, r.dot(matrix)
+            matrix = np.concatenate((equations, conditions))
+            self._factor, gradient = blas.dsyrk(1.0, matrix.T, 0.0, None, 0, 1), r.dot(matrix)
             if shift:
-                gram.ravel()[:: size + 1] += shift
-            _, self.step, self.failed = lapack.dposv(gram.T, -gradient, 1, 1, 1)
-        else:
-            gram, gradient = matrix.swapaxes(1, 2) @ matrix, (r[:, None] @ matrix)[:, 0]
-            gram.reshape(len(r), -1)[:, :: size + 1] += shift[:, None]
-            self.step = -gradient
-            pairs = zip(gram.swapaxes(1, 2), self.step, strict=True)
-            self.failed = [lapack.dposv(factor, step, 1, 1, 1)[2] for factor, step in pairs]
-        self._factor = gram.swapaxes(-1, -2)
+                self._factor.ravel("F")[:: size + 1] += shift
+            _, self.step, self.failed = lapack.dposv(self._factor, -gradient, 1, 1, 1)
+            self.unexplained = max(float(r.dot(r) + gradient.dot(self.step)), 0.0)
+            return
+        matrix = np.empty((*r.shape, size))
+        matrix[:, : equations.shape[1]], matrix[:, equations.shape[1] :] = equations, conditions
+        gram, gradient = matrix.swapaxes(1, 2) @ matrix, (r[:, None] @ matrix)[:, 0]
+        gram.reshape(len(r), -1)[:, :: size + 1] += shift[:, None]
+        self._factor, self.step = gram.swapaxes(1, 2), -gradient
+        pairs = zip(self._factor, self.step, strict=False)
+        self.failed = [lapack.dposv(factor, step, 1, 1, 1)[2] for factor, step in pairs]
         self.unexplained = np.maximum(_dot(r, r) + _dot(gradient, self.step), 0.0)
 
     def solve_normal(self, vector: Array) -> Array:
@@ -111,7 +114,7 @@ class Gathered:
 
 def softest_direction(linear: Linearization) -> tuple[float, Array]:
     """Estimate the Jacobian's smallest singular value and its vector, by inverse iteration."""
-    vector = np.cos(np.arange(len(linear.step)) ** 2)  # Fixed, and orthogonal to nothing likely.
+    vector = _irregular(len(linear.step))
     for _ in range(2):
         image = linear.solve_normal(vector)
         growth = math.sqrt(image.dot(image))
@@ -119,6 +122,12 @@ def softest_direction(linear: Linearization) -> tuple[float, Array]:
             return EPSILON**2, vector / np.linalg.norm(vector)  # Not 0: callers divide by it.
         vector = image / growth
     return growth**-0.5, vector
+
+
+@lru_cache(maxsize=16)
+def _irregular(size: int) -> Array:
+    """Return a fixed vector that is orthogonal to nothing likely."""
+    return np.cos(np.arange(size) ** 2)
 
 
 def _by_fronts(jacobian: SparseJacobian, r: Array, shift: Any) -> Linearization:

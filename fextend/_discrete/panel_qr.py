@@ -1,5 +1,6 @@
 """The triangular factor of a Jacobian on panels, for one run or a batch."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,8 +48,8 @@ class PanelQR:
             lift = np.full((runs, work.shape[3]), EPSILON**4)
             lift[:, :width] = np.reshape(shift, (-1, 1))
         diagonals = np.einsum("prii->pri", factors[:, :, : work.shape[3]])
-        upper = np.tri(carried + 1, carried).T
-        for block, entry, factor, diagonal in zip(work, entries, factors, diagonals, strict=True):
+        upper = _upper_triangle(carried)
+        for block, entry, factor, diagonal in zip(work, entries, factors, diagonals, strict=False):
             checkpoint()
             np.matmul(carry[:, :, :link], entry, out=block[:, :carried, :width])
             block[:, :carried, width + joins :] = carry[:, :, joins:]
@@ -95,8 +96,8 @@ class PanelQR:
         # How a panel's coefficients, and through them the link before it, follow the link after it.
         self._responses = solved[..., :-1]
         self._transfers = np.zeros((panels, runs, carried, carried))
-        self._transfers[:, :, :link] = -(entries @ self._responses)
-        np.einsum("prii->pri", self._transfers)[:, :, joins:] += 1
+        self._transfers[:, :, joins:] = _identity(carried)[joins:]
+        self._transfers[:, :, :link] -= entries @ self._responses
         self.step = -self._sweep_back(solved[..., -1:], later)
 
     def solve_normal(self, vector: Array) -> Array:
@@ -138,7 +139,7 @@ class PanelQR:
         entries = np.zeros((runs, panels, link, width))
         if panels > 1:
             parts.append((by_run[:, :-1, carried : carried + joins], jacobian.before, r_joins))
-            work[:-1, :, carried : carried + joins, width : width + joins] = np.eye(joins)
+            work[:-1, :, carried : carried + joins, width : width + joins] = _identity(joins)
             entries[:, 1:, :joins] = jacobian.after
         for rows, block, right in parts:
             rows[..., :width] = block[..., :width]
@@ -147,7 +148,7 @@ class PanelQR:
         shares = jacobian.conditions[..., : panels * width]
         entries[:, :, joins:] = shares.reshape(*shares.shape[:-1], panels, width).swapaxes(-2, -3)
         carry = np.zeros((runs, carried, carried + 1))
-        carry[:, :conditions, joins:link] = np.eye(conditions)
+        carry[:, :conditions, joins:link] = _identity(conditions)
         carry[:, :conditions, link:-1] = jacobian.conditions[..., panels * width :]
         carry[:, :conditions, -1] = r_conditions
         return work, entries.swapaxes(0, 1), carry
@@ -155,7 +156,7 @@ class PanelQR:
     def _substitute(self, rights: Array, transposed: bool) -> Array:
         """Solve with each panel's own triangle, or with its transpose."""
         solutions, by_rows = rights.swapaxes(1, 2).copy().swapaxes(1, 2), not self._stable
-        for triangle, right in zip(self._triangles, solutions, strict=True):
+        for triangle, right in zip(self._triangles, solutions, strict=False):
             lapack.dtrtrs(triangle, right, by_rows, by_rows != transposed, 0, len(triangle), 1)
         return solutions
 
@@ -169,6 +170,16 @@ class PanelQR:
                 links[p - 1] += self._transfers[p] @ links[p]
         panels = (local - self._responses @ links).swapaxes(0, 1).reshape(len(later), -1)
         return np.concatenate([panels, later[:, self._link :]], axis=1).reshape(*self._batch, -1)
+
+
+@lru_cache(maxsize=16)
+def _identity(size: int) -> Array:
+    return np.eye(size)
+
+
+@lru_cache(maxsize=16)
+def _upper_triangle(height: int) -> Array:
+    return np.tri(height + 1, height).T
 
 
 def lift_zero_pivots(diagonal: Array) -> None:

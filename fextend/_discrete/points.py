@@ -20,16 +20,17 @@ class Points:
         """Return every pointwise input at the coefficients ``c``."""
         inputs, space = self.fixed.copy(), self.space
         panels = c[..., : space.first_scalar].reshape(-1, space.width)
-        for leaves, group, matrix, factor in self.jets.products:
-            values = group.times(panels, matrix)
-            if c.ndim > 1:
-                values = values.reshape(-1, len(c), *self.x.shape)
-            if factor is not None:
-                values *= factor
-            if group.members == 1:
-                inputs[leaves[0]] = values[0]
-            else:
-                inputs.update(zip(leaves, values, strict=True))
+        for leaves, group, matrices, factors in self.jets.products:
+            values = panels[:, group.columns].reshape(-1, matrices.shape[1]) @ matrices
+            if group.members == len(panels) == c.ndim == 1:
+                inputs.update(zip(leaves, values, strict=False))
+                continue
+            values = values.reshape(len(matrices), -1, len(self.x), group.members, self.x.shape[1])
+            if factors is not None:
+                values *= factors
+            shape = len(leaves), *c.shape[:-1], *self.x.shape
+            by_leaf = values.transpose(0, 3, 1, 2, 4).reshape(shape)
+            inputs.update(zip(leaves, by_leaf, strict=False))
         for j in range(space.scalars):
             index = space.first_scalar + j
             inputs["scalar", j] = c[index] if c.ndim == 1 else c[:, index, None, None]

@@ -281,7 +281,7 @@ def _diffusive_rates(pattern: Pattern, table: Array, rates: Array) -> Array:
     if len(rates) == 1:
         return rates.repeat(count, axis=0)
     # Of each unknown's equations, take the first of those in which it grows most with the rate.
-    growth, panels = np.nan_to_num(table[:, -1] / table[:, 0]).T, np.arange(rates.shape[1])
+    growth, panels = np.fmax(table[:, -1] / table[:, 0], 0).T, np.arange(rates.shape[1])
     order = np.lexsort((-growth, np.broadcast_to(variables, growth.shape)))
     own = table[order[:, np.sort(variables).searchsorted(range(count))].T, :, panels]
     return np.asarray(rates[np.argmin(own / rates.T**1.3, axis=2), panels])

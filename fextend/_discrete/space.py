@@ -102,8 +102,9 @@ class Space:
         half, panels = self.mesh.widths[:, None] / 2, []
         for group in self.groups:
             functions, orders = state.functions.select(group.unknowns), range(group.order + 1)
-            jets = [self.mesh.sample(functions.diff(k)) * half**k for k in orders]
-            panels.append(group.coefficients(_joined(jets, 2), group.basis.from_derivatives))
+            jets = self.mesh.sample(functions.derivatives(group.order))
+            scaled = [jets[k * group.members : (k + 1) * group.members] * half**k for k in orders]
+            panels.append(group.coefficients(_joined(scaled, 2), group.basis.from_derivatives))
         return np.concatenate([_joined(panels, 1).ravel(), state.scalars])
 
     def embed(self, c: Array, richer: "Space") -> Array:

@@ -45,9 +45,9 @@ class System:
         self.units = self.space.spread(self._per_variable)
         sizes, joins, conditions = map(_positive, sensitivity.row_sizes(scales))
         self.equation_sizes = sizes[0]
-        effects = ((mesh.widths / distances(mesh))[:, :, None] / sizes).max(axis=0)
-        self.influence = (effects * self.equation_sizes).max(axis=1)
-        self._weights = effects[:, :, None] * grid(mesh.n).roots
+        effects = (mesh.widths / distances(mesh))[:, :, None] / sizes
+        self._effects = effects[0] if len(effects) == 1 else effects.max(axis=0)
+        self._weights = self._effects[:, :, None] * grid(mesh.n).roots
         self._join_weights = CONSTRAINT_WEIGHT / joins
         if collocation.program.lifted:
             self._join_weights *= collocation.joined
@@ -85,6 +85,11 @@ class System:
         other._last = other._assembly = None
         return other
 
+    @property
+    def influence(self) -> Array:
+        """For each panel, how far a relative residual there moves the solution."""
+        return np.asarray((self._effects * self.equation_sizes).max(axis=1))
+
     def state(self, z: Array) -> State:
         """Return the unknowns that z stands for."""
         return self.space.state(z * self.units)
@@ -100,7 +105,7 @@ class System:
         rows = self.evaluation(z)
         r: Array
         if z.ndim == 1 and self.mesh.panels == 1:
-            r = np.concatenate([*rows.equations, rows.conditions], axis=None)
+            r = np.concatenate([*rows.equations, [rows.conditions]], axis=1)[0]
         else:
             r = np.empty((*z.shape[:-1], len(self._row_weights)))
             equations, joins, conditions = self._split(r)
@@ -145,6 +150,8 @@ class System:
         """Factorise the Jacobian the quickest way that its conditioning allows."""
         if self.mesh.is_steeply_graded:
             return self.linearize(z, r)
+        if z.ndim == 1:
+            return factorize_quickly(self.jacobian(z), r, damping)
         return self._in_parts(
             lambda z, r, damping: factorize_quickly(self.jacobian(z), r, damping), z, r, damping
         )
@@ -192,4 +199,4 @@ class System:
 
 def _positive(sizes: Array) -> Array:
     """A row that nothing moves has no size of its own."""
-    return sizes if sizes.all() else np.where(sizes > 0, sizes, 1.0)
+    return sizes if np.count_nonzero(sizes) == sizes.size else np.where(sizes > 0, sizes, 1.0)

@@ -46,20 +46,23 @@ class Jets:
         self.space, self._basis, self._viscosity = space, basis, viscosity
         self._stretch = 2 / space.mesh.widths[:, None]
         self._stacked: dict[Rows, Stacked] = {}
-        # The leaves that each product gives, its matrix, and any factor that differs by panel.
+        # For each group, what one product gives: the leaves, then a stack of matrices for the
+        # derivatives, and any factors that differ by panel.
         self.products: list[tuple[list[Leaf], Group, Array, Array | None]] = []
         wanted: list[set[int]] = [set() for _ in space.orders]
         for _, i, k in leaves:
             wanted[i].add(k)
         for group in space.groups:
             members = range(len(space.orders))[group.unknowns]
-            for k in set().union(*wanted[group.unknowns]):
-                own: list[Leaf] = [("jet", i, k) for i in members]
-                _, matrix, factor = self.of(own[0])
-                if k and len(factor) > 1:
-                    self.products.append((own, group, matrix.T, factor))
+            if derivatives := sorted(set().union(*wanted[group.unknowns])):
+                own: list[Leaf] = [("jet", i, k) for k in derivatives for i in members]
+                parts = [self.of(leaf) for leaf in own[:: group.members]]
+                matrices = np.array([matrix.T for _, matrix, _ in parts])
+                factors = np.array([factor for *_, factor in parts])
+                if space.mesh.panels == 1:
+                    self.products.append((own, group, matrices * factors, None))
                 else:
-                    self.products.append((own, group, matrix.T * factor[0, 0], None))
+                    self.products.append((own, group, matrices, factors[:, None, :, None]))
 
     def of(self, leaf: Leaf) -> tuple[slice, Array, Array]:
         """Return a leaf's columns, its matrix, and a column of the chain rule's factors."""
@@ -104,9 +107,11 @@ class Tabulation:
         self.coefficient_leaves = [k for k in program.leaves if k[0] == "at" and not is_unknown(k)]
         # For each point value, its panel and the row that it is of its unknown's coefficients.
         self.point_values: list[tuple[int, Array]] = []
-        value = lru_cache(self._point_value)
+        known: dict[tuple[Any, ...], tuple[int, Array]] = {}
         for _, (_, i, k), *place in self.point_leaves:
-            self.point_values.append(value(program.orders[i], k, *place))
+            if (key := (program.orders[i], k, *place)) not in known:
+                known[key] = self._point_value(*key)
+            self.point_values.append(known[key])
 
     def on_probe(self, points: int | None) -> Jets:
         """Return the jets at so many evenly spread points, or with None on the grid."""
@@ -120,7 +125,7 @@ class Tabulation:
     @cached_property
     def ends(self) -> Array:
         """The two ends of each panel, from just inside it."""
-        x = np.stack([self.mesh.edges[:-1], self.mesh.edges[1:]], axis=1)
+        x = np.array([self.mesh.edges[:-1], self.mesh.edges[1:]]).T
         return np.asarray(x + INSET * (np.abs(x) + self.mesh.widths[:, None]) * [1, -1])
 
     @cached_property

@@ -11,8 +11,8 @@ from fextend._types import Array
 
 # Points and values evaluated at once, which bound the memory that an evaluation takes.
 CHUNK, CHUNK_VALUES = 8192, 2**16
-# For fewer points than this, cosines are quicker than the recurrence's Python loop.
-FEW_POINTS = 150
+# For fewer points than this, powers of exp(iθ) are quicker than the recurrence's Python loop.
+FEW_POINTS = 400
 TAIL_TERMS = 3
 
 Side = Literal["left", "right"]
@@ -51,7 +51,9 @@ class Piecewise:
         s = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
         terms = self.series.shape[2]
         if len(x) < FEW_POINTS:
-            basis = np.cos(np.arccos(np.clip(s, -1, 1))[:, None] * np.arange(terms))
+            s, powers = np.clip(s, -1, 1), np.ones((len(x), terms), complex)
+            powers[:, 1:] = (s + 1j * np.sqrt((1 - s) * (1 + s)))[:, None]
+            basis = powers.cumprod(axis=1).real.copy()
         else:
             basis = chebyshev.chebvander(s, terms - 1)
         if len(edges) == 2:
@@ -68,6 +70,16 @@ class Piecewise:
             return Piecewise(self.edges, series)
         padded = np.concatenate([self.tails, np.zeros((len(series), 2, k))], axis=2)
         return Piecewise(self.edges, series, polynomial.polyder(padded, k, axis=2))
+
+    def derivatives(self, order: int) -> "Piecewise":
+        """Return the functions and then each derivative up to an order, to be evaluated at once."""
+        parts = [self.diff(k) for k in range(order + 1)]
+        series = np.zeros((len(parts), *self.series.shape), self.series.dtype)
+        for rows, part in zip(series, parts, strict=False):
+            rows[..., : part.series.shape[2]] = part.series
+        tails = [part.tails for part in parts if part.tails is not None]
+        series = series.reshape(-1, *self.series.shape[1:])
+        return Piecewise(self.edges, series, np.concatenate(tails) if tails else None)
 
     def integral(self, domain: tuple[float, float]) -> Array:
         """Return each function's integral, which is infinite if a tail does not vanish."""
