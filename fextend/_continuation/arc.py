@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, length
+from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, length, unit
+from fextend._discrete.jacobian import Jacobian
 from fextend._types import Array
 
 # The tangent should turn by this angle in a step, in radians, and may turn by twice as much. So a
@@ -60,10 +62,25 @@ class Arc:
         tangents = [system.vector(old.direction(self.velocity(t))) for t in (start, end)]
         return Arc.hermite(system, ends, tangents)
 
+    @cached_property
+    def is_brisk(self) -> bool:
+        """Whether the parameter can be held anywhere on the arc."""
+        return is_brisk([unit(self.velocity(theta))[-1] for theta in (0.0, 0.5, 1.0)])
+
     def solution(self, theta: float) -> Array:
         """Return the point of the branch itself."""
-        start = self(theta)
-        y = self.system.correct(start, self.normal)
+        return self._corrected(self(theta))
+
+    def jacobian(self, y: Array, rough: bool = False) -> Jacobian:
+        """Return a square matrix, in effect, that is singular where another branch crosses."""
+        system = self.system
+        if not self.is_brisk or len(y) > system.size + 1:
+            return system.jacobian(y, rough).bordered(self.normal)
+        held, z = system.held(y), y[:-1]
+        return held.jacobian(z).with_column(0 * held.residual(z)).bordered(self.normal)
+
+    def _corrected(self, start: Array) -> Array:
+        y = self.system.correct(start, None if self.is_brisk else self.normal)
         if length(y - start) > TURN * self.span + SAME_POINT:
             raise StepFailure
         return y
@@ -76,9 +93,19 @@ class Arc:
         if length(y - self(theta)) > TURN * self.span + SAME_POINT + margin:
             return False
         try:
-            return length(y - self.solution(theta)) <= SAME_POINT + margin
+            start = np.append(self(theta)[:-1], y[-1]) if self.is_brisk else self(theta)
+            return length(y - self._corrected(start)) <= SAME_POINT + margin
         except StepFailure:
             return False
+
+
+def is_brisk(speeds: Sequence[float]) -> bool:
+    """Whether some unit tangents' last components are far from a fold's.
+
+    Then the parameter can be held, so that a corrector states the problem only once.
+    """
+    least, most = sorted((abs(min(speeds)), abs(max(speeds))))
+    return min(speeds) * max(speeds) > 0 and least > min(TURN, max(TURN**3, (1 - TURN) * most))
 
 
 def root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:

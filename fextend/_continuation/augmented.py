@@ -21,6 +21,7 @@ from fextend._continuation.extended import (
     ExtendedSystem,
     StepFailure,
     generic,
+    last_axis,
     length,
     solved_for_row,
     unit,
@@ -96,7 +97,7 @@ class AugmentedSystem(ExtendedSystem):
 
     def correct(self, start: Array, normal: Array | None, last_step: float = DIFFERENCE) -> Array:
         """Return the solution on the plane through ``start``, or else with the parameter held."""
-        return super().correct(start, _last(start) if normal is None else normal, last_step)
+        return super().correct(start, last_axis(start) if normal is None else normal, last_step)
 
     def verified(self, y: Array, normal: Array) -> Point | None:
         """Solve on ever better meshes, until a richer one confirms the answer."""
@@ -123,7 +124,7 @@ class AugmentedSystem(ExtendedSystem):
 
     def verified_at(self, y: Array, value: float) -> Point | None:
         """Return the verified solution near y, with the parameter held at a value near its own."""
-        point = self.verified(np.append(y[:-1], self.level(value)), _last(y))
+        point = self.verified(np.append(y[:-1], self.level(value)), last_axis(y))
         return point and replace(point, value=value)
 
     def _unaugmented(self, y: Array) -> Jacobian:
@@ -214,7 +215,3 @@ class _Bordered:
         right = self._zeros.copy()
         right[rows] = values
         return np.asarray(self._solve(right))
-
-
-def _last(y: Array) -> Array:
-    return np.append(np.zeros(len(y) - 1), 1.0)

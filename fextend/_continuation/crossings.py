@@ -7,9 +7,9 @@ in one step, and a double one.
 
 import numpy as np
 
+from core_solvers import Linearization
 from fextend._continuation.extended import (
     SAME_POINT,
-    Linearized,
     StepFailure,
     generic,
     length,
@@ -24,15 +24,17 @@ KRYLOV_STEPS = 10
 FIRST_LOOK, CALM = 4, 0.4
 
 
-def ratios(here: Linearized, there: Jacobian, start: Array | None = None) -> tuple[Array, Array]:
+def ratios(
+    here: Jacobian, factor: Linearization, there: Jacobian, start: Array | None = None
+) -> tuple[Array, Array]:
     """Return the outlying eigenvalues of A⁺B, leftmost first, and their vectors as rows."""
-    size = len(here.tangent)
+    size = len(factor.step)
     basis = np.zeros((KRYLOV_STEPS + 1, size))
     hessenberg = np.zeros((KRYLOV_STEPS + 1, KRYLOV_STEPS))
     basis[0] = unit(generic(size) if start is None else start)
     for k in range(KRYLOV_STEPS):
-        change = there.times(basis[k]) - here.bordered.times(basis[k])
-        vector = here.factor.solve_normal(here.bordered.transposed_times(change))
+        change = there.times(basis[k]) - here.times(basis[k])
+        vector = factor.solve_normal(here.transposed_times(change))
         for _ in range(2):
             shares = basis[: k + 1] @ vector
             vector = vector - shares @ basis[: k + 1]

@@ -12,7 +12,7 @@ from fextend._clock import checkpoint
 from fextend._continuation.family import Family, Kind, Point, Undefined, Values
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
-from fextend._discrete.linear import factorize
+from fextend._discrete.linear import factorize, factorize_reliably
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._discrete.system import System
@@ -165,18 +165,18 @@ class ExtendedSystem:
         """Factorise at a point. The tangent there has a positive component along ``border``."""
         plain = self.jacobian(y, rough)
         bordered = plain.bordered(border)
-        factor = solved_for_row(bordered, len(y), -1)
+        factor = solved_for_row(bordered, len(y), -1, rough)
         return Linearized(plain, bordered, factor, unit(factor.step))
 
     def correct(self, start: Array, normal: Array | None, last_step: float = SAME_POINT) -> Array:
         """Return the solution on the plane through ``start``, or else with the parameter held."""
         if normal is None:
             held = self.held(start)
-            z = _newton(held.residual, held.linearize_quickly, start[:-1], last_step)
+            z = newton(held.residual, held.linearize_quickly, start[:-1], last_step)
             return np.append(z, start[-1])
-        return _newton(
+        return newton(
             lambda y: np.append(self.residual(y), normal.dot(y - start)),
-            lambda y, r: factorize(self.jacobian(y, rough=True).bordered(normal), r),
+            lambda y, r: factorize_reliably(self.jacobian(y, rough=True).bordered(normal), r)[0],
             start,
             last_step,
         )
@@ -188,7 +188,10 @@ class ExtendedSystem:
     def verified_at(self, y: Array, value: float) -> Point | None:
         """Return the verified solution near y, with the parameter held at a value near its own."""
         mesh = carried(self.family, self.mesh, self._start, (value,))
-        return self.family.refined(value, _on(mesh.edges, self._base.state(y[:-1])), mesh)
+        # Refinement would magnify the rounding error of an unknown that is zero, and resolve that.
+        c = y[:-1] * self._base.units
+        c *= self._space.spread(self._base.collocation.sizes(c) > SHARED_NOISE * self.scales)
+        return self.family.refined(value, _on(mesh.edges, self._space.state(c)), mesh)
 
     def point(self, y: Array, kind: Kind = Kind.REGULAR, against: Point | None = None) -> Point:
         """Return y as it is. Its error is its distance from the same point on another mesh."""
@@ -217,12 +220,14 @@ class ExtendedSystem:
             return self._undefined
 
 
-def solved_for_row(jacobian: Jacobian, columns: int, row: int) -> cs.Linearization:
+def solved_for_row(
+    jacobian: Jacobian, columns: int, row: int, rough: bool = False
+) -> cs.Linearization:
     """Factorise. The step makes one row 1 and the others 0."""
     r = jacobian.times(np.zeros(columns))
     r[row] = -1.0
     try:
-        return factorize(jacobian, r)
+        return factorize_reliably(jacobian, r)[0] if rough else factorize(jacobian, r)
     except np.linalg.LinAlgError:
         raise StepFailure from None
 
@@ -236,12 +241,14 @@ def carried(family: Family, mesh: Mesh, start: Values, end: Values) -> Mesh:
     return Mesh(edges, mesh.n, centre, mesh.length * np.ptp(edges) / np.ptp(mesh.edges))
 
 
-def _newton(
+def newton(
     residual: Callable[[Array], Array],
     linearize: Callable[[Array, Array], cs.Linearization],
     start: Array,
     last_step: float,
 ) -> Array:
+    """Return the zero near a prediction, or fail soon."""
+
     def watch(_history: object) -> bool:
         checkpoint()
         return False
@@ -273,6 +280,11 @@ def length(vector: Array) -> float:
 def unit(vector: Array) -> Array:
     """Return the vector at length 1."""
     return vector / length(vector)
+
+
+def last_axis(y: Array) -> Array:
+    """Return the unit vector along which only the parameter changes."""
+    return np.append(np.zeros(len(y) - 1), 1.0)
 
 
 def generic(size: int, which: int = 0) -> Array:

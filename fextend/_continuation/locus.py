@@ -14,7 +14,6 @@ from fextend._continuation.curve import Curve, Start, follow, reason_for
 from fextend._continuation.diagram import Locus
 from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, generic, length
 from fextend._continuation.family import Family, Kind, Point, Undefined, checked_interval
-from fextend._continuation.seeds import plain_mesh
 from fextend._continuation.stepping import COINCIDENT
 from fextend._continuation.stored import as_point, as_result, check_matches, solves
 from fextend._discrete.linear import factorize, softest_direction
@@ -98,9 +97,7 @@ def trace_locus(
     deadline = Deadline.after(time_limit)
     family = Family(problem, name, low, high, float(tol), deadline, kind=kind, other=other)
     with numerics():
-        seed = as_point(
-            family, point, plain_mesh(family.model(point.parameters[name], point.parameters[other]))
-        )
+        seed = as_point(family, point)
         if not solves(family, seed):
             raise ValueError("The point does not solve this problem. Pass the one that was traced.")
         if not seed.sizes[: len(seed.find.sizes)].any():  # Zero has no size of its own.

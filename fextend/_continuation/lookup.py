@@ -1,13 +1,22 @@
 """Finding solutions between the stored points of a branch."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fextend._continuation.arc import TURN, Arc, root
 from fextend._continuation.augmented import system_near
-from fextend._continuation.extended import SAME_POINT, SHARED_NOISE, StepFailure, length
+from fextend._continuation.extended import (
+    SAME_POINT,
+    SHARED_NOISE,
+    StepFailure,
+    last_axis,
+    length,
+    unit,
+)
 from fextend._continuation.family import Family, Kind, Point
+from fextend._continuation.layers import MovingLayer
 from fextend._refine.outcome import ERROR_MARGIN
 
 
@@ -31,6 +40,10 @@ def lies_on(family: Family, points: Sequence[Point], candidate: Point) -> bool:
         ends = points[k].find, points[k + 1].find
         apart = ends[0].differences(ends[1].state) + 0.1 * ends[0].sizes
         if (ends[0].differences(candidate.find.state) > 3 * apart).any():
+            continue
+        if (leapt := _leapt(family, points[k : k + 2], candidate.value)) is not None:
+            if is_same_point(family, leapt, candidate):
+                return True
             continue
         arc = _arc(family, points, k)
         margin = ERROR_MARGIN * (candidate.find.error + ends[0].error + ends[1].error)
@@ -62,6 +75,8 @@ def _segments(points: Sequence[Point], value: float) -> list[int]:
 
 
 def _between(family: Family, points: Sequence[Point], k: int, value: float) -> Point | None:
+    if (point := _leapt(family, points[k : k + 2], value)) is not None:
+        return point
     arc = _arc(family, points, k)
     # Away from special points, the parameter can be held from the start.
     if points[k].kind is points[k + 1].kind is Kind.REGULAR:
@@ -76,6 +91,21 @@ def _between(family: Family, points: Sequence[Point], k: int, value: float) -> P
 
     y = arc.solution(root(excess, 0.0, 1.0, family.accuracy))
     return arc.system.verified_at(y, value)
+
+
+def _leapt(family: Family, ends: Sequence[Point], value: float) -> Point | None:
+    """Return the solution between two points, if a layer moves too far between them for an arc."""
+    near, far = sorted(ends, key=lambda point: abs(point.value - value))
+    if near.find.mesh.panels < 3 or not near.kind is far.kind is Kind.REGULAR:
+        return None
+    with contextlib.suppress(StepFailure):
+        system = system_near(family, near)
+        y = system.place(near)
+        tangent, chord = system.linearized(y, last_axis(y)).tangent, system.place(far) - y
+        if abs(tangent @ unit(chord)) < np.cos(TURN):
+            layer = MovingLayer.at(system, y, tangent)
+            return layer.leap(value, TURN)[0] if layer else None
+    return None
 
 
 def _arc(family: Family, points: Sequence[Point], k: int) -> Arc:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._continuation.family import Family, Point
-from fextend._continuation.seeds import plain_mesh
 from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.size import entries
 from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.adapt import mesh_holding
+from fextend._search.scales import first_mesh
 
 # A fresh mesh holds the solution this well; refinement does the rest.
 HELD = 1e-8
@@ -58,7 +58,7 @@ def mesh_for(family: Family, point: Point, mode: State, mesh: Mesh) -> Mesh | No
 def lightened(family: Family, point: Point) -> Point:
     """Return the same solution on a smaller mesh, if it has left some of this one behind."""
     find, model = point.find, family.model(point.value)
-    plain, unknowns = plain_mesh(model), len(model.program.orders)
+    plain, unknowns = first_mesh(model, PANEL_RESOLUTION), len(model.program.orders)
     budget = WORTHWHILE * find.mesh.entries(unknowns)
     if plain.entries(unknowns) > budget or find.error > HELD:
         return point

@@ -12,7 +12,6 @@ from fextend._continuation.endings import SLOW
 from fextend._continuation.extended import SAME_POINT
 from fextend._continuation.family import Family, Point
 from fextend._continuation.lookup import solutions_at
-from fextend._continuation.seeds import plain_mesh
 from fextend._continuation.stability import with_stability
 from fextend._continuation.stored import as_point, as_result, check_matches, solves
 from fextend._refine.conversion import simplicity
@@ -89,13 +88,10 @@ def problem_of(own: BVP | None, given: BVP | None) -> BVP:
 
 def _on(branch: Branch, family: Family, value: float) -> Iterator[Point | None]:
     nearest = int(np.abs(branch.values - value).argmin())
-    plain = plain_mesh(family.model(*(branch[nearest].parameters[name] for name in family.names)))
     spans = branch.values.min() <= value <= branch.values.max()
     # Even a branch that does not reach the value says that there is no solution of its kind there.
     checked = {0, len(branch) // 2, nearest, len(branch) - 1}
-    stored = {
-        k: as_point(family, branch[k], plain) for k in (range(len(branch)) if spans else checked)
-    }
+    stored = {k: as_point(family, branch[k]) for k in (range(len(branch)) if spans else checked)}
     for k in checked:
         if not solves(family, stored[k]):
             raise ValueError(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._continuation.family import NEAR_ZERO, Family, Point, Undefined
-from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._progress import Progress
 from fextend._refine.outcome import Find
 from fextend._refine.refine import Refiner
@@ -15,9 +14,7 @@ from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
 from fextend._search.report import final_reason
-from fextend._search.scales import first_mesh
 from fextend._search.search import Search
-from fextend._statement.model import Model
 from fextend._workers import Workers
 
 # Inner values are shifted by this share of their spacing, off the round numbers and centres of
@@ -88,8 +85,3 @@ def search(
     for find in run.finds([Guess(model, guess.parts) for guess in guesses], sample.known):
         yield Point(sample.value, find)
     yield final_reason(run.tally, run.reason)
-
-
-def plain_mesh(model: Model) -> Mesh:
-    """Return the fewest panels, with any infinite end cut off at the problem's own length scale."""
-    return first_mesh(model, PANEL_RESOLUTION)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from core_solvers import Linearization
 from fextend._continuation.arc import Arc, root
 from fextend._continuation.crossings import ratios
 from fextend._continuation.extended import (
@@ -21,10 +22,12 @@ from fextend._continuation.extended import (
     StepFailure,
     generic,
     length,
+    solved_for_row,
     unit,
 )
 from fextend._continuation.family import Kind, Point
 from fextend._continuation.meshes import richer_mesh
+from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.mesh import MOST_ENTRIES
 from fextend._discrete.size import entries
 from fextend._types import Array
@@ -106,11 +109,10 @@ def branch_point(arc: Arc, estimate: float | None, level: int) -> Located:
     """Find where another branch meets an arc. It fails if they only come close."""
     system = arc.system
     if estimate is None:
-        end = system.linearized(arc(1.0), arc.normal, rough=True)
+        end = _factorized(arc, arc(1.0))
 
         def leftmost(theta: float) -> float:
-            jacobian = system.jacobian(arc(theta), rough=True).bordered(arc.normal)
-            return float(ratios(end, jacobian)[0][0].real)
+            return float(ratios(*end, arc.jacobian(arc(theta), rough=True))[0][0].real)
 
         estimate = root(leftmost, 0.0, 1.0, SPACING / 10)
     spacing = min(SPACING / arc.span, 0.25)
@@ -127,13 +129,18 @@ def branch_point(arc: Arc, estimate: float | None, level: int) -> Located:
     return Located(estimate + spacing * offset, y, across.velocity(offset))
 
 
+def _factorized(arc: Arc, y: Array) -> tuple[Jacobian, Linearization]:
+    jacobian = arc.jacobian(y)
+    return jacobian, solved_for_row(jacobian, len(y), -1)
+
+
 def _crossing_ratios(arc: Arc, nodes: Array) -> list[float]:
     """Return at each node the eigenvalue that is negative at the first, and 1 at the last."""
-    last = arc.system.linearized(nodes[-1], arc.normal)
+    last = _factorized(arc, nodes[-1])
     found: list[float] = []
     vector = generic(nodes.shape[1])
     for node in nodes[:-1]:
-        values, vectors = ratios(last, arc.system.jacobian(node).bordered(arc.normal), vector)
+        values, vectors = ratios(*last, arc.jacobian(node), vector)
         # Others may touch zero too, so it is known by its vector.
         own = np.argmax(np.abs(vectors @ vector)) if found else 0
         found.append(float(values[own].real))

@@ -106,6 +106,13 @@ def hopf_points(
     return found
 
 
+def is_uneventful(first: Point, last: Point) -> bool:
+    """Whether plainly no mode starts or ceases to grow between two points."""
+    if first.rates is None or last.rates is None:
+        return True
+    return _crossings(Stop(0.0, first), Stop(1.0, last), None, False) == ([], True)
+
+
 def _crossings(
     left: Stop, right: Stop, third: Stop | None, has_steady: bool
 ) -> tuple[list[Crossing], bool]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fextend._continuation.arc import TURN, Arc
+from fextend._continuation.arc import TURN, Arc, is_brisk
 from fextend._continuation.augmented import system_near
 from fextend._continuation.crossings import ratios
 from fextend._continuation.endings import at_the_end, is_blowing_up, is_lingering
@@ -17,12 +17,15 @@ from fextend._continuation.extended import (
     ExtendedSystem,
     Linearized,
     StepFailure,
+    last_axis,
     length,
 )
 from fextend._continuation.family import Family, Kind, Point
+from fextend._continuation.layers import MovingLayer
+from fextend._continuation.lookup import is_same_point
 from fextend._continuation.meshes import lightened, working_mesh
 from fextend._continuation.special_points import SpecialPoint, branch_point, locate, turning_point
-from fextend._continuation.stability import Stop, hopf_points, with_stability
+from fextend._continuation.stability import Stop, hopf_points, is_uneventful, with_stability
 from fextend._results.branch import BranchEnd
 from fextend._types import Array
 
@@ -94,6 +97,45 @@ class Stepper:
             if (progress := progress + step) > FIRST_STEP:
                 failures, progress = 0, 0.0
             step *= TURN / max(turn, TURN / 2)
+            if step < FIRST_STEP and turn > TURN / 2:
+                here = self._leaps(here, step)
+                if self.end is not BranchEnd.UNFINISHED:
+                    return
+
+    def _leaps(self, here: Position, step: float) -> Position:
+        """Follow a moving layer for as long as leaps go further than an ordinary step."""
+        family, start, gain = self.family, self.points[0], 3.0
+        while gain > 2 and (layer := MovingLayer.at(here.system, here.y, here.linear.tangent)):
+            speed, value = here.linear.tangent[-1], here.point.value
+            run = np.clip(gain * step * speed, -layer.reach, layer.reach)
+            target = here.system.value(here.y + run)
+            stops = [family.low, family.high, start.value, *family.searched]
+            target = min(
+                [target, *(v for v in stops if (v - value) * speed > 0)],
+                key=lambda v: abs(v - value),
+            )
+            if abs(run) < 2 * step * abs(speed) or not family.includes(target):
+                break
+            try:
+                point, miss = layer.leap(target, step)
+                point = with_stability(family, self._kept(point))
+                if not is_uneventful(here.point, point):
+                    raise StepFailure
+                there = self._position(point, here.system.direction(speed * last_axis(here.y)))
+            except StepFailure:
+                gain /= 2.5
+                continue
+            closes = target == start.value and is_same_point(family, start, point)
+            self.points.append(start if closes else point)
+            gain = run / (step * speed) * min(2.0, (step / (2 * miss + SAME_POINT)) ** 0.5)
+            here, self._behind = there, None
+            if closes or target in (family.low, family.high):
+                self.end = BranchEnd.CLOSED if closes else BranchEnd.RANGE
+                break
+        return here
+
+    def _kept(self, point: Point) -> Point:
+        return point if len(self.points) % 6 or point.extras else lightened(self.family, point)
 
     def _position(self, point: Point, heading: Direction) -> Position:
         system = system_near(self.family, point)
@@ -156,12 +198,10 @@ class Stepper:
 
     def _next_point(self, here: Position, step: float, in_range: bool = True) -> Point:
         family, system, tangent = self.family, here.system, here.linear.tangent
-        # Far from a fold the parameter can be held, and then the problem is stated only once.
-        speeds = tangent[-1], tangent[-1] + 2 * step * here.bend[-1]
-        is_brisk = min(speeds) > TURN or max(speeds) < -TURN
+        is_held = is_brisk([tangent[-1], tangent[-1] + 2 * step * here.bend[-1]])
         y = predicted = here.y + step * tangent + step**2 * here.bend
         value = system.value(y)
-        if is_brisk and in_range:  # A search takes the solutions at its value for known.
+        if is_held and in_range:  # A search takes the solutions at its value for known.
             reach = value - here.point.value
             shares = {(v - here.point.value) / reach: v for v in family.searched}
             share = max((share for share in shares if 1 / 3 < share < 4 / 3), default=1.0)
@@ -169,16 +209,16 @@ class Stepper:
             y = predicted = here.y + share * step * tangent + (share * step) ** 2 * here.bend
             y[-1] = system.level(value)
         try:
-            if not is_brisk or family.low < value < family.high:
+            if not is_held or family.low < value < family.high:
                 y = system.correct(
-                    y, None if is_brisk else tangent, max(TURN * step / 10, SAME_POINT)
+                    y, None if is_held else tangent, max(TURN * step / 10, SAME_POINT)
                 )
         except StepFailure:
             if family.includes(system.value(y)):  # Beyond the range, nothing need be defined.
                 raise
         if length(y - predicted) > 2 * TURN * step:
             raise StepFailure
-        if is_brisk and family.includes(value):
+        if is_held and family.includes(value):
             point, allowed = system.verified_at(y, value), TURN * step
         elif family.includes(system.value(y)) or not in_range:
             point, allowed = system.verified(y, tangent), TURN * step
@@ -190,7 +230,7 @@ class Stepper:
             raise Unresolved
         if not point.find.isolated or length(system.place(point) - y) > allowed + SAME_POINT:
             raise StepFailure
-        return point if len(self.points) % 6 or point.extras else lightened(family, point)
+        return self._kept(point)
 
     def _join(self, here: Position, point: Point) -> tuple[Position, Arc, Array]:
         """Return the position at a new point, the arc to it, and the ratios of their Jacobians."""
@@ -211,7 +251,7 @@ class Stepper:
         return (
             Position(point, system, y, linear, bend),
             arc,
-            ratios(linear, old.bordered(tangent))[0],
+            ratios(linear.bordered, linear.factor, old.bordered(tangent))[0],
         )
 
     def _special_point(self, arc: Arc, changes: Array) -> SpecialPoint | None:

@@ -6,13 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._continuation.family import Family, Kind, Point, check_parameter
-from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import Mesh
-from fextend._discrete.space import State
-from fextend._refine.conversion import as_solution
-from fextend._refine.outcome import Find
+from fextend._refine.conversion import as_find, as_solution
 from fextend._refine.recheck import holds_here
-from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._statement.bvp import BVP, check_problem
 
@@ -33,41 +28,13 @@ def as_result(family: Family, point: Point) -> Solution:
     )
 
 
-def as_point(family: Family, solution: Solution, plain: Mesh) -> Point:
-    """Undo ``as_result``. ``plain`` gives the mesh its centre and its length."""
-    curves, value = solution._curves, float(solution.parameters[family.name].real)
-    extras = tuple(float(solution.parameters[name].real) for name in family.names[1:])
-    model = family.model(value, *extras)
+def as_point(family: Family, solution: Solution) -> Point:
+    """Undo ``as_result``."""
+    value, *extras = (float(solution.parameters[name].real) for name in family.names)
+    find = as_find(family.model(value, *extras), solution, family.tol)
     if family.kind is Kind.HOPF:
-        extras += (solution.frequency or 0.0,)
-    tails = None if curves.tails is None else model.real_parts(curves.tails)
-    # What is within its error of zero is rounding noise, which solves nothing at its own scale.
-    is_real = np.abs(curves.series).max(axis=(1, 2)) > solution._errors
-    series = model.real_parts(curves.series * is_real[:, None, None])
-    functions = Piecewise(curves.edges, series, tails)
-    if np.isfinite(solution.domain).all():
-        plain = replace(plain, centre=curves.edges[0], length=np.ptp(curves.edges))
-    mesh = replace(plain, edges=curves.edges, n=solution.n)
-    scalars = model.real_parts([solution.parameters[p] for p in model.problem.free_parameters])
-    values = mesh.sample(functions)
-    if inner := model.program.inner_values:  # A solution does not keep these.
-        collocation = Collocation(model, mesh)
-        c = collocation.space.transfer(State(functions, np.append(scalars, np.zeros(inner))))
-        for _ in range(inner):  # One may be nested in another.
-            c[-inner:] -= np.ravel(collocation.evaluate(c).conditions[-inner:])
-        scalars = c[collocation.space.first_scalar :]
-    sizes = np.concatenate([np.abs(values).max(axis=(1, 2)), np.abs(scalars)])
-    if model.is_complex:
-        pairs = sizes[: len(sizes) - model.program.inner_values].reshape(-1, 2)
-        pairs[:] = np.hypot(pairs[:, :1], pairs[:, 1:])
-    errors = np.zeros(len(sizes))
-    errors[: len(values)] = np.repeat(solution._errors, 1 + model.is_complex)
-    # A stored point keeps its own verdict, whatever size its error was relative to.
-    sizes = np.maximum(sizes, errors / family.tol * solution.resolved * (1 + 1e-9))
-    state = State(functions, scalars)
-    sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-    find = Find(state, mesh, errors, sizes, solution.residual, solution.isolated, ())
-    return Point(value, find, extras=extras, frequency=solution.frequency)
+        extras.append(solution.frequency or 0.0)
+    return Point(value, find, extras=tuple(extras), frequency=solution.frequency)
 
 
 def solves(family: Family, point: Point) -> bool:

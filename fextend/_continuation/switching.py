@@ -29,7 +29,7 @@ def arms(family: Family, crossing: SpecialPoint) -> list[Start]:
         null = _null_space(system, y, tangent)
     except StepFailure:
         null = []
-    lines = [*null, tangent]
+    lines = [*null, tangent] if crossing.is_prong else [*null]
     angles = [np.pi * k / LINES for k in range(LINES) if 2 * k % LINES]
     for k, first in enumerate(null):
         lines += [np.cos(a) * first + np.sin(a) * second for second in null[:k] for a in angles]

@@ -205,6 +205,18 @@ def test_a_moving_layer_does_not_leave_its_panels_behind(traced):
     assert max(u.panels for u in branch) < 10
 
 
+def test_a_thin_layer_is_followed_in_steps_much_longer_than_its_width(traced):
+    diagram = traced(
+        lambda x, u, p: 1e-7 * u.diff(2) + (x - p) * u.diff(),
+        (0.2, 0.8),
+        lambda u: [u(0) + 1, u(1) - 1],
+    )
+    (branch,) = diagram.branches
+    assert len(branch) < 60
+    for p in (0.3, 0.61):
+        assert diagram.at(p)[0](p + 1e-7**0.5) == pytest.approx(math.erf(0.5**0.5), abs=1e-9)
+
+
 def test_a_branch_point_across_a_breakpoint(traced):
     def mismatch(k):
         return np.tan(0.6 * k) / 2 + np.tan(0.7 * k)

@@ -106,7 +106,7 @@ def test_an_interrupted_trace_keeps_its_finished_branches(traced, caplog):
     def equation(x, u, p):
         if caplog.text.count("A branch of") == 2 and next(calls) == 0:
             raise KeyboardInterrupt
-        return u.diff(2) + p * np.sin(u)
+        return u.diff(2) + (p + x) * np.sin(u)
 
     calls = itertools.count()
     with caplog.at_level(logging.INFO, "fextend._continuation.tracer"):
