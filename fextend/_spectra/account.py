@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from fextend._results.solutions import AccuracyWarning
-from fextend._spectra.adapt import MOST_COEFFICIENTS, Outcome
+from fextend._spectra.adapt import Outcome
 from fextend._spectra.far_field import FARTHEST
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.shapes import Shapes
@@ -22,9 +22,7 @@ def why_fewer(outcome: Outcome, ordering: Ordering, name: str) -> str:
     selection = outcome.selection
     mesh, edge = selection.candidates.pencil.mesh, selection.edges.min()
     if not outcome.is_complete:
-        return (
-            f"Others could not be resolved within the limit of {MOST_COEFFICIENTS:,} coefficients."
-        )
+        return "Others could not be resolved within the size limit."
     is_finite = np.isfinite(selection.candidates.pencil.problem.model.problem.domain).all()
     if is_finite and selection.is_continuous.any():
         return "The rest of the spectrum is continuous, and has no modes."
@@ -55,10 +53,7 @@ def shortfalls(shapes: Shapes, outcome: Outcome, is_short: bool, stacklevel: int
             "are singular, or too sensitive for floating point; ask for a looser tol."
         )
     if not (outcome.is_complete or is_short or outcome.request.growing):
-        notes.append(
-            f"Modes may be missing: a mesh that could show all of them is past the limit of "
-            f"{MOST_COEFFICIENTS:,} coefficients."
-        )
+        notes.append("Modes may be missing: the size limit kept some from being looked for.")
     for note in notes:
         warnings.warn(note, AccuracyWarning, stacklevel=stacklevel + 1)
     values = shapes.estimates.modes.values

@@ -14,13 +14,12 @@ from fextend._spectra import meshes
 from fextend._spectra.boundary import layers
 from fextend._spectra.comparison import Estimates, compare
 from fextend._spectra.far_field import FARTHEST, bound_modes
+from fextend._spectra.limits import largest_size
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.selection import BOUND, NEAR_AXIS, Request, Selection, select
 
 logger = logging.getLogger(__name__)
 
-# The size limit: the number of coefficients, times the degree in λ.
-MOST_COEFFICIENTS = 4000
 MOST_PASSES = 40
 # Refinement is slow if it lowers the residual less than this, and futile after so many setbacks.
 SLOW, PATIENCE = 30.0, 3
@@ -32,21 +31,22 @@ NOISE = 1e-14
 MOST_WINDOW = 96
 
 
-class TooLarge(ValueError):
-    """A problem is past the eigensolver's size limit."""
-
-
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """The last selection, with error estimates for its modes.
 
-    It ``is_complete`` unless the size limit stopped a refinement that could have shown more.
+    It ``fits`` unless the size limit stopped a refinement that could have shown more.
     """
 
     selection: Selection
     estimates: Estimates
     request: Request
-    is_complete: bool
+    fits: bool
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no size limit kept a wanted mode from showing."""
+        return self.fits and self.selection.is_covered
 
     def is_better_than(self, other: "Outcome") -> bool:
         """Whether this has as many credible modes as another, and more accurate ones."""
@@ -65,13 +65,14 @@ def converge(
     noise: float = 0.0,
 ) -> Outcome:
     """Return the wanted modes. ``noise`` is the relative error of the coefficients."""
+    mesh = start.mesh if isinstance(start, Pencil) else start
+    limit = largest_size(problem, mesh, request.k)
     pencil = start if isinstance(start, Pencil) else problem.on(start)
-    mesh = pencil.mesh
     for layer in layers(pencil) if request.ordering.which else ():
         mesh = meshes.with_layer(mesh, layer.point, layer.rate)
         if request.ordering.direction:
             request = replace(request, radius=max(request.radius, 4 * layer.magnitude))
-    refinement = _Refinement(problem, request, tol)
+    refinement = _Refinement(problem, request, tol, limit)
     selection = select(pencil if mesh is pencil.mesh else problem.on(mesh), request)
     best: Outcome | None = None
     for _ in range(MOST_PASSES):
@@ -88,7 +89,7 @@ def converge(
         if finer is mesh and refinement.request is request:
             finer = refinement.to_resolve(selection, RESIDUAL_MARGIN * tol)
         if finer is mesh and refinement.request is request:
-            if _is_plain(selection, request, tol, noise):
+            if _is_plain(selection, request, tol):
                 return Outcome(selection, _from_residuals(selection), request, refinement.fits)
             checked, estimates = _check(problem, selection, request, tol, noise)
             finer = refinement.to_agree(selection, checked, estimates)
@@ -103,17 +104,7 @@ def converge(
     return Outcome(*_check(problem, selection, request, tol, noise), request, False)
 
 
-def check_size(problem: LinearProblem, mesh: Mesh, k: int) -> None:
-    """Refuse a first mesh that is past the size limit."""
-    if (size := problem.size_on(mesh)) > MOST_COEFFICIENTS:
-        raise TooLarge(
-            f"{k} mode(s) of {problem.model.components} unknown(s) on {mesh.panels} panel(s) need "
-            f"{size:,} coefficients, past the eigensolver's limit of {MOST_COEFFICIENTS:,}. Ask "
-            "for fewer modes, or use fewer unknowns or breakpoints."
-        )
-
-
-def _is_plain(selection: Selection, request: Request, tol: float, noise: float) -> bool:
+def _is_plain(selection: Selection, request: Request, tol: float) -> bool:
     """Whether only a count is wanted, and each resolved growth rate is well off the axis."""
     modes = selection.modes
     if request.k or not request.growing:
@@ -157,9 +148,9 @@ def _check(
 class _Refinement:
     """Proposes the next mesh, and remembers whether the last ones helped."""
 
-    def __init__(self, problem: LinearProblem, request: Request, tol: float) -> None:
+    def __init__(self, problem: LinearProblem, request: Request, tol: float, limit: int) -> None:
         self.request, self.fits = request, True
-        self._problem, self._tol = problem, tol
+        self._problem, self._tol, self._limit = problem, tol, limit
         self._is_infinite = np.isinf(problem.model.problem.domain)
         self._residual, self._error, self._count, self._setbacks = math.inf, math.inf, -1, 0
         self._bound: int | None = None
@@ -168,10 +159,9 @@ class _Refinement:
     def to_show(self, selection: Selection) -> Mesh:
         """Return a mesh on which a wanted mode could appear that is missing."""
         mesh = selection.candidates.pencil.mesh
-        total = (
-            selection.demand.phases.sum() / meshes.PHASE_PER_MODE * self._problem.model.components
-        )
-        if total > MOST_COEFFICIENTS and selection.modes.residuals[1].max(initial=0) < UNRESOLVED:
+        needed = selection.demand.phases.sum() / meshes.PHASE_PER_MODE
+        is_sound = selection.modes.residuals[1].max(initial=0) < UNRESOLVED
+        if is_sound and needed * self._problem.model.components > self._limit:
             self.fits = False
             return mesh
         count = 0 if selection.is_continuous.any() else len(selection.candidates)
@@ -183,7 +173,7 @@ class _Refinement:
             finer = meshes.denser(mesh, min(max(selection.shortfall, 1.3), 4.0))
         if finer is not mesh:
             self._residual = math.inf
-            if self._problem.size_on(finer) > MOST_COEFFICIENTS:
+            if self._problem.size_on(finer) > self._limit:
                 self.fits = False
                 return mesh
         return finer
@@ -221,22 +211,14 @@ class _Refinement:
         self._setbacks += is_stuck and not is_singular
         self._residual = worst
         finer = meshes.refined(mesh, residuals.max(axis=1), target / 10, sites, slow)
-        return finer if self._problem.size_on(finer) <= MOST_COEFFICIENTS else mesh
+        return finer if self._problem.size_on(finer) <= self._limit else mesh
 
     def to_agree(self, selection: Selection, checked: Selection, estimates: Estimates) -> Mesh:
         """Return a mesh that would lessen the differences from the richer one."""
         mesh, error = selection.candidates.pencil.mesh, float(estimates.overall.max(initial=0))
         logger.debug("%d modes agree to %.1e", len(estimates), error)
-        if checked.demand.endless and self.request.growing and not checked.short_waves_grow:
-            modes = estimates.modes
-            is_growing = modes.values.real > 10 * estimates.errors
-            slow = np.sort(checked.candidates.wavenumbers)[: self.request.window // 2].max()
-            # A condition can make modes grow that the equation leaves neutral.
-            is_cut = (modes.wavenumbers[is_growing] > slow).any() and not len(checked.demand.values)
-            self.fits &= not (is_cut and self.request.window >= MOST_WINDOW)
-            if is_cut and self.fits:
-                self.request = replace(self.request, window=2 * self.request.window)
-                return mesh.with_n(mesh.n).cut([])
+        if self._widens(checked, estimates):
+            return mesh.cut([])
         if error <= self._tol:
             return mesh
         finer, is_gaining, self._error = mesh, 2 * error < self._error, error
@@ -248,4 +230,18 @@ class _Refinement:
         if finer is mesh and error > 100 * NOISE and mesh.panels < 8 and not self._is_divided:
             self._is_divided, self._setbacks = True, 0
             self._residual, finer = math.inf, meshes.divided(mesh)
-        return finer if self._problem.size_on(finer) <= MOST_COEFFICIENTS else mesh
+        return finer if self._problem.size_on(finer) <= self._limit else mesh
+
+    def _widens(self, checked: Selection, estimates: Estimates) -> bool:
+        """Look at more modes, if a condition makes some grow that the equation leaves neutral."""
+        request, demand, modes = self.request, checked.demand, estimates.modes
+        if not (request.growing and demand.endless) or checked.short_waves_grow:
+            return False
+        slow = np.sort(checked.candidates.wavenumbers)[: request.window // 2].max(initial=0)
+        is_growing = modes.values.real > 10 * estimates.errors
+        if len(demand.values) or (modes.wavenumbers[is_growing] <= slow).all():
+            return False
+        self.fits &= request.window < MOST_WINDOW
+        if self.fits:
+            self.request = replace(request, window=2 * request.window)
+        return self.fits

@@ -19,6 +19,8 @@ from fextend._types import EPSILON, Array
 MOST_WAVES, WAVENUMBERS = 2.0**16, 44
 # A system's relation is solved at about this many points over its number of unknowns.
 SAMPLES = 24
+# Where there are many panels, each is so narrow that its ends will do.
+MOST_SAMPLES = 1000
 # The relative error of a root. Those of a constraint are infinite, and come out as 1/√rounding.
 NOISE = 1e-6
 # Rounding must not move a neutral wave to the wanted side, so each is moved this far the other way.
@@ -47,6 +49,7 @@ class Dispersion:
         mesh, parts, orders = pencil.mesh, pencil.problem.parts, pencil.space.orders
         self._unit, count, points = pencil.unit, len(orders), mesh.nodes.shape[1]
         samples = points if count * pencil.degree == 1 else max(2, SAMPLES // count)
+        samples = min(samples, max(2, MOST_SAMPLES // (mesh.panels * count)))
         chosen = np.linspace(0, points - 1, min(samples, points)).round().astype(int)
         # By power of λ, panel, point, equation, unknown and derivative.
         shape = pencil.degree + 1, mesh.panels, points, count, count, max(orders) + 1

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.size import least_resolution
 from fextend._refine.truncation import is_infinite, plain_mesh
 from fextend._spectra import meshes
-from fextend._spectra.adapt import MOST_COEFFICIENTS, Outcome, check_size, converge
+from fextend._spectra.adapt import Outcome, converge
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.far_field import natural_mesh
+from fextend._spectra.limits import MOST_SPARSE, largest_size
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.selection import Request, select
@@ -34,8 +36,8 @@ class Spectrum:
 def first_modes(model: Model, k: int, ordering: Ordering | None, tol: float) -> Spectrum:
     """Return the first k modes in an order, or by default in the one that suits the spectrum."""
     problem = LinearProblem.of(model)
-    mesh = _first_mesh(problem, min(k, 2 * MOST_COEFFICIENTS))
-    check_size(problem, mesh, k)
+    mesh = _first_mesh(problem, min(k, MOST_SPARSE))
+    largest_size(problem, mesh, k)
     pencil = _balanced(problem.on(mesh))
     chosen = ordering or _likely_order(pencil)
     spectrum = _spectrum(pencil, k, chosen, tol)
@@ -71,9 +73,10 @@ def _spectrum(pencil: Pencil, k: int, ordering: Ordering, tol: float) -> Spectru
 def _first_mesh(problem: LinearProblem, k: int) -> Mesh:
     """Return a mesh that would hold k modes of a string."""
     model = problem.model
+    least = least_resolution(model.program, len(model.breakpoints) + 1)
     if is_infinite(model):
-        return natural_mesh(problem, 24)
-    mesh = plain_mesh(model, meshes.LOW)
+        return natural_mesh(problem, least)
+    mesh = plain_mesh(model, min(least, meshes.LOW))
     waves = k / model.components + 2
     return meshes.holding(mesh, np.pi * waves * mesh.widths / mesh.widths.sum() + 12 / mesh.panels)
 

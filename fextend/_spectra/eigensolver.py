@@ -13,6 +13,8 @@ from fextend._types import EPSILON, Array
 
 # Up to this size, finding every eigenvalue is quicker than finding some.
 SMALL = 260
+# Past this size that cannot be afforded, and at most so many eigenpairs are found.
+MOST_DENSE, MOST_SPARSE_PAIRS = 4000, 200
 # A Ritz pair has converged when its relative residual is below this.
 CONVERGED = 1e-7
 # An eigenvalue this many times further from the shift than the nearest is infinite, or as good as.
@@ -50,7 +52,7 @@ class ShiftInvert:
         return np.concatenate([-self._solve(load), *parts[:-1]])
 
     def nearest(self, count: int, block: int) -> Eigenpairs:
-        """Return at least ``count`` eigenpairs, of which none has more than ``block`` copies."""
+        """Return ``count`` eigenpairs if affordable, with up to ``block`` copies of each."""
         basis = np.zeros((self.size, 0), self.dtype)
         images = basis
         new = self(np.random.default_rng(0).standard_normal((self.size, block)))
@@ -73,7 +75,8 @@ class ShiftInvert:
             is_open = misses > CONVERGED * np.abs(mu) + 100 * EPSILON * np.abs(mu).max()
             edge = np.abs(mu[is_open]).max(initial=0.0)
             inside = np.abs(mu) > edge
-            if inside.sum() >= count:
+            is_last = self.size > MOST_DENSE and dimension >= 2 * MOST_SPARSE_PAIRS
+            if inside.sum() >= count or (is_last and inside.any()):
                 pairs = self._pairs(mu[inside], vectors[:, inside])
                 return pairs._replace(radius=self.scale / edge if edge else math.inf)
             dimension = int(1.7 * dimension)
@@ -81,6 +84,8 @@ class ShiftInvert:
 
     def every(self) -> Eigenpairs:
         """Return every finite eigenpair."""
+        if self.size > 2 * MOST_DENSE:  # The mesh that checks another is a little past the limit.
+            raise np.linalg.LinAlgError("The eigenvalues near the shift did not converge.")
         matrix = self(np.eye(self.size))
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError("The shift is an eigenvalue.")

@@ -23,7 +23,7 @@ def natural_mesh(problem: LinearProblem, n: int) -> Mesh:
     first = float(np.ptp(landmarks(model) or [0.0])) or 1.0
 
     def contrast(reach: float) -> float:
-        mesh = plain_mesh(model, COARSEST, (reach, reach))
+        mesh = plain_mesh(model, COARSEST, (reach, reach), rough=True)
         return float(Dispersion(problem.on(mesh)).contrasts[np.isinf(model.problem.domain)].max())
 
     reach, level = first, contrast(first)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fextend._discrete.system import System
 from fextend._refine.outcome import Find
-from fextend._spectra.adapt import Outcome, check_size, converge
+from fextend._spectra.adapt import Outcome, converge
 from fextend._spectra.comparison import Estimates
 from fextend._spectra.meshes import HIGHEST
 from fextend._spectra.ordering import Ordering
@@ -58,7 +58,6 @@ def leading_modes(model: Model, find: Find, k: int, tol: float) -> Outcome:
     """Resolve the first k modes about a find, and every one that grows."""
     problem, mesh = LinearProblem.about(model, find.state), find.mesh
     mesh = mesh.with_n(min(mesh.n, HIGHEST))
-    check_size(problem, mesh, k)
     return converge(problem, mesh, Request(Ordering("LR"), k, growing=True), tol, find.error)
 
 

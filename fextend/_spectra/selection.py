@@ -8,7 +8,7 @@ import numpy as np
 
 from fextend._spectra.candidates import Candidates
 from fextend._spectra.dispersion import Demand, Dispersion
-from fextend._spectra.eigensolver import ShiftInvert
+from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS, ShiftInvert
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import Pencil
 from fextend._types import Array
@@ -59,6 +59,7 @@ class Selection:
     is_continuous: Array  # For each candidate.
     short_waves_grow: bool
     shift: complex
+    is_covered: bool = True  # Whether the solver reached as far as a wanted eigenvalue can lie.
 
     @cached_property
     def modes(self) -> Candidates:
@@ -77,6 +78,7 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         shift = ordering.centre + 0.731 * pencil.unit * (ordering.direction.real or -1)
     solver = _solver(pencil, shift)
     count, block = 2 * request.k + 8, min(2 * len(pencil.space.orders) + 1, 8)
+    is_covered = True
     while True:
         pairs = solver.nearest(count, block)
         selection = _choose(Candidates.among(pencil, pairs), request, dispersion, edges, solver)
@@ -84,9 +86,18 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
         is_short &= not np.isfinite(edges).any()
         farthest = np.abs(wanted - solver.shift).max(initial=request.radius)
-        if math.isinf(pairs.radius) or not (is_short or farthest > 0.9 * pairs.radius):
+        if math.isinf(pairs.radius):
             break
-        count = 2 * len(pairs.values)
+        copies = (len(selection.candidates.near(value)) for value in selection.modes.values)
+        if block <= max(copies, default=0) and block < MOST_SPARSE_PAIRS / 2:
+            block *= 2
+        elif not (is_short or farthest > 0.9 * pairs.radius):
+            break
+        elif len(pairs.values) < count or (solver.size > MOST_DENSE and count > MOST_SPARSE_PAIRS):
+            is_covered = False
+            break
+        else:
+            count = 2 * len(pairs.values)
     distances = np.abs(selection.candidates.values - solver.shift)
     nearest = np.abs(pairs.values - solver.shift).min(initial=math.inf)
     is_remote = distances > REMOTE * nearest
@@ -100,7 +111,7 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         candidates, chosen = selection.candidates, selection.chosen
         is_remote = np.abs(candidates.values[chosen] - solver.shift) > REMOTE * nearest
         selection = replace(selection, candidates=candidates.polished(chosen[is_remote]))
-    return selection
+    return selection if is_covered else replace(selection, is_covered=False)
 
 
 def _solver(pencil: Pencil, shift: complex) -> ShiftInvert:
