@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from fextend._fourier_extension.reduced import grid
+from fextend._fourier_extension.reduced import modes as bases
 from fextend._refine.outcome import UNRESOLVED, WORTH_REPORTING
 from fextend._spectra.candidates import Candidates
 from fextend._types import EPSILON, Array
@@ -71,8 +72,9 @@ def compare(modes: Candidates, coarse: Candidates, noise: float) -> Estimates:
     distances = np.abs(modes.values[:, None] - coarse.values)
     groups = [coarse.near(v, 2 * row.min()) for v, row in zip(modes.values, distances, strict=True)]
     used = np.unique(np.concatenate(groups))
-    sources = np.zeros((len(coarse), targets.shape[1]), complex)
-    sources[used] = _resampled(coarse[used], modes).reshape(len(used), -1)
+    resampled = _resampled(coarse[used], modes)
+    sources = np.zeros((len(coarse), targets.shape[1]), resampled.dtype)
+    sources[used] = resampled.reshape(len(used), -1)
     roots = np.broadcast_to(grid(mesh.n).roots, modes.samples.shape[1:]).ravel()
     for j, (target, group) in enumerate(zip(targets, groups, strict=True)):
         errors[j] = distances[j].min()
@@ -100,15 +102,22 @@ def _resampled(coarse: Candidates, fine: Candidates) -> Array:
     old, new = coarse.pencil, fine.pencil
     first = int(np.searchsorted(new.mesh.edges, old.mesh.edges[0]))
     last = first + old.mesh.panels
-    values = np.zeros((len(coarse), len(old.space.orders), *new.mesh.nodes.shape), complex)
-    nodes = np.concatenate([[-1], grid(new.mesh.n).nodes, [1]])
+    values = np.zeros(
+        (len(coarse), len(old.space.orders), *new.mesh.nodes.shape), coarse.vectors.dtype
+    )
     for i, c in enumerate(old.by_panel(coarse.vectors)):
-        series = old.space.modes[i].series
         ratio = old.units[old.space.columns[i].start] / new.units[new.space.columns[i].start]
-        inside = c @ (ratio * chebyshev.chebvander(nodes, len(series) - 1) @ series).T
+        inside = ratio * c @ _on_richer_grid(old.mesh.n, old.space.orders[i], new.mesh.n)
         values[:, i, first:last] = inside[..., 1:-1]
         values[:, i, :first], values[:, i, last:] = inside[:, :1, :1], inside[:, -1:, -1:]
     return values
+
+
+@lru_cache(maxsize=32)
+def _on_richer_grid(n: int, order: int, richer: int) -> Array:
+    """Return a row for each basis function, at a richer grid's nodes and the two ends."""
+    series, nodes = bases(n, order).series, np.concatenate([[-1], grid(richer).nodes, [1]])
+    return np.asarray((chebyshev.chebvander(nodes, len(series) - 1) @ series).T)
 
 
 def _merged(modes: Candidates, noise: float) -> Candidates:

@@ -201,7 +201,7 @@ class Dispersion:
         parts = []
         for sign in self._signs:
             waves = (1j * sign * wavenumbers[..., None]) ** powers
-            terms = np.einsum("dpxijk,pwk->dpxwij", table, waves[:, 0])
+            terms = np.moveaxis(table @ waves.swapaxes(-1, -2)[:, :, None], -1, -3)
             parts.append(_roots(terms, self._unit))
         return np.concatenate(parts, axis=-1)
 

@@ -17,7 +17,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import Space, State
 from fextend._discrete.system import System
-from fextend._fourier_extension.reduced import grid, on_grid
+from fextend._fourier_extension.reduced import embedding, grid, on_grid
 from fextend._results.piecewise import Piecewise
 from fextend._spectra.surplus import surplus_conditions
 from fextend._statement.model import Model
@@ -192,8 +192,13 @@ class Pencil:
 
     def embedded(self, vectors: Array, richer: "Pencil") -> Array:
         """Return the same functions for a pencil with the same panels and more modes."""
-        columns = [self.space.embed(vector * self.units, richer.space) for vector in vectors.T]
-        return np.asarray((columns / richer.units).T)
+        vectors, n = vectors * self.units[:, None], self.mesh.n
+        parts = zip(self.space.orders, self.by_panel(vectors), strict=True)
+        panels = np.concatenate([c @ embedding(n, k, richer.mesh.n) for k, c in parts], axis=-1)
+        scalars = vectors[self.space.first_scalar :]
+        return np.asarray(
+            np.vstack([panels.reshape(len(panels), -1).T, scalars]) / richer.units[:, None]
+        )
 
     def coefficients(self, vector: Array, value: complex) -> Array:
         """Return a mode and its eigenvalue as the real coefficients of the user's problem."""
@@ -223,12 +228,11 @@ class Pencil:
 
     def functions(self, vector: Array) -> Piecewise:
         """Return the functions that one vector stands for, in the user's units."""
-        panels = self.space.by_panel(vector * self.units)
-        terms = max(len(basis.series) for basis in self.space.modes)
-        series = np.zeros((len(self.space.orders), self.mesh.panels, terms), vector.dtype)
-        for row, basis, columns in zip(series, self.space.modes, self.space.columns, strict=True):
-            row[:, : len(basis.series)] = panels[:, columns] @ basis.series.T
-        return Piecewise(self.mesh.edges, series)
+        real = self.space.state(vector.real * self.units).functions
+        if not np.iscomplexobj(vector):
+            return real
+        imaginary = self.space.state(vector.imag * self.units).functions
+        return Piecewise(real.edges, real.series + 1j * imaginary.series)
 
     def in_system(self, vectors: Array) -> Array:
         """Return rows like the system's z. A complex pencil's are in its real parts' places."""

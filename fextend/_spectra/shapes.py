@@ -50,6 +50,7 @@ def normalized(estimates: Estimates) -> Estimates:
     turns *= np.sign(heights[lobes, range(len(modes))])
     vectors *= turns / np.linalg.norm(weighted, axis=0)
     vectors[:, is_real] = vectors[:, is_real].real
+    vectors = vectors.real if is_real.all() else vectors
     return replace(estimates, modes=Candidates(pencil, values, vectors))
 
 
