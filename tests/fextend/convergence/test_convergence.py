@@ -63,7 +63,7 @@ def test_carrier_stays_on_its_solution_even_where_n_cannot_hold_it():
 @pytest.mark.parametrize("n", [None, [8, 16, 32, 64], [4, 8, 12, 16, 24]])
 @pytest.mark.parametrize("where", [0.3, 0.5])
 def test_a_kink_is_named_algebraic(where, n):
-    problem = fx.BVP(lambda x, u: u.diff(2) + u - np.abs(x - where), pinned, (0, 1))
+    problem = fx.BVP(lambda x, u: u.diff(2) + u - np.abs(np.asarray(x) - where), pinned, (0, 1))
     study = fx.convergence(problem, one(problem), n=n)
     assert study.decay == "algebraic"
     assert 0.8 < study.rate < 2.5  # Collocation samples the kink to second order at best.
@@ -74,7 +74,10 @@ def test_a_kink_is_named_algebraic(where, n):
 
 def test_a_breakpoint_at_the_kink_restores_geometric_decay():
     problem = fx.BVP(
-        lambda x, u: u.diff(2) + 30 * u - np.abs(x - 0.3), pinned, (0, 1), breakpoints=[0.3]
+        lambda x, u: u.diff(2) + 30 * u - np.abs(np.asarray(x) - 0.3),
+        pinned,
+        (0, 1),
+        breakpoints=[0.3],
     )
     assert fx.convergence(problem, one(problem)).decay == "geometric"
 
