@@ -14,8 +14,8 @@ from fextend._types import Array
 # fewer, once the search has become costly.
 LEVELS, FEWEST_LEVELS, APART = 10, 6, 1.02
 # A finite family, however large, has a shortest wavelength: so the top level must be this many
-# times the second. Sizes vary more, so the top one must be that many times the sixth.
-WAVENUMBER_RATIO, SIZE_RATIO = 3.0, 10.0
+# times the second. Sizes vary more, so past the sixth they must go on rising by that ratio.
+WAVENUMBER_RATIO, SIZES_APART = 3.0, 1.4
 
 
 class Rank(NamedTuple):
@@ -45,14 +45,14 @@ def ceiling_of(ranks: Sequence[Rank], is_costly: bool) -> Rank:
     if len(levels) >= count and levels[-1] > WAVENUMBER_RATIO * levels[1]:
         return Rank(APART * levels[:LEVELS][-1], math.inf)
     levels = _levels(rank.size for rank in ranks)
-    if len(levels) >= LEVELS and levels[-1] > SIZE_RATIO * levels[5]:
+    if len(levels) >= LEVELS and len(_levels(levels[5:], SIZES_APART)) >= FEWEST_LEVELS:
         return Rank(math.inf, APART * levels[LEVELS - 1])
     return NO_CEILING
 
 
-def _levels(values: Iterable[float]) -> list[float]:
+def _levels(values: Iterable[float], ratio: float = APART) -> list[float]:
     levels: list[float] = []
     for value in sorted(values):
-        if value > APART * (levels[-1] if levels else 0):
+        if value > ratio * (levels[-1] if levels else 0):
             levels.append(value)
     return levels

@@ -28,6 +28,7 @@ from fextend._search.collector import Collector, Start
 from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
+from fextend._search.poles import crosses_pole
 from fextend._search.runs import MOST_STEPS, Attempt, Plan, run_batch
 from fextend._search.scales import Scales
 from fextend._search.starts.draw import Starts
@@ -39,6 +40,8 @@ logger = logging.getLogger(__name__)
 # Runs step together in batches of this many. A round is one batch, or this share of the runs so
 # far: small while every find changes the picture, and large later, when workers need it to be.
 BATCH, ROUND_SHARE, MOST_BATCHES = 40, 0.25, 6
+# So many runs check a list that shooting has shown to be complete.
+CHECK = 16
 # After its last discovery a search goes on for as long again, counting at least LEAST_RUNS; and for
 # this many times as long while some solution has been reached only a few times, since its like may
 # not have been reached at all.
@@ -84,11 +87,12 @@ class Multistart:
     def runs_needed(self) -> int:
         """The number of runs at which the search is saturated, if nothing new turns up."""
         tally, effort = self.tally, self._options.effort
+        least = effort * LEAST_RUNS * min(len(tally.model.program.orders), 2)
         hits = [entry.hits for entry in tally.pursued if entry.find.isolated]
         if not hits:
-            return math.ceil(2 * effort * LEAST_RUNS)
+            return math.ceil(2 * least)
         is_rare = min(hits) < FEW_HITS * math.sqrt(effort) and not tally.has_enough
-        so_far = max(tally.last_news, effort * LEAST_RUNS)
+        so_far = max(tally.last_news, least)
         return tally.last_news + math.ceil((LONG_PATIENCE if is_rare else 1) * so_far)
 
     def run(self, guesses: Sequence[Guess], as_check: bool = False) -> Iterator[None]:
@@ -104,12 +108,13 @@ class Multistart:
                 self.reason = reason
                 break
             anchors, images = list[Array](), list[Array]()
-            if seen != len(tally.entries):
+            is_check = as_check and not self._rounds
+            if seen != len(tally.entries) and not is_check:
                 anchors, images = self._given_starts(guesses, seen or 0)
-            seen = len(tally.entries)
+                seen = len(tally.entries)
             size = BATCH * min(max(1, int(ROUND_SHARE * tally.runs / BATCH)), MOST_BATCHES)
             cost = MOST_STEPS * step_cost(tally.model.program, self.coarse.mesh)
-            size = min(size, max(LEAST_ROUND, int(LONGEST_ROUND / cost)))
+            size = min(CHECK if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost)))
             known = sum(entry.find.isolated for entry in tally.entries)
             plans = options.strategy.plans(size, known, anchors, images, rng)
             yield from self._round(plans)
@@ -153,7 +158,7 @@ class Multistart:
         system = coarse.system()
         anchors = [coarse.base, *(guess.on(system.collocation) / system.units for guess in guesses)]
         starts = Starts(coarse, system)
-        return anchors, [image for z in coarse.parents(first)[0] for image in starts.images(z)]
+        return anchors, [image for z in coarse.parents(first)[0] for image in starts.derived(z)]
 
     def _round(self, plans: list[Plan]) -> Iterator[None]:
         tally, options, coarse = self.tally, self._options, self.coarse
@@ -218,6 +223,8 @@ class Multistart:
 
     def _is_of_interest(self, system: System, z: Array) -> bool:
         tally = self.tally
+        if crosses_pole(system.collocation, z * system.units):
+            return False
         if tally.has_continuum:
             with contextlib.suppress(np.linalg.LinAlgError):
                 if softest_direction(system.linearize(z, system.residual(z)))[0] < ON_CONTINUUM:

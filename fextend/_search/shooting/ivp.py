@@ -1,7 +1,6 @@
 """A boundary value problem as an initial value problem y′ = f(x, y) with one free initial value."""
 
 import math
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fextend._search.poles import quotients
 from fextend._symbolic.graph import Leaf, Node, in_order, is_unknown
 from fextend._symbolic.kernel import Kernel, Rows
 from fextend._symbolic.program import Program
@@ -129,21 +129,10 @@ def as_initial_value_problem(
     slopes = [highest.get(("jet", i, k + 1)) or graph.leaf("jet", i, k + 1) for _, i, k in jets]
     traces = _traces([[graph.partial(slope, jet) for jet in jets] for slope in slopes])
     slopes += [graph.zero] * program.scalars
-    kernels = Kernel(slopes), Kernel([*slopes, *traces]), Kernel(_denominators(slopes))
+    denominators = [*dict.fromkeys(factor for _, factor in quotients(slopes))]
+    kernels = Kernel(slopes), Kernel([*slopes, *traces]), Kernel(denominators)
     rows = Rows(initial), Rows(final)
     return InitialValueProblem(start, end, leaves, tuple(free), *kernels, *rows) if free else None
-
-
-def _denominators(roots: list[Node]) -> list[Node]:
-    quotients = (node for node in in_order(roots) if node.function is operator.truediv)
-    waiting, factors = [node.arguments[1] for node in quotients], []
-    while waiting:  # Products are split, since a square hides the change of sign at its zero.
-        node = waiting.pop()
-        if node.function is operator.mul:
-            waiting += node.arguments
-        elif not (node.is_fixed or node.is_complex or node in factors):
-            factors.append(node)
-    return factors
 
 
 def _solved_for_highest(

@@ -37,8 +37,8 @@ EASY_STRAIN, MOST_STRAIN = 0.4, 1.6
 _POWERS = np.concatenate(
     [np.arange(-6, -1, 0.5), np.arange(-1, 2.5, 0.04), np.arange(2.5, 15, 0.2)]
 )
-# A march gives up past this many steps, or this many steps of single shots: about a second's work.
-MOST_STEPS, MOST_SHOT_STEPS = 8000, 1e7
+# A march gives up past this many of the coarsest steps, or this many steps of single shots.
+MOST_STEPS, MOST_SHOT_STEPS = 1500, 1e7
 # A front of more shots than this gives up its furthest, but none within so many natural sizes.
 CROWDED, LEAST_REACH = 1500, 3.0
 
@@ -105,7 +105,7 @@ def march(
             and work > MOST_SHOT_STEPS / 20
         ):
             break
-        if len(x) + steps * (1 + (len(cells) - k) // 4) > MOST_STEPS:
+        if len(x) / fineness + pieces * (1 + (len(cells) - k) // 4) > MOST_STEPS:
             raise TooStiff
         if pieces > 1:
             stages = _by_stage(
@@ -140,13 +140,13 @@ def _step(
     """Return the states after one step, and their rates. That of a lost shot is not finite."""
     start, middle, end = next(stages), next(stages), next(stages)
     first = ivp.slope(start, y)
-    second = ivp.slope(middle, y + h / 2 * first)
+    second, midway = ivp.slope_and_rate(middle, y + h / 2 * first)
     third = ivp.slope(middle, y + h / 2 * second)
     fourth, rate = ivp.slope_and_rate(end, y + h * third)
     after = y + h / 6 * (first + fourth + 2 * (second + third))
     if ivp.denominators.leaves:
         rate[ivp.sides(start, y) != ivp.sides(end, after)] = np.inf
-    return after, rate + 0 * after.sum(axis=0)
+    return after, np.maximum(rate, midway) + 0 * after.sum(axis=0)
 
 
 def _natural_sizes(ivp: InitialValueProblem, scales: Scales) -> tuple[Array, Array]:

@@ -20,13 +20,15 @@ from fextend._statement.model import Model
 from fextend._types import Array
 
 # Steps are halved until crossings and solutions agree, down to this share of the first; or to the
-# second, on the way to as many solutions as were asked for.
-FINEST, FINEST_IF_ASKED = 4, 32
+# second, while they are loose or on the way to as many solutions as were asked for.
+FINEST, VERY_FINEST = 4, 32
 # A shot with more strain than this is too inexact to trust.
 TRUSTED_STRAIN = 0.8
 # A shot is taken for a known solution, without refinement, if it is this near for its size, and
 # much nearer than to any other.
 NEAR, MUCH_NEARER = 0.05, 0.2
+# Shots that err by this share of the solutions' spacing could pass over a pair.
+LOOSE = 0.015
 # Of a sequence that is still growing, this many are listed.
 LISTED = 21
 # Shots are refined this many at a time, until so many more have failed than have succeeded.
@@ -53,6 +55,7 @@ class Scan:
     gaps: list[Shot] = field(default_factory=list)  # Crossings that have no solution.
     crossings: list[Shot] = field(default_factory=list)
     last: March | None = None
+    is_loose: bool = False  # Some shot lies nearly as close to another solution as to its own.
     _fineness: int = 1
     _leaves_range: bool = False  # Some crossing takes a root of a negative number.
     _partners: set[int] = field(default_factory=set)  # Solutions reached from a graze's first.
@@ -60,7 +63,9 @@ class Scan:
     @property
     def is_complete(self) -> bool:
         """Whether the crossings and the known solutions are one to one."""
-        return self.is_credible and not (self.is_growing or self.gaps or self._leaves_range)
+        return self.is_credible and not (
+            self.is_growing or self.gaps or self.is_loose or self._leaves_range
+        )
 
     def run(self) -> Iterator[None]:
         """Shoot ever more finely until nothing is in doubt. Yields after each refinement."""
@@ -96,12 +101,11 @@ class Scan:
             is_clear = len(trusted) == len(shots) and not self.gaps
             if is_clear and tally.has_enough:
                 return
-            is_clear &= all(shot in labels for shot in shots if shot.is_graze)
+            is_clear &= not self.is_loose and all(shot in labels for shot in shots if shot.is_graze)
             if is_clear and self.is_credible and not self.is_growing:
                 return
-            if is_last and not (
-                tally.wanted and self.is_growing and self._fineness < FINEST_IF_ASKED
-            ):
+            goes_on = tally.wanted if self.is_growing else self.is_loose
+            if is_last and not (goes_on and self._fineness < VERY_FINEST):
                 return
             count, self._fineness = len(self.crossings), 2 * self._fineness
 
@@ -122,6 +126,7 @@ class Scan:
         yield from self._refine([shot for shot in shots if shot not in labels], labels)
         if math.isfinite(self.ivp.end):
             yield from self._split_pairs(shots, labels)
+            self.is_loose = _is_loose([s for s in shots if s.direction], self.collector)
             self.gaps, met = _unexplained(shots, labels), {*self._partners}
         else:  # Crossings depend on where the march ends, and a state at rest makes none.
             met = {k for k, find in enumerate(self.collector.tally.finds) if _is_at_rest(find)}
@@ -177,18 +182,27 @@ def _is_in_range(start: Start) -> bool:
     )
 
 
-def _matched(shots: list[Shot], collector: Collector) -> dict[Shot, int]:
-    """Return the known solution that each shot plainly is."""
-    finds = collector.tally.finds
-    if not (shots and finds):
-        return {}
+def _distances(shots: list[Shot], finds: list[Find]) -> Array:
     x = min((shot.x for shot in shots), key=len)
     x = x[:: 1 + len(x) // 200]
     known: Array = np.array([states_of(find, shots[0].march, x) for find in finds])
-    distances = np.array(
-        [(np.abs(known - shot.curves(x)) / shot.sizes).max(axis=(1, 2)) for shot in shots]
-    )
-    labels = {}
+    return np.array([(np.abs(known - s.curves(x)) / s.sizes).max(axis=(1, 2)) for s in shots])
+
+
+def _is_loose(crossings: list[Shot], collector: Collector) -> bool:
+    finds = collector.tally.finds
+    if not crossings or len(finds) < 3:
+        return False
+    distances = np.sort(_distances(crossings, finds), axis=1)
+    # The third nearest gives the spacing, since the second may be the other of a close pair.
+    return bool((distances[:, 0] > LOOSE * distances[:, 2]).any())
+
+
+def _matched(shots: list[Shot], collector: Collector) -> dict[Shot, int]:
+    """Return the known solution that each shot plainly is."""
+    if not (shots and collector.tally.entries):
+        return {}
+    distances, labels = _distances(shots, collector.tally.finds), {}
     for k, label in enumerate(distances.argmin(axis=1).tolist()):
         rivals = np.append(np.delete(distances[k], label), np.delete(distances[:, label], k))
         if distances[k, label] < min(NEAR, MUCH_NEARER * rivals.min(initial=math.inf)):

@@ -17,8 +17,11 @@ REDRAWS = 4
 # The shares of starts that are scaled to a normalisation, that have one function lead the others
 # of a system, and that have their scalars fitted.
 NORMALISED_SHARE, LED_SHARE, FITTED_SHARE = 0.5, 0.5, 0.7
+CONFINED_SHARE = 0.5
 # An image that breaks the weighted conditions by more than this, for its size, is not tried.
 BREACH = 3.0
+# A solution is combined with so many of the nearest.
+NEIGHBOURS = 10
 
 
 class Kind(enum.Enum):
@@ -40,7 +43,14 @@ class Starts:
         self._conditions = Conditions(self._shapes)
 
     def draw(self, kind: Kind, rng: np.random.Generator) -> Array:
-        """Return a start. With no solution to vary, it is a random one."""
+        """Return a start. In a system, it may differ from a solution in one normal mode only."""
+        shapes, z = self._shapes, self._drawn(kind, rng)
+        if not shapes.projections or rng.random() > CONFINED_SHARE:
+            return z
+        projection = shapes.projections[rng.integers(len(shapes.projections))]
+        return self._conditions.met(shapes.mixed(shapes.points[shapes.parent(rng)], z, projection))
+
+    def _drawn(self, kind: Kind, rng: np.random.Generator) -> Array:
         shapes, system = self._shapes, self._shapes.system
         kind = kind if shapes.known else Kind.RANDOM
         if kind is Kind.MULTIPLE:
@@ -59,12 +69,17 @@ class Starts:
             return fit_followers(system, z, leader=int(count * rng.random() ** 2))
         return fit_scalars(system, z) if system.space.scalars and rng.random() < FITTED_SHARE else z
 
-    def images(self, z: Array) -> list[Array]:
-        """Return the new images and multiples of a solution that nearly meet the conditions."""
+    def derived(self, z: Array) -> list[Array]:
+        """Return the new starts that a solution suggests, if they nearly meet the conditions."""
         shapes = self._shapes
+        others = shapes.points[np.argsort(np.linalg.norm(shapes.points - z, axis=1))[1:NEIGHBOURS]]
+        starts = variations.images(shapes, z) + variations.sums(shapes, z, others)
+        base = shapes.coarse.base
+        for origin in (base, *others[:1], *(shapes.mixed(z, base, p) for p in shapes.projections)):
+            starts += variations.balanced_multiples(shapes, z, origin)
         fresh: list[Array] = []
-        for image in variations.images(shapes, z) + variations.balanced_multiples(shapes, z):
-            breach = np.abs(self._conditions.rows @ (image - z)).max(initial=0)
-            if breach < BREACH * shapes.coarse.size(z) and shapes.is_fresh(image, *fresh):
-                fresh.append(image)
+        for start in starts:
+            breach = np.abs(self._conditions.rows @ (start - z)).max(initial=0)
+            if breach < BREACH * shapes.coarse.size(start) and shapes.is_fresh(start, *fresh):
+                fresh.append(start)
         return fresh

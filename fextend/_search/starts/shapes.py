@@ -1,9 +1,12 @@
 """Functions as plain values on the search grid, where starts are drawn, cut and joined."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fextend._discrete.system import System
 from fextend._search.coarse import CoarseProblem
+from fextend._search.starts.normal_modes import projections
 from fextend._types import Array
 
 # Starts have up to this many more half-waves than any known solution.
@@ -23,8 +26,20 @@ class Shapes:
         self.base, self.base_scalars = self.unpack(coarse.base)
         self.points, self._odds = coarse.parents()
         self.known = [self.unpack(z) for z in self.points]
+        gaps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
+        self._spacing = 3 * float(np.min(gaps, initial=np.inf))
         self.turns = [np.diff(np.diff(values) > 0).sum(axis=1).max() for values, _ in self.known]
         self.waves = int(min(max(self.turns, default=0) + EXTRA_WAVES, len(self.t) // 3))
+
+    @cached_property
+    def projections(self) -> list[Array]:
+        """Those on the normal modes at the first solution, for a small system that has one."""
+        return projections(self.system, self.points[0]) if self.known else []
+
+    def mixed(self, z: Array, other: Array, projection: Array) -> Array:
+        """Return z with one normal mode taken from another point."""
+        (values, scalars), (others, _) = self.unpack(z), self.unpack(other)
+        return self.pack(values + projection @ (others - values), scalars)
 
     def position(self, x: Array | float) -> Array:
         """Return the t of a point. Infinity is at the cut-off."""
@@ -37,8 +52,15 @@ class Shapes:
 
     def is_fresh(self, z: Array, *others: Array) -> bool:
         """Whether a start is clear of every known solution, and of ``others``."""
-        distances = np.linalg.norm(np.vstack([self.points, *others]) - z, axis=1)
-        return bool(distances.min(initial=np.inf) > STALE * np.linalg.norm(z - self.coarse.base))
+        return bool(self.are_fresh(z[None], *others)[0])
+
+    def are_fresh(self, starts: Array, *others: Array) -> Array:
+        """Return ``is_fresh`` for each row."""
+        known = np.vstack([self.points, *others])
+        lengths = (starts**2).sum(axis=1)
+        nearest = ((known**2).sum(axis=1) - 2 * starts @ known.T).min(axis=1, initial=np.inf)
+        sizes = np.minimum(np.linalg.norm(starts - self.coarse.base, axis=1), self._spacing)
+        return np.asarray(nearest + lengths > (STALE * sizes) ** 2)
 
     def resample(self, values: Array, t: Array) -> Array:
         """Return the functions at other places."""

@@ -12,6 +12,7 @@ GRAFT_RANGE = 3.0
 MOST_MAGNIFIED = 25.0
 # Each way along a solution's ray, the sharpest of so many changes of balance are tried.
 BALANCES = 3
+SUMS = 6
 
 _FACTORS = np.geomspace(1e-6, 1e9, 72)
 
@@ -33,14 +34,14 @@ def images(shapes: Shapes, z: Array) -> list[Array]:
     ]
 
 
-def balanced_multiples(shapes: Shapes, z: Array) -> list[Array]:
-    """Return the multiples of a solution, of any size, at which other terms come to balance.
+def balanced_multiples(shapes: Shapes, z: Array, origin: Array) -> list[Array]:
+    """Return the points on the line from ``origin`` through z at which other terms come to balance.
 
     While one term rules, the residual keeps its direction. It turns where the rule changes hands.
     """
-    base, starts = shapes.coarse.base, []
+    starts = []
     for sign in (1, -1):
-        ray = base + sign * _FACTORS[:, None] * (z - base)
+        ray = origin + sign * _FACTORS[:, None] * (z - origin)
         if shapes.system.model.program.inner_values:  # These do not grow in proportion.
             ray = np.array([shapes.pack(*shapes.unpack(point)) for point in ray])
         residuals = shapes.system.residual(ray)
@@ -50,6 +51,21 @@ def balanced_multiples(shapes: Shapes, z: Array) -> list[Array]:
         peaks = 1 + np.flatnonzero(turns[1:-1] > np.maximum(turns[:-2], turns[2:]) + 1e-6)
         starts += [(ray[k] + ray[k + 1]) / 2 for k in peaks[np.argsort(-turns[peaks])][:BALANCES]]
     return starts
+
+
+def sums(shapes: Shapes, z: Array, others: Array) -> list[Array]:
+    """Return the best few of a + b − c, for z and two other solutions.
+
+    Where a and b differ from c in parts that hardly interact, such as distant spikes or loosely
+    coupled unknowns, the sum has both differences and is nearly a solution.
+    """
+    first, second = (others[k] for k in np.triu_indices(len(others), 1))
+    tries = np.concatenate([z + first - second, z - first + second, first + second - z])
+    tries = tries[shapes.are_fresh(tries)]
+    if not len(tries):
+        return []
+    misses = np.linalg.norm(shapes.system.residual(tries), axis=1) / shapes.coarse.size(tries)
+    return list(tries[np.argsort(misses)[:SUMS]])
 
 
 def multiple(shapes: Shapes, rng: np.random.Generator) -> Array:
