@@ -13,6 +13,7 @@ from fextend._discrete.size import least_resolution
 from fextend._refine import truncation
 from fextend._results.solution import Function, Solution
 from fextend._results.solutions import Solutions
+from fextend._results.spectra import Modes
 from fextend._search.scales import first_mesh, first_resolution
 from fextend._statement.model import Model
 from fextend._types import EPSILON, Array
@@ -125,7 +126,7 @@ def read_guesses(model: Model, guess: Any) -> list[Guess]:
         return []
     names = model.problem.unknowns
     guesses = []
-    for item in guess if isinstance(guess, list | Solutions) else [guess]:
+    for item in guess if isinstance(guess, list | Solutions | Modes) else [guess]:
         parts = item if isinstance(item, tuple) else (item,)
         if isinstance(item, tuple) and len(item) != len(names):
             raise ValueError(

@@ -68,6 +68,7 @@ def converge(
     mesh = start.mesh if isinstance(start, Pencil) else start
     limit = largest_size(problem, mesh, request.k)
     pencil = start if isinstance(start, Pencil) else problem.on(start)
+    mesh = meshes.showing_coefficients(mesh, problem.model)
     for layer in layers(pencil) if request.ordering.which else ():
         mesh = meshes.with_layer(mesh, layer.point, layer.rate)
         if request.ordering.direction:

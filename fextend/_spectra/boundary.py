@@ -10,6 +10,7 @@ import numpy as np
 
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.pencil import Pencil
+from fextend._types import Array
 
 # Layers are looked for down to this share of the domain.
 THINNEST = 1e-7
@@ -23,7 +24,7 @@ class Layer(NamedTuple):
     magnitude: float
 
 
-def layers(pencil: Pencil) -> list[Layer]:
+def layers(pencil: Pencil, rates: Array | None = None) -> list[Layer]:
     """Return, for each condition, the fastest wave for which two of its terms are of one size."""
     parts, mesh = pencil.problem.parts, pencil.mesh
     width = 2 if pencil.problem.model.is_complex else 1
@@ -40,7 +41,7 @@ def layers(pencil: Pencil) -> list[Layer]:
     if not mixed:
         return []
     dispersion, found = Dispersion(pencil), []
-    rates = np.geomspace(1, 1 / THINNEST, 36) / mesh.length
+    rates = np.geomspace(1, 1 / THINNEST, 36) / mesh.length if rates is None else rates
     for point, terms in mixed:
         values, shares = dispersion.waves(mesh.locate(point)[0], rates)
         sizes = [

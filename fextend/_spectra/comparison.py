@@ -83,7 +83,7 @@ def compare(modes: Candidates, coarse: Candidates, noise: float) -> Estimates:
         if 0 < len(twins) < len(group):
             own[j] = _distance(target, sources[twins], roots)
     floor = ROUNDING * np.abs(modes.values) + EPSILON * modes.pencil.unit
-    errors = SAFETY * errors + floor + noise * modes.sizes
+    errors = SAFETY * (errors + noise * modes.sizes) + floor
     return Estimates(modes, errors, SAFETY * own + ROUNDING, SAFETY * span + ROUNDING)
 
 

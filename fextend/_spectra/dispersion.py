@@ -25,6 +25,8 @@ MOST_SAMPLES = 1000
 NOISE = 1e-6
 # Rounding must not move a neutral wave to the wanted side, so each is moved this far the other way.
 BIAS = 1e-9
+# A wave travels if its growth rate is below this share of its frequency.
+TRAVELLING = 1e-2
 # Coefficients whose contrast is below this have reached their limits.
 LEVEL = 1e-3
 
@@ -163,6 +165,13 @@ class Dispersion:
         # Growth that lasts until it is lost in the rounding of a frequency does not end.
         is_lost = (fastest < threshold) & (-fastest < 10 * BIAS * largest)
         return self._demand(keys, threshold, (fastest[..., -1] < threshold) | is_lost.any(axis=-1))
+
+    @property
+    def grows_in_place(self) -> bool:
+        """Whether the shortest waves grow somewhere, and do not travel off to where they decay."""
+        last, is_limit = self._roots[:, :, -1], ~np.isnan(self.limits)
+        least = np.where(is_limit, 0.0, TRAVELLING * np.abs(last)) + NOISE * self._unit
+        return bool((last.real > least).any())
 
     def _demand(self, keys: Array, threshold: float, endless: Array) -> Demand:
         best = keys.min(axis=-1)

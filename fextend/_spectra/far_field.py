@@ -5,6 +5,7 @@ import numpy as np
 from fextend._discrete.mesh import COARSEST, Mesh
 from fextend._refine.truncation import landmarks, plain_mesh
 from fextend._spectra import meshes
+from fextend._spectra.boundary import layers
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.pencil import LinearProblem
 from fextend._spectra.selection import Request, Selection, select
@@ -35,6 +36,11 @@ def natural_mesh(problem: LinearProblem, n: int) -> Mesh:
         last, level = level, contrast(reach)
         if not is_steep and level <= 2 * last:  # The coefficients level off.
             break
+    if not level:  # Only a condition can give a length.
+        pencil = problem.on(plain_mesh(model, COARSEST, (first, first), rough=True))
+        rates = [layer.rate for layer in layers(pencil, np.geomspace(1e-15, 1e15, 91))]
+        if rates and (len(landmarks(model)) == 1 or min(rates) * first < 1):
+            first = STRIDE / min(rates)
     return plain_mesh(model, n, (first, first))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from fextend._clock import OutOfTime
 from fextend._results.solution import Solution
 from fextend._results.solutions import SearchReport, Solutions, StopReason
+from fextend._results.spectra import Modes
 from fextend._search.options import Options
 from fextend._spectra.account import counted, shortfalls, why_fewer
 from fextend._spectra.amplitude import Scaling, scalings
@@ -43,7 +44,7 @@ def solve_eigenproblem(
             "With no amplitude condition, a guess, n or basis cannot be used. Add one, such as "
             "u.diff()(a) - 1, or choose the modes with fx.eigs(problem, k, sigma=...)."
         )
-    guesses = len(guess) if isinstance(guess, list | Solutions) else int(guess is not None)
+    guesses = len(guess) if isinstance(guess, list | Solutions | Modes) else int(guess is not None)
     first = search(guess, min(guesses, most or guesses)) if guesses else None
     if first is not None and (len(first) == most or first.stop_reason in _CUT_SHORT):
         return first

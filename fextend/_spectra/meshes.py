@@ -8,8 +8,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import fft
 
 from fextend._discrete.mesh import RESOLUTIONS, Mesh, resolution_above
+from fextend._statement.model import Model
 from fextend._types import Array
 
 # The resolution of graded panels, the most for several panels, and the most for one.
@@ -24,6 +27,8 @@ GRADING, MOST_LEVELS = 6.0, 8
 LEAST_ULPS, LEAST_WIDTH = 2e3, 1e-40
 # A residual this far below the largest may only be its echo.
 ECHO = 1e-3
+# A coefficient is sampled at so many points, and a mesh must follow it to this share of its range.
+SAMPLES, BUMP = 2048, 1e-2
 
 
 def richer(mesh: Mesh, ends: Array) -> Mesh:
@@ -39,6 +44,27 @@ def longer(mesh: Mesh, factors: Array, ratio: float = 4.0) -> Mesh:
             steps = math.ceil(math.log(factor, ratio) - 1e-9)
             cuts += [*mesh.centre + (edge - mesh.centre) * np.geomspace(1, factor, steps + 1)[1:]]
     return mesh.cut(cuts) if cuts else mesh
+
+
+def showing_coefficients(mesh: Mesh, model: Model) -> Mesh:
+    """Return a mesh whose grid sees each bump of a coefficient, since a mode may live in one."""
+    ends = [point for point in model.problem.domain if math.isfinite(point)]
+    for _ in range(0 if model.is_autonomous else MOST_LEVELS):
+        count = max(4 * mesh.n, SAMPLES // mesh.panels)
+        x, edges = mesh.points(chebyshev.chebpts1(count)), mesh.edges[:, None]
+        is_rough = np.zeros(mesh.panels, dtype=bool)
+        for leaf, values in model.functions_of_x(x, edges[:-1], edges[1:], mesh.n).items():
+            if leaf[0] == "coefficient" and not leaf[2] and np.isfinite(values).all():
+                terms = np.abs(fft.dct(values + 0.0))
+                # A singular end is for the residual to judge.
+                is_singular = np.isin(x.flat[np.abs(values).argmax()], x[[0, -1], [0, -1]])
+                if not (ends and is_singular):
+                    tails = terms[:, 2 * mesh.n :].max(axis=1)
+                    is_rough |= tails > BUMP * terms[:, 1:].max() + 1e-12 * terms.max()
+        if not is_rough.any():
+            break
+        mesh = _split(mesh, 1 + is_rough).with_n(min(mesh.n, 24))
+    return mesh
 
 
 def with_layer(mesh: Mesh, point: float, rate: float) -> Mesh:

@@ -182,7 +182,7 @@ def _choose(
         unbound,
         dispersion.is_level,
         is_continuous,
-        bool(growth and growth.endless),
+        request.growing and dispersion.grows_in_place,
         shift,
     )
 

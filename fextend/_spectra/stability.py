@@ -76,7 +76,7 @@ def stability(problem: BVP, solution: Solution, k: int = 6, *, tol: float = 1e-1
                 "The solution does not solve this problem. Pass the problem that it came from, "
                 "or solve this one with it as the guess."
             )
-        tol = max(tol, 10 * find.error)
+        tol = max(tol, 100 * find.error)
         outcome = leading_modes(model, find, int(k), tol)
         estimates, ordering = outcome.estimates, outcome.request.ordering
         estimates = estimates[estimates.is_credible]

@@ -162,6 +162,22 @@ def test_a_well_has_only_its_bound_states():
     assert modes[0](np.array([0.5, inf])) == pytest.approx([0.75**0.5 / np.cosh(0.5) ** 2, 0])
 
 
+@pytest.mark.parametrize("rate", [1e-8, 1e9])
+def test_a_condition_binds_a_mode_of_any_width(rate):
+    surface = problem(string, lambda u: [u.diff()(0) + rate * u(0), u(inf)], (0, inf))
+    assert fx.eigs(surface, k=1).eigenvalues / rate**2 == pytest.approx([-1], rel=1e-10)
+
+
+def test_every_copy_of_an_eigenvalue_is_found_in_a_large_system():
+    modes = fx.eigs(problem(string, pinned, sizes={"u": 24}), k=10)
+    assert modes.eigenvalues == pytest.approx([pi**2] * 10)
+
+
+def test_a_second_well_far_from_the_first_has_its_modes_too():
+    modes = fx.eigs(well(lambda x: -2 / np.cosh(x) ** 2 - 6 / np.cosh(x - 200) ** 2), k=1)
+    assert modes.eigenvalues == pytest.approx([-4])
+
+
 def test_a_continuous_spectrum_on_a_finite_domain_has_no_modes():
     modes = fx.eigs(problem(lambda x, u, lam: (x - lam) * (u.diff(2) - u), pinned))
     assert not modes

@@ -97,7 +97,7 @@ def test_short_waves_that_grow_are_seen_behind_neutral_ones():
         (fx.BVP(lambda x, u: u.diff(2) + u.dt(), pinned, (0, 1)), "infinitely many"),
         (
             fx.BVP(lambda x, u: u.diff(4) - 0.1 * u.dt() + u.dt(2), hinged, (0, 1)),
-            "infinitely many",
+            "More modes may grow",
         ),
         (
             fx.BVP(
@@ -121,6 +121,13 @@ def test_growth_that_cannot_be_counted_is_still_unstable(problem, words):
     solutions = fx.solve(problem, (0.0,) * len(problem.unknowns), max_solutions=1)
     assert solutions[0].unstable
     assert words in solutions.message
+
+
+def test_waves_that_gain_in_one_place_may_lose_more_in_another():
+    ring = fx.BVP(lambda x, u: u.dt() + u.diff() + (4 * x - 1) * u, lambda u: [u(0) - u(1)], (0, 1))
+    spectrum = about(ring)
+    assert spectrum.eigenvalues == pytest.approx(-1 + 2j * pi * np.array([0, 1, -1]))
+    assert spectrum.stable
 
 
 def test_a_constraint_changes_nothing():
