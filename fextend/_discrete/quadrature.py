@@ -32,6 +32,8 @@ NARROWEST, NARROWEST_SINGULAR = 2.0**10, 2.0**20
 MOST_HALVINGS = 120
 # Targets are taken in parts of about this many kernel values, which may grow so much by halving.
 PART, MOST_GROWTH = 2**16, 256
+# In a panel this much smaller than the domain, no feature hides between the grid's points.
+SMALL_PANEL = 0.01
 # Refinement leaves most panels as they were, so this many blocks of weights are kept for a kernel.
 KEPT_BLOCKS = 2000
 
@@ -54,50 +56,47 @@ def operator_matrices(
     for kernel, k in {leaf[2:] for leaf in leaves}:
         function = partial(model.kernel_values, kernel)
         known = _KNOWN.setdefault(model, {}).setdefault(kernel, {})
-        targets = mesh.nodes if k else x
-        shared[kernel, k] = kernel_weights(function, kernel.is_volterra, mesh, targets, known)
-        if k:  # The kernel is a black box, but the term is as smooth as the solution.
-            s = 2 * (x - mesh.edges[panels, None]) / mesh.widths[panels, None] - 1
-            derivative = _interpolation(mesh, panels.repeat(x.shape[1]), s.ravel(), k)
-            shared[kernel, k] = derivative @ shared[kernel, k]
+        weights = partial(kernel_weights, function, kernel.is_volterra, mesh, known=known)
+        rows = []
+        for points, panel in zip(x, panels, strict=True):
+            is_small = mesh.widths[panel] < SMALL_PANEL * mesh.length
+            if k or (is_small and len(points) > mesh.nodes.shape[1]):
+                # The kernel is a black box, but the term is as smooth as the solution.
+                rows.append(_interpolation(mesh, panel, points, k) @ weights(mesh.nodes[panel]))
+            else:
+                rows.append(weights(points))
+        shared[kernel, k] = np.concatenate(rows)
     return {leaf: shared[leaf[2:]] for leaf in leaves}
 
 
 def kernel_weights(
     kernel: KernelFunction, is_volterra: bool, mesh: Mesh, x: Array, known: dict[Any, Array]
 ) -> Array:
-    """Return the matrix that takes f on the grid to ∫ K(x, y) f(y) dy at some rows of points x.
+    """Return the matrix that takes f on the grid to ∫ K(x, y) f(y) dy at some points x.
 
-    ``known`` holds the blocks of earlier calls, one for each row of x and panel.
+    ``known`` holds the blocks of earlier calls, one for each x and panel.
     """
-    edges, rows = mesh.edges.tolist(), []
-    for points in x:
-        common = mesh.n, edges[0], edges[-1], points.tobytes()
-        keys = [(*common, *ends) for ends in pairwise(edges)]
-        blocks = {key: block for key in keys if (block := known.get(key)) is not None}
-        if new := [panel for panel, key in enumerate(keys) if key not in blocks]:
-            parts = min(len(points), 1 + len(points) * len(new) * mesh.nodes.shape[1] // PART)
-            weights = np.concatenate(
-                [
-                    _on_panels(kernel, is_volterra, mesh, new, p)
-                    for p in np.array_split(points, parts)
-                ]
-            )
-            blocks |= {keys[panel]: weights[:, j] for j, panel in enumerate(new)}
-            if len(known) > KEPT_BLOCKS:
-                known.clear()
-            known |= blocks
-        rows.append(np.hstack([blocks[key] for key in keys]))
-    return np.concatenate(rows)
+    edges = mesh.edges.tolist()
+    common = mesh.n, edges[0], edges[-1], x.tobytes()
+    keys = [(*common, *ends) for ends in pairwise(edges)]
+    blocks = {key: block for key in keys if (block := known.get(key)) is not None}
+    if new := [panel for panel, key in enumerate(keys) if key not in blocks]:
+        parts = np.array_split(x, min(len(x), 1 + len(x) * len(new) * mesh.nodes.shape[1] // PART))
+        weights = np.concatenate([_on_panels(kernel, is_volterra, mesh, new, p) for p in parts])
+        blocks |= {keys[panel]: weights[:, j] for j, panel in enumerate(new)}
+        if len(known) > KEPT_BLOCKS:
+            known.clear()
+        known |= blocks
+    return np.hstack([blocks[key] for key in keys])
 
 
-def _interpolation(mesh: Mesh, panels: Array, s: Array, k: int) -> Array:
-    """Return the matrix that takes values on the grid to their k-th derivative at some places."""
-    series = legendre.legder(_rule(mesh.n).to_series.T, k)
-    matrix = np.zeros((len(s), *mesh.nodes.shape))
-    stretch = (2 / mesh.widths[panels, None]) ** k
-    matrix[np.arange(len(s)), panels] = legendre.legvander(s, len(series) - 1) @ series * stretch
-    return matrix.reshape(len(s), -1)
+def _interpolation(mesh: Mesh, panel: int, x: Array, k: int) -> Array:
+    """Return the matrix that takes values on a panel's grid to their k-th derivative at x."""
+    stretch = 2 / mesh.widths[panel]
+    series = legendre.legder(_rule(mesh.n).to_series.T, k, stretch)
+    return np.asarray(
+        legendre.legvander((x - mesh.edges[panel]) * stretch - 1, len(series) - 1) @ series
+    )
 
 
 def _on_panels(

@@ -33,11 +33,12 @@ class Passes:
         At a strong singularity more modes gain so little that they show only part of the error.
         """
         last, self.last = self.last, verdict
-        if last is None or not last.error / 10 < verdict.error < last.error < UNRESOLVED:
+        if last is None or not last.error / 100 < verdict.error < last.error < UNRESOLVED:
             return verdict
         x = verdict.mesh.points(np.linspace(-1, 1, 9))
         changes = np.abs(verdict.state.functions(x) - last.state.functions(x)).max(axis=(1, 2))
-        understatement = float((changes / last.sizes[: len(changes)]).max()) / last.error
+        expected = max(last.error - verdict.error, last.error / 2)
+        understatement = float((changes / last.sizes[: len(changes)]).max()) / expected
         return replace(verdict, errors=verdict.errors * max(understatement, 1.0))
 
     def goes_on(self, verdict: Verdict) -> bool:

@@ -59,7 +59,7 @@ def clipped(x):
 )
 def test_the_weights_integrate_a_kernel_however_sharp(kernel, is_volterra, image, error):
     with numerics():
-        values = kernel_weights(kernel, is_volterra, MESH, X[None], {}) @ MESH.nodes.ravel()
+        values = kernel_weights(kernel, is_volterra, MESH, X, {}) @ MESH.nodes.ravel()
     assert values == pytest.approx(image(X), abs=error, rel=0)
 
 
@@ -71,11 +71,11 @@ def test_kept_weights_are_those_that_would_be_computed_afresh():
         return abs(x - y) ** -0.5
 
     with numerics():
-        kernel_weights(kernel, False, MESH, MESH.nodes, known)
+        kernel_weights(kernel, False, MESH, X, known)
         samples.clear()
-        kept, spent = kernel_weights(kernel, False, finer, finer.nodes, known), sum(samples)
+        kept, spent = kernel_weights(kernel, False, finer, X, known), sum(samples)
         samples.clear()
-        assert kept == pytest.approx(kernel_weights(kernel, False, finer, finer.nodes, {}), 1e-13)
+        assert kept == pytest.approx(kernel_weights(kernel, False, finer, X, {}), 1e-13)
     assert spent < 0.7 * sum(samples)
 
 
