@@ -13,6 +13,7 @@ import numpy as np
 
 from fextend._clock import Deadline
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.quadrature import share_weights
 from fextend._discrete.space import State
 from fextend._refine.outcome import Find
 from fextend._refine.refine import Refiner
@@ -164,9 +165,11 @@ class Family:
         models, values = self._memory.models, (float(value), *other)
         try:
             if values not in models:
-                if len(models) > 200:  # It is the last few values that steps return to.
-                    models.clear()
-                models[values] = Model(self.problem, dict(zip(self.names, values, strict=True)))
+                model = Model(self.problem, dict(zip(self.names, values, strict=True)))
+                share_weights(next(reversed(models.values()), model), model)
+                if len(models) >= 128:  # It is the last few values that steps return to.
+                    del models[next(iter(models))]
+                models[values] = model
             return models[values]
         except (ArithmeticError, TypeError, ValueError) as error:
             if self.low < value < self.high and not other:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fextend._continuation.arc import TURN, Arc, is_brisk
 from fextend._continuation.augmented import system_near
+from fextend._continuation.corners import round_corner
 from fextend._continuation.crossings import ratios
 from fextend._continuation.endings import at_the_end, is_blowing_up, is_lingering
 from fextend._continuation.extended import (
@@ -84,11 +85,15 @@ class Stepper:
                     "A step of %.1e from %s = %.10g failed", step, family.name, value, exc_info=True
                 )
                 step, failures = step / 2.5, failures + 1
-                if step < SAME_POINT / 100 or failures > PATIENCE:
+                if step > SAME_POINT / 100 and failures <= PATIENCE:
+                    continue
+                try:
+                    here, turn = self._round_corner(here), 0.0
+                    step, failures = COINCIDENT, 0
+                except StepFailure:
                     unresolved = isinstance(failure, Unresolved)
                     self._give_up(BranchEnd.LOST_RESOLUTION if unresolved else BranchEnd.STALLED)
                     return
-                continue
             if self.end is not BranchEnd.UNFINISHED:
                 return
             if is_blowing_up(family, self.points) or is_lingering(family, self.points):
@@ -133,6 +138,22 @@ class Stepper:
                 self.end = BranchEnd.CLOSED if closes else BranchEnd.RANGE
                 break
         return here
+
+    def _round_corner(self, here: Position) -> Position:
+        family, system, points = self.family, here.system, self.points
+        if family.kind is not Kind.REGULAR:
+            raise StepFailure
+        corner, past, ray = round_corner(system, here.y, here.linear.tangent)
+        corner, past = (with_stability(family, point) for point in (self._snapped(corner), past))
+        there = self._position(past, system.direction(ray))
+        # The steps that closed in on it show nothing, and would spoil interpolation.
+        while len(points) > 1 and length(system.place(points[-1]) - here.y) < COINCIDENT:
+            if points[-1].kind is not Kind.REGULAR:
+                break
+            points.pop()
+        points += [point for point in (corner, past) if family.includes(point.value)]
+        self.end, self._behind = (self.end if points[-1] is past else BranchEnd.RANGE), None
+        return there
 
     def _kept(self, point: Point) -> Point:
         return point if len(self.points) % 6 or point.extras else lightened(self.family, point)

@@ -69,6 +69,14 @@ def operator_matrices(
     return {leaf: shared[leaf[2:]] for leaf in leaves}
 
 
+def share_weights(source: Model, model: Model) -> None:
+    """Let a model use another's weights, for each kernel that their parameters do not enter."""
+    for kernel in {leaf[2] for leaf in model.program.operators if model.program is source.program}:
+        if model.has_kernel_of(source, kernel):
+            known = _KNOWN.setdefault(source, {}).setdefault(kernel, {})
+            _KNOWN.setdefault(model, {})[kernel] = known
+
+
 def kernel_weights(
     kernel: KernelFunction, is_volterra: bool, mesh: Mesh, x: Array, known: dict[Any, Array]
 ) -> Array:

@@ -1,6 +1,7 @@
 """The kernels K(x, y) of integral operators."""
 
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,20 @@ def add_operator(
     recording.kernels.append(kernel)
     entry = ("operator", operand, len(recording.kernels) - 1, is_volterra, np.iscomplexobj(values))
     return recording.add(entry, True, size)
+
+
+def is_same_kernel(one: Callable[..., Any], other: Callable[..., Any], x: Array) -> bool:
+    """Whether two kernels are the same code around the same objects, and agree at some points."""
+
+    def parts(kernel: Any) -> list[Any]:
+        if not isinstance(kernel, FunctionType) or kernel.__kwdefaults__:
+            return [kernel]
+        cells = [cell.cell_contents for cell in kernel.__closure__ or ()]
+        return [kernel.__code__, *(kernel.__defaults__ or ()), *cells]
+
+    return [*map(id, parts(one))] == [*map(id, parts(other))] and np.array_equal(
+        sample_kernel(one, x[1:], x[:-1]), sample_kernel(other, x[1:], x[:-1])
+    )
 
 
 def sample_kernel(kernel: Callable[..., Any], x: Array, y: Array) -> Array:

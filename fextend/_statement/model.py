@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from fextend._statement.calls import Call, RecordedCall
 from fextend._statement.edges import Edges, find_edges
 from fextend._statement.faithfulness import check_faithful
-from fextend._statement.integral_kernels import sample_kernel
+from fextend._statement.integral_kernels import is_same_kernel, sample_kernel
 from fextend._statement.linearity import Eigenproblem, eigenproblem
 from fextend._statement.outline import outline
 from fextend._statement.scan import find_span
@@ -187,6 +187,15 @@ class Model:
         recording = (self._bc if kernel.side == "bc" else self._equation).recording
         values = sample_kernel(recording.kernels[kernel.slot], x, y)
         return values.imag if kernel.is_imaginary else values.real
+
+    def has_kernel_of(self, other: "Model", kernel: IntegralKernel) -> bool:
+        """Whether a kernel is the same in a model of this program at other parameters."""
+        if kernel.slot is None:
+            return True
+        one, two = (
+            (m._bc if kernel.side == "bc" else m._equation).recording for m in (self, other)
+        )
+        return is_same_kernel(one.kernels[kernel.slot], two.kernels[kernel.slot], one.x.ravel())
 
     def _differentiate(self, leaf: Leaf, x: Array, left: Array, right: Array, degree: int) -> Array:
         from scipy import fft  # Slow to import, and most problems do without.

@@ -336,6 +336,54 @@ def test_no_solution_is_an_empty_diagram_that_says_so(traced):
     assert diagram.plot().texts[0].get_text() == "No branch was found"
 
 
+def test_a_fold_at_a_kink_of_a_table(traced):
+    def equation(x, u, p):
+        return u.diff(2) + p - np.interp(u, [-5, 1, 5], [-5, 1, -1])
+
+    diagram = traced(equation, (0.5, 2), insulated)
+    assert ends(diagram) == [("range", "range")]
+    assert_allclose(values(diagram.folds), [1], rtol=1e-11)
+    assert_allclose(sorted(u(0.3) for u in diagram.at(0.9999)), [0.9999, 1.0002], rtol=1e-10)
+
+
+def test_a_kernel_may_hold_the_parameter(traced):
+    diagram = traced(
+        lambda x, u, p: u - 1 - u.integral(kernel=lambda x, y: p + 0 * x), (0.1, 0.3), lambda u: []
+    )
+    (branch,) = diagram.branches
+    assert_allclose([u(0.4) for u in branch], 1 / (1 - branch.values), rtol=1e-10)
+
+
+def test_an_integral_equation_has_bratus_fold(traced):
+    def green(x, y):
+        return np.minimum(x, y) * (1 - np.maximum(x, y))
+
+    diagram = traced(
+        lambda x, u, p: u - p * np.exp(u).integral(kernel=green), (3.4, 4), lambda u: []
+    )
+    assert_allclose(values(diagram.folds), [BRATU_FOLD], rtol=1e-11)
+
+
+def test_a_point_source_ignites_at_an_interface(traced):
+    def conditions(u, p):
+        (left, right), slope = (u(0.5, side=side) for side in ("left", "right")), u.diff()
+        jump = slope(0.5, side="right") - slope(0.5, side="left")
+        return [u(0), u(1), left - right, jump + p * np.exp(left)]
+
+    diagram = traced(lambda x, u: u.diff(2), (1.4, 1.5), conditions)
+    assert_allclose(values(diagram.folds), [4 / np.e], rtol=1e-11)
+
+
+def test_an_algebraic_constraint_keeps_the_fold_and_its_stability(traced):
+    diagram = traced(
+        lambda x, u, v, p: [u.diff(2) + p * v - u.dt(), np.log(v) - u],
+        (3.4, 4),
+        lambda u, v: [u(0), u(1)],
+    )
+    assert_allclose(values(diagram.folds), [BRATU_FOLD], rtol=1e-11)
+    assert [s.unstable for s in diagram.at(3.45)] == [0, 1]
+
+
 def test_the_parameter_may_move_an_end(traced):
     diagram = traced(
         lambda x, u: u.diff(2) + np.exp(u), (1.5, 2), lambda u, p: [u(0), u(p)], lambda p: (0, p)
