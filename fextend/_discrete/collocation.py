@@ -1,6 +1,7 @@
 """A problem's rows evaluated on a mesh, in the user's own units."""
 
 import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.points import NonlocalPoints, Points, call, spread
 from fextend._discrete.quadrature import operator_matrices
-from fextend._discrete.tabulation import INSET, tabulate
-from fextend._fourier_extension.reduced import probe_nodes
+from fextend._discrete.tabulation import INSET, Jets, tabulate
+from fextend._fourier_extension.reduced import grid, probe_nodes, tabulated
 from fextend._statement.model import Model
 from fextend._symbolic.graph import Leaf
 from fextend._types import Array
@@ -36,6 +37,7 @@ class Collocation:
     """
 
     def __init__(self, model: Model, mesh: Mesh, viscosity: float = 1.0) -> None:
+        model = model if mesh.switches is None else model.frozen
         self.model, self.mesh, self.viscosity = model, mesh, viscosity
         self.program = program = model.program
         self.tabulation = tabulation = tabulate(program, mesh, viscosity)
@@ -59,6 +61,7 @@ class Collocation:
 
     def with_model(self, model: Model) -> "Collocation":
         """Return the collocation of the same problem at other values of its parameters."""
+        model = model if self.mesh.switches is None else model.frozen
         if model.program is not self.program or self.program.operators:
             return Collocation(model, self.mesh, self.viscosity)
         other = copy.copy(self)
@@ -152,6 +155,19 @@ class Collocation:
             return self._with_operators(probe, probe.x, self.program.pointwise.unknowns, self.grid)
         return probe
 
+    def at(self, s: Array, leaves: list[Leaf]) -> Points:
+        """Return some places of [−1, 1] in each panel, with any of the program's leaves."""
+        x, basis = self.mesh.points(s), partial(tabulated, self.mesh.n, nodes=s)
+        inset = INSET * (np.abs(x) + self.mesh.widths[:, None]) * np.trunc(s)
+        jets = Jets(
+            self.space, [leaf for leaf in leaves if leaf[0] == "jet"], basis, self.viscosity
+        )
+        points = Points(x, self._fixed(x - inset), jets)
+        points.fixed.update({k: v for k, v in self.grid.fixed.items() if k[0] == "at"})
+        return (
+            self._with_operators(points, x, leaves, self.grid) if self.program.operators else points
+        )
+
     def _with_operators(
         self, points: Points, x: Array, leaves: list[Leaf], grid: Points | None
     ) -> Points:
@@ -167,7 +183,10 @@ class Collocation:
         edges = self.mesh.edges[:, None]
         left, right = edges[:-1][panels], edges[1:][panels]
         degree = 2 * self.mesh.n + 24
-        return self.model.constants | self.model.functions_of_x(x, left, right, degree)
+        fixed = self.model.constants | self.model.functions_of_x(x, left, right, degree)
+        if self.mesh.switches is not None:
+            fixed |= self.mesh.switches.inputs(x, left, right, len(grid(self.mesh.n).nodes))
+        return fixed
 
     def _fix_point_values(self) -> None:
         for leaf in self.tabulation.coefficient_leaves:

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from fextend._discrete.switch_points import SwitchPoints
 from fextend._fourier_extension.reduced import grid
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
@@ -37,13 +38,15 @@ class Mesh:
     """Panels between ``edges``, each with a Fourier extension of modes −n..n.
 
     ``length`` is the domain's length. An infinite domain is cut off at the outer edges; then
-    ``length`` is that of the part around ``centre`` where the solution takes shape.
+    ``length`` is that of the part around ``centre`` where the solution takes shape. A mesh with
+    ``switches`` belongs to one solution of a problem that has some, and to those near it.
     """
 
     edges: Array
     n: int
     centre: float
     length: float
+    switches: SwitchPoints | None = None
 
     @property
     def panels(self) -> int:
@@ -96,7 +99,7 @@ class Mesh:
         """Return the same panels at another resolution."""
         if self.panels == 1:
             return _one_panel_with_n(self, n)
-        return Mesh(self.edges, n, self.centre, self.length)
+        return Mesh(self.edges, n, self.centre, self.length, self.switches)
 
     def in_panels(self) -> "Mesh":
         """Return even panels of the usual resolution that hold what this mesh's modes do."""
@@ -118,7 +121,7 @@ def one_panel(start: float, end: float, n: int, centre: float) -> Mesh:
 
 @lru_cache(maxsize=64)
 def _one_panel_with_n(mesh: Mesh, n: int) -> Mesh:
-    return Mesh(mesh.edges, n, mesh.centre, mesh.length)
+    return Mesh(mesh.edges, n, mesh.centre, mesh.length, mesh.switches)
 
 
 @lru_cache(maxsize=128)

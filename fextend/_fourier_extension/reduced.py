@@ -92,7 +92,7 @@ def modes(n: int, order: int) -> Modes:
 def embedding(n: int, order: int, richer: int) -> Array:
     """Return the matrix that takes a row of coefficients to a basis with more modes."""
     nodes = grid(richer).nodes
-    derivatives = np.vstack([_tabulate(n, order, k, nodes) for k in range(order + 1)])
+    derivatives = np.vstack([tabulated(n, order, k, nodes) for k in range(order + 1)])
     return np.asarray(derivatives.T @ modes(richer, order).from_derivatives)
 
 
@@ -100,13 +100,13 @@ def embedding(n: int, order: int, richer: int) -> Array:
 def on_grid(n: int, order: int, k: int, points: int | None = None) -> Array:
     """Return the k-th derivative of the basis on its grid, or on ``probe_nodes(points)``."""
     nodes = grid(n).nodes if points is None else probe_nodes(points)
-    return _tabulate(n, order, k, nodes)
+    return tabulated(n, order, k, nodes)
 
 
 @lru_cache(maxsize=1024)
 def at_point(n: int, order: int, k: int, s: float) -> Array:
     """Return the k-th derivative of the basis at one point."""
-    return np.asarray(_tabulate(n, order, k, np.array([s]))[0])
+    return np.asarray(tabulated(n, order, k, np.array([s]))[0])
 
 
 @lru_cache(maxsize=16)
@@ -116,7 +116,8 @@ def probe_nodes(points: int) -> Array:
     return np.concatenate([[-1 + 1e-4], inner, [1 - 1e-4]])
 
 
-def _tabulate(n: int, order: int, k: int, nodes: Array) -> Array:
+def tabulated(n: int, order: int, k: int, nodes: Array) -> Array:
+    """Return the k-th derivative of the basis at any points."""
     series = chebyshev.chebder(modes(n, order).series, k)
     return np.asarray(chebyshev.chebvander(nodes, len(series) - 1) @ series)
 

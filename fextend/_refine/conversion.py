@@ -7,6 +7,7 @@ import numpy as np
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.space import State
 from fextend._refine.outcome import Find
+from fextend._refine.switches import with_switch_points
 from fextend._refine.truncation import plain_mesh
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
@@ -69,9 +70,9 @@ def as_find(model: Model, solution: Solution, tol: float) -> Find:
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
     # A solution keeps its own verdict, whatever size its error was relative to.
     sizes = np.maximum(sizes, errors / tol * solution.resolved * (1 + 1e-9))
-    return Find(
-        State(functions, scalars), mesh, errors, sizes, solution.residual, solution.isolated, ()
-    )
+    state = State(functions, scalars)
+    find = Find(state, mesh, errors, sizes, solution.residual, solution.isolated, ())
+    return with_switch_points(model, find)
 
 
 def simplicity(model: Model, find: Find) -> tuple[float, ...]:

@@ -91,7 +91,8 @@ def _has_strayed(model: Model, find: Find, coarse: Find) -> bool:
 
 
 def plain_panels(model: Model, find: Find, n: int) -> Mesh:
-    """Return panels between the breakpoints. An infinite domain keeps the panels that it has."""
+    """Return panels between breakpoints and switch points. An infinite domain keeps its own."""
     if truncation.is_infinite(model):
         return find.mesh.with_n(n)
-    return truncation.plain_mesh(model, n)
+    mesh, switches = truncation.plain_mesh(model, n), find.mesh.switches
+    return mesh if switches is None else replace(mesh.cut(switches.x), switches=switches)

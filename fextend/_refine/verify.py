@@ -120,10 +120,12 @@ def hops_between_roots(verdict: Verdict) -> bool:
     orders = model.program.orders
     if model.program.is_linear:
         return False
+    switches = verdict.mesh.switches
+    allowed = [*model.breakpoints, *([] if switches is None else switches.x)]
     for i in {*model.program.implicit, *(i for i, order in enumerate(orders) if not order)}:
         series = functions.select(slice(i, i + 1)).diff(orders[i]).series[0]
         lefts, rights = series @ (-1.0) ** np.arange(series.shape[1]), series.sum(axis=1)
-        jumps = np.abs(rights[:-1] - lefts[1:])[~np.isin(functions.edges[1:-1], model.breakpoints)]
+        jumps = np.abs(rights[:-1] - lefts[1:])[~np.isin(functions.edges[1:-1], allowed)]
         size = np.abs(series).max() if orders[i] else verdict.sizes[i]
         if max(verdict.residual, jumps.max(initial=0) / size) > HOP:
             return True
@@ -150,7 +152,7 @@ def _extremes(series: Array, n: int) -> Array:
 
 @lru_cache(maxsize=64)
 def _chebyshev_extrema(terms: int, n: int) -> Array:
-    return np.cos(np.outer(np.arange(terms), np.linspace(0, np.pi, 2 * n + 1)))
+    return np.asarray(np.cos(np.outer(np.arange(terms), np.linspace(0, np.pi, 2 * n + 1))))
 
 
 def _probe(system: System, z: Array) -> tuple[Array, Array]:

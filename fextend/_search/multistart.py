@@ -20,6 +20,7 @@ from fextend._discrete.linear import softest_direction
 from fextend._discrete.size import step_cost
 from fextend._discrete.system import System
 from fextend._refine.outcome import Flaw, Miss
+from fextend._refine.switches import smoothed
 from fextend._refine.verify import largest_residual
 from fextend._results.solutions import StopReason
 from fextend._search.coarse import DISCARDED, CoarseProblem
@@ -67,7 +68,7 @@ class Multistart:
         self.tally = tally = collector.tally
         self.reason = StopReason.SATURATED
         self._collector, self._options = collector, options
-        coarse = CoarseProblem.on(tally.model, scales, scales.mesh, collector.periods)
+        coarse = CoarseProblem.on(smoothed(tally.model), scales, scales.mesh, collector.periods)
         self._coarsening = Coarsening(coarse, tally)
         self._rounds = self._ranked = self._fruitless = 0
         self._work, self._sizes = 0.0, list[float]()

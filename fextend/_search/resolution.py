@@ -62,5 +62,17 @@ def raised(program: Program, mesh: Mesh) -> Mesh:
 
 
 def _lacking(finds: Sequence[Find], scales: Array, mesh: Mesh) -> Callable[[Mesh], Array]:
-    curves = [(find.state.functions, np.maximum(scales, find.sizes)) for find in finds]
+    curves = [
+        (find.state.functions, np.maximum(scales, find.sizes) * _slack(find)) for find in finds
+    ]
     return lacking_panels(curves, mesh, ACCURACY)
+
+
+def _slack(find: Find) -> Array | float:
+    """The search smooths switches, so it need not hold their kinks closely, nor jumps at all."""
+    points, functions = find.mesh.switches, find.state.functions
+    if points is None or not len(points.x):
+        return 1.0
+    jumps = np.abs(functions(points.x, "left") - functions(points.x)).max(axis=1)
+    jumps = np.append(jumps, 0 * find.state.scalars) > ACCURACY * find.sizes
+    return np.where(jumps, np.inf, ACCURACY**-0.5)

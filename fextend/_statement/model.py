@@ -20,6 +20,7 @@ from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.lowering import IntegralKernel
 from fextend._symbolic.program import Program, compile_program, eigenvalue_term
+from fextend._symbolic.switches import WIDTH
 from fextend._types import EPSILON, Array
 
 # The user's functions are first called at a prime number of points, which is unlikely to be the
@@ -33,6 +34,8 @@ class Model:
     The kernels of ``program`` take a dictionary of inputs: ``constants``, the result of
     ``functions_of_x``, and the values of the unknown leaves.
     """
+
+    _sharp: "Model"  # What a smoothed model was made from.
 
     def __init__(
         self, problem: Statement, parameters: Mapping[str, Any] | None = None, check: bool = False
@@ -76,7 +79,29 @@ class Model:
         self.is_autonomous &= not program.operators
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if WIDTH in self.constants:
+            return Model.smoothed, (self._sharp, self.constants[WIDTH])
         return Model, (self.problem, self.parameters)
+
+    def smoothed(self, width: float) -> "Model":
+        """Return the model with each jump spread over a share of its argument's range."""
+        twin = self._twin(self.program.smoothed)
+        twin.constants, twin._sharp = self.constants | {WIDTH: width}, self
+        return twin
+
+    @cached_property
+    def frozen(self) -> "Model":
+        """The model that takes the sides of its switches from a mesh."""
+        is_smooth = self.program.switching is None or self.program.is_frozen
+        return self if is_smooth else self._twin(self.program.frozen)
+
+    def _twin(self, program: Program) -> "Model":
+        twin = copy.copy(self)
+        twin._edges = self._edges
+        for derived in ("frozen", "growth_terms"):
+            vars(twin).pop(derived, None)
+        twin._use(program)
+        return twin
 
     @cached_property
     def eigenproblem(self) -> Eigenproblem | None:
@@ -91,7 +116,7 @@ class Model:
 
         Each has this model's rows and unknowns, and this model gives the term without σ.
         """
-        return tuple(map(self._with_program, self.program.growth_terms))
+        return tuple(map(self._twin, self.program.growth_terms))
 
     @cached_property
     def eigenvalue_terms(self) -> tuple["Model", ...]:
@@ -100,14 +125,9 @@ class Model:
         place, width = self.eigenproblem.amplitude, 2 if self.is_complex else 1
         without = range(0) if place is None else range(width * place, width * (place + 1))
         return tuple(
-            self._with_program(eigenvalue_term(self.program, p, without, self.is_complex))
+            self._twin(eigenvalue_term(self.program, p, without, self.is_complex))
             for p in range(self.eigenproblem.degree + 1)
         )
-
-    def _with_program(self, program: Program) -> "Model":
-        twin = copy.copy(self)
-        twin._use(program)
-        return twin
 
     def __copy__(self) -> "Model":
         twin = object.__new__(Model)

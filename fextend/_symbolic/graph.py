@@ -24,7 +24,7 @@ _LINEAR = (
     np.conjugate,
     primitives.rate,
 )
-_CHOICES = {np.maximum: np.greater_equal, np.minimum: np.less_equal}
+_CHOICES = {np.maximum: primitives.is_maximum, np.minimum: primitives.is_minimum}
 _REAL_VALUED = (np.real, np.imag, np.absolute, primitives.holds)
 
 
@@ -191,7 +191,7 @@ class Graph:
             return first.call(np.where, *slopes[1:])
         if node.function in _CHOICES:
             is_first = self.call(_CHOICES[node.function], *node.arguments)
-            return is_first.call(primitives.holds).call(np.where, *slopes)
+            return is_first.call(np.where, *slopes)
         if node.function is np.absolute and first.is_complex:
             return (first.call(primitives.phase).call(np.conjugate) * slopes[0]).call(np.real)
         terms = (

@@ -10,6 +10,7 @@ from fextend._symbolic.graph import Leaf, Node
 from fextend._symbolic.growth import steady
 from fextend._symbolic.lowering import Lowering, is_pointwise
 from fextend._symbolic.structure import Structure
+from fextend._symbolic.switches import has_jump
 
 
 def continuous_quantities(
@@ -42,7 +43,8 @@ def continuous_quantities(
 
 
 def _may_jump(node: Node) -> bool:
-    return not node.is_fixed and any(leaf[0] in ("coefficient", "x") for leaf in node.leaves)
+    varies = any(leaf[0] in ("coefficient", "x") for leaf in node.leaves)
+    return not node.is_fixed and (varies or has_jump(node))
 
 
 def _leading_jets(node: Node, orders: Sequence[int]) -> list[Leaf]:

@@ -35,6 +35,31 @@ def frozen(value: Any) -> Any:
     return value
 
 
+# The jumps that come of differentiating a kink, as apart from those that the user wrote.
+def slope_of_abs(value: Any) -> Any:
+    """Return the sign."""
+    return np.sign(value)
+
+
+def is_maximum(first: Any, second: Any) -> Any:
+    """Return 1 where the first is the maximum of the two, and 0 elsewhere."""
+    return holds(first >= second)
+
+
+def is_minimum(first: Any, second: Any) -> Any:
+    """Return 1 where the first is the minimum of the two, and 0 elsewhere."""
+    return holds(first <= second)
+
+
+KINK_SLOPES = (slope_of_abs, is_maximum, is_minimum)
+
+
+def largest(values: Any) -> Any:
+    """Return the largest magnitude over the panels and their points, for each run; never 0."""
+    axes = tuple(range(np.ndim(values))[-2:])
+    return np.maximum(np.abs(values).max(axis=axes, keepdims=True), EPSILON**8)
+
+
 def combination(*arguments: Any) -> Any:
     """Return Σ wₖvₖ, a row of a matrix product, given all the w and then all the v."""
     half = len(arguments) // 2

@@ -1,18 +1,19 @@
 """The compiled form of a problem, shared by all problems of the same structure."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fextend._symbolic import primitives
+from fextend._symbolic import primitives, switches
 from fextend._symbolic.graph import Leaf, Node, in_order, where_taken
 from fextend._symbolic.growth import growth_term, steady, time_order
 from fextend._symbolic.joins import continuous_quantities
 from fextend._symbolic.kernel import Kernel, Rows
-from fextend._symbolic.lowering import Lowering
+from fextend._symbolic.lowering import Lowering, x_derivative
 from fextend._symbolic.polynomial import coefficient
 from fextend._symbolic.structure import Structure
 from fextend._types import Array
@@ -24,6 +25,17 @@ class _Expressions(NamedTuple):
     equations: list[Node]
     conditions: list[Node]
     joins: list[Node]
+
+
+class Switching(NamedTuple):
+    """What it takes to find a program's switch points, and to see what moving them does."""
+
+    is_jump: Array  # These are as in ``Switch``: two for each, and the third for any.
+    is_root: Array
+    is_abrupt: bool
+    arguments: Kernel  # Each switch's g, and then the size of its terms.
+    # In a frozen program: the slope of each g, that of each joined quantity, and each integrand.
+    slopes: Kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +65,9 @@ class Program:
     time_order: int  # That of the highest time derivative, which is zero in all the rows above.
     unsteady: _Expressions
     lifted: frozenset[tuple[int, float]] = frozenset()  # Each unknown and point where it may jump.
+    switching: Switching | None = None
+    is_frozen: bool = False
+    power: int = 0  # That of σ, in one of the ``growth_terms``.
 
     @property
     def is_linear(self) -> bool:
@@ -71,9 +86,68 @@ class Program:
                 )
         return tuple(
             replace(
-                self, **_compiled(*([growth_term(n, p) for n in rows] for rows in self.unsteady))
+                self,
+                power=p,
+                **_compiled(*([growth_term(n, p) for n in rows] for rows in self.unsteady)),
             )
             for p in range(1, self.time_order + 1)
+        )
+
+    @cached_property
+    def smoothed(self) -> "Program":
+        """The program with its jumps spread out, and its kinks taken for smooth."""
+        found = switches.find_switches([row for rows in _at_rest(self.unsteady) for row in rows])
+        unsteady = _Expressions(
+            *([switches.smoothed(row, found) for row in rows] for rows in self.unsteady)
+        )
+        compiled = _compiled(*_at_rest(unsteady)) | {"shortfalls": Kernel([])}
+        return replace(self, switching=None, unsteady=unsteady, **compiled)
+
+    @cached_property
+    def frozen(self) -> "Program":
+        """The program for a mesh with an edge at each switch point, and a side on each panel.
+
+        The true point is at δ = −g/g' from the edge. To first order, a quantity Q that is
+        continuous there has a jump of δ·[Q'] at the edge, and an integral of f gains δ·[f]. So
+        the joins and integrands get terms in the g that "drives" the edge. They vanish when the
+        edge is in place, and let the Jacobian see it move.
+        """
+        if self.power:
+            return replace(self, power=0).frozen.growth_terms[self.power - 1]
+        found = switches.find_switches([row for rows in _at_rest(self.unsteady) for row in rows])
+        equations, conditions, joins = (
+            [switches.frozen(row, found) for row in rows] for rows in self.unsteady
+        )
+        graph, arguments = equations[0].graph, [switches.frozen(s.argument, found) for s in found]
+        jumps = [graph.leaf("drives", k) * g for k, g in enumerate(arguments) if found[k].is_jump]
+        driver, integrands = sum(jumps, graph.zero), list[Node]()
+
+        def moved(node: Node) -> Node:
+            if node.kind != "integral" or not any(
+                leaf[0] == "side" for leaf in node.leaf[1].leaves
+            ):
+                return node
+            if (integrand := steady(node.leaf[1])) not in integrands:
+                integrands.append(integrand)
+            return node.over(
+                node.leaf[1] + graph.leaf("impulse", integrands.index(integrand)) * driver
+            )
+
+        unsteady = _Expressions(
+            equations,
+            [graph.substitute(row, moved) for row in conditions],
+            [join + graph.leaf("saltation", j) * driver for j, join in enumerate(joins)],
+        )
+        arguments += [switches.frozen(switch.size, found) for switch in found]
+        slopes = [x_derivative(steady(row)) for row in (*arguments[: len(found)], *joins)]
+        slopes += integrands
+        assert self.switching is not None
+        return replace(
+            self,
+            switching=self.switching._replace(arguments=Kernel(arguments), slopes=Kernel(slopes)),
+            is_frozen=True,
+            unsteady=unsteady,
+            **_compiled(*_at_rest(unsteady), also=[*arguments, *slopes]),
         )
 
 
@@ -126,6 +200,7 @@ def compile_program(
     lifted = _lifted(conditions, width)
     freedom += sum(orders[i] for i, _ in lifted)
     conditions += [scalar - value for value, scalar in inner.items()]
+    steady_rows = steady_equations, at_rest(conditions), at_rest(joins)
     return Program(
         orders=tuple(orders),
         signature=signature,
@@ -138,15 +213,30 @@ def compile_program(
         time_order=time_order([*equations, *conditions]) if has_dt else 0,
         lifted=lifted,
         unsteady=_Expressions(equations, conditions, joins),
-        **_compiled(steady_equations, at_rest(conditions), at_rest(joins)),
+        switching=_switching([row for rows in steady_rows for row in rows]),
+        **_compiled(*steady_rows),
     )
 
 
-def _compiled(equations: list[Node], conditions: list[Node], joins: list[Node]) -> dict[str, Any]:
+def _at_rest(expressions: _Expressions) -> list[list[Node]]:
+    return [[steady(row) for row in rows] for rows in expressions]
+
+
+def _switching(rows: list[Node]) -> Switching | None:
+    if not (found := switches.find_switches(rows)):
+        return None
+    arguments, is_jump, is_root, is_abrupt = zip(*found, strict=True)
+    kernel = Kernel([*arguments, *(switch.size for switch in found)])
+    return Switching(np.array(is_jump), np.array(is_root), any(is_abrupt), kernel, Kernel([]))
+
+
+def _compiled(
+    equations: list[Node], conditions: list[Node], joins: list[Node], *, also: Sequence[Node] = ()
+) -> dict[str, Any]:
     integrals = [node.leaf for node in in_order(conditions) if node.kind == "integral"]
     pointwise = [*equations, *(leaf[1] for leaf in integrals)]
-    operators = _operators([*pointwise, *conditions, *joins])
-    everything = [*pointwise, *conditions, *joins, *(leaf[1] for leaf in operators)]
+    operators = _operators([*pointwise, *conditions, *joins, *also])
+    everything = [*pointwise, *conditions, *joins, *also, *(leaf[1] for leaf in operators)]
     stated = [*pointwise, *conditions, *(leaf[1] for leaf in operators)]
     shortfalls = [
         node.graph.call(primitives.shortfall, *node.arguments, taken)

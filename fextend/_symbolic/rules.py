@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from fextend._symbolic.primitives import (
+    KINK_SLOPES,
     Difference,
     Output,
     clamped_power,
@@ -17,6 +18,7 @@ from fextend._symbolic.primitives import (
     frozen,
     holds,
     power_slope,
+    slope_of_abs,
 )
 
 # The graph is built on these rules, which use only the arithmetic of its nodes.
@@ -31,7 +33,7 @@ _STEPS = (holds, np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.trunc, np
 def partial_derivative(node: Node, position: int) -> Node:
     """Return the derivative of a call with respect to its argument at ``position``."""
     graph, function = node.graph, node.function
-    if function in _STEPS or function is frozen or result_kind(function) == "b":
+    if function in _STEPS + KINK_SLOPES or function is frozen or result_kind(function) == "b":
         return graph.zero
     if function is combination:
         return node.arguments[position - len(node.arguments) // 2]
@@ -85,7 +87,7 @@ _RULES: dict[Any, Rule | tuple[Rule, ...]] = {
         lambda f, a, b, c: f.call(special.xlogy, a),
         lambda f, a, b, c: a.call(power_slope, b, 1),
     ),
-    np.absolute: lambda f, a: a.call(np.sign),
+    np.absolute: lambda f, a: a.call(slope_of_abs),
     np.sqrt: lambda f, a: 0.5 / f,
     np.cbrt: lambda f, a: 1 / (3 * f * f),
     np.exp: lambda f, a: f,

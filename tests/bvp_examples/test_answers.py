@@ -6,6 +6,7 @@ from scipy import integrate, optimize, special
 
 import fextend as fx
 from bvp_examples import (
+    bang_bang,
     chandrasekhar,
     heated_wall,
     kerr_slab,
@@ -90,6 +91,11 @@ def test_the_h_equation_has_both_moments_that_integrating_it_allows():
     solutions = fx.solve(chandrasekhar.h_equation, max_solutions=2, tol=1e-8)
     expected = 2 / albedo * (1 + np.array([-1, 1]) * np.sqrt(1 - albedo))
     assert sorted(h.integral() for h in solutions) == pytest.approx(expected, abs=1e-8)
+
+
+def test_bang_bang_control_takes_the_least_time():
+    (best,) = fx.solve(bang_bang.braking, bang_bang.GUESS, max_solutions=1)
+    assert best.parameters["T"] == pytest.approx(1 + np.sqrt(6), abs=1e-12)
 
 
 def test_orr_sommerfeld_has_orszags_leading_modes():
