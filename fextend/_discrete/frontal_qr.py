@@ -10,6 +10,9 @@ from fextend._discrete.panel_qr import GRAM_MARGIN, lift_zero_pivots
 from fextend._discrete.sparse_jacobian import SparseJacobian
 from fextend._types import EPSILON, Array
 
+# The normal equations serve if each pivot is this many times the margin added to it.
+CLEARANCE = 100.0
+
 
 class FrontalQR:
     """``PanelQR``'s sweep for one run, over a few unknowns at a time in place of whole panels.
@@ -100,11 +103,12 @@ def _reduced(front: Array, own: int, shift: float | None) -> Array:
     if shift is not None:
         gram = blas.dsyrk(1.0, front, trans=1)
         diagonal = gram.ravel("F")[:: width + 1]
+        margins = GRAM_MARGIN * diagonal + EPSILON**4
+        diagonal += margins
         diagonal[:own] += shift
-        diagonal[own:] += GRAM_MARGIN * diagonal[own:] + EPSILON**4
         factor, failed = lapack.dpotrf(gram, 0, 0, 1)
-        if not failed:
+        if not failed and (factor.diagonal()[:own] ** 2 > CLEARANCE * margins[:own]).all():
             return np.asarray(factor)
     factor = lapack.dgeqrf(front, 32 * width, 1)[0][:width]
-    factor[own:, own:] = np.triu(factor[own:, own:])
+    factor[own:, own:] *= np.tri(width - own, dtype=bool).T
     return np.asarray(factor)

@@ -69,14 +69,16 @@ class ArrayFunction(ABC):
 
     def _agrees(self, formula: Formula, guess: Sequence[Any], fixed: int) -> bool:
         random, compared = np.random.default_rng(0), 0
-        centre: Array = np.array(np.broadcast_arrays(*guess[fixed:]), self.dtype)
+        centre: Array = np.empty((len(guess) - fixed, *np.shape(guess[fixed])), self.dtype)
+        for row, value in enumerate(guess[fixed:]):
+            centre[row] = value
         sizes = np.abs(centre).reshape(len(centre), -1).max(axis=1)
+        count = len(sizes) - self.free
         for spread, relative in [(0.0, True), *((s, r) for s in SPREADS for r in (True, False))]:
             real, imaginary = random.standard_normal((2, *centre.shape))
             noise = real + 1j * imaginary if self.dtype is complex else real
             varied = centre + spread * (noise.T * np.where(relative & (sizes > 0), sizes, 1.0)).T
-            pairs = zip(varied, guess[fixed:], strict=True)
-            inputs = [*guess[:fixed], *(a if np.ndim(b) else a.flat[0] for a, b in pairs)]
+            inputs = [*guess[:fixed], *varied[:count], *varied.reshape(len(sizes), -1)[count:, 0]]
             try:
                 expected = self.numbers(inputs)
             except Exception:  # The code need not accept every value.
