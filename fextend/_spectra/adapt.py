@@ -17,6 +17,7 @@ from fextend._spectra.far_field import FARTHEST, bound_modes
 from fextend._spectra.limits import largest_size
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.selection import BOUND, NEAR_AXIS, Request, Selection, select
+from fextend._spectra.smoothness import check_differentiable
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,8 @@ def converge(
     """Return the wanted modes. ``noise`` is the relative error of the coefficients."""
     mesh = start.mesh if isinstance(start, Pencil) else start
     limit = largest_size(problem, mesh, request.k)
+    if problem.state is not None:
+        check_differentiable(problem.model, mesh, problem.state)
     pencil = start if isinstance(start, Pencil) else problem.on(start)
     mesh = meshes.showing_coefficients(mesh, problem.model)
     for layer in layers(pencil) if request.ordering.which else ():

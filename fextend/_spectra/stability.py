@@ -27,6 +27,9 @@ from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._workers import numerics
 
+# Counting may run past a time limit by this share of the search's time, or of a second.
+GRACE = 0.2
+
 
 def stability(problem: BVP, solution: Solution, k: int = 6, *, tol: float = 1e-10) -> Stability:
     """Return the growth rates σ of perturbations exp(σt) of a steady solution.
@@ -108,20 +111,27 @@ def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> So
     if not model.program.time_order:
         return solutions
     items, notes = list(solutions), []
+    # A search often uses all its time, and a count takes much less.
+    deadline = Deadline(deadline.at + GRACE * max(solutions.search.seconds, 1.0))
     try:
         with deadline.enforced():
             for j, solution in enumerate(solutions):
-                outcome = leading_modes(model, as_find(model, solution, COUNTING), 0, COUNTING)
-                count = unstable_count(outcome)
-                notes += _caveats(outcome)
-                if count or (outcome.is_complete and not is_undecided(outcome)):
-                    items[j] = replace(solution, unstable=count)
+                items[j], caveats = _counted(model, solution)
+                notes += caveats
     except (OutOfTime, KeyboardInterrupt):
         notes.append("There was no time to count the growing modes of each; use fx.stability.")
-    except ValueError as refusal:
-        notes.append(f"Growing modes were not counted. {refusal}")
     message = " ".join([solutions.message, *dict.fromkeys(notes)])
     return replace(solutions, _items=tuple(items), message=message)
+
+
+def _counted(model: Model, solution: Solution) -> tuple[Solution, list[str]]:
+    try:
+        outcome = leading_modes(model, as_find(model, solution, COUNTING), 0, COUNTING)
+    except ValueError as refusal:
+        return solution, [f"Where unstable is blank, growing modes were not counted. {refusal}"]
+    count = unstable_count(outcome)
+    is_known = count or (outcome.is_complete and not is_undecided(outcome))
+    return replace(solution, unstable=count if is_known else None), _caveats(outcome)
 
 
 def _caveats(outcome: Outcome) -> list[str]:

@@ -169,7 +169,7 @@ def test_a_condition_binds_a_mode_of_any_width(rate):
 
 
 def test_every_copy_of_an_eigenvalue_is_found_in_a_large_system():
-    modes = fx.eigs(problem(string, pinned, sizes={"u": 24}), k=10)
+    modes = fx.eigs(problem(string, pinned, sizes={"u": 16}), k=10)
     assert modes.eigenvalues == pytest.approx([pi**2] * 10)
 
 

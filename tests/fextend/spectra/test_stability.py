@@ -154,6 +154,32 @@ def test_a_complex_unknown_has_conjugate_rates():
     assert about(wave, k=2).eigenvalues == pytest.approx(15 - pi**2 * np.array([1 - 1j, 1 + 1j]))
 
 
+@pytest.mark.parametrize("term", [abs, np.sign, np.sqrt])
+def test_a_solution_that_rests_on_a_kink_has_no_growth_rates(term):
+    problem = fx.BVP(lambda x, u: u.diff(2) + 20 * term(u) - u.dt(), pinned, (0, 1))
+    solutions = fx.solve(problem, 0.0, max_solutions=1)
+    assert (solutions[0](0.5), solutions[0].unstable) == (0, None)
+    assert "no derivative" in solutions.message
+    with pytest.raises(ValueError, match="no derivative"):
+        fx.stability(problem, solutions[0])
+
+
+def test_a_step_under_a_kernel_is_not_passed_over():
+    field = fx.BVP(
+        lambda x, u: x - 0.5 - u + 0.3 * np.heaviside(u, 0).integral(kernel=np.maximum) - u.dt(),
+        lambda u: [],
+        (0, 1),
+    )
+    solutions = fx.solve(field, lambda x: x - 0.3, max_solutions=1)
+    assert solutions[0].unstable is None
+    assert "Smooth the step" in solutions.message
+
+
+def test_a_solution_may_pass_through_a_kink():
+    problem = fx.BVP(lambda x, u: u.diff(2) + abs(u) - u.dt(), lambda u: [u(0), u(4) + 2], (0, 4))
+    assert about(problem, lambda x: np.sin(x) - x**2 / 12).unstable == 1
+
+
 def test_what_does_not_belong_together_is_refused(states):
     steady = fx.BVP(lambda x, u: u.diff(2) + 3 * exp(u), pinned, (0, 1))
     other = fx.BVP(lambda x, u: u.diff(2) + 2 * exp(u) - u.dt(), pinned, (0, 1))

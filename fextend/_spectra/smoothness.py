@@ -1,0 +1,52 @@
+"""Refusing a steady state about which the equations cannot be linearised."""
+
+import numpy as np
+
+from fextend._discrete.collocation import Collocation
+from fextend._discrete.mesh import Mesh
+from fextend._discrete.space import State
+from fextend._discrete.system import System
+from fextend._statement.model import Model
+from fextend._symbolic.switches import has_jump
+
+# Two relative steps, of different signs and sizes, whose difference quotients must agree.
+STEPS = (1e-6, -1e-7)
+# They must agree to this share of their size, on all but this share of the domain.
+SHARE = 1e-2
+
+
+def check_differentiable(model: Model, mesh: Mesh, state: State) -> None:
+    """Refuse a state that rests on a kink, a jump or a root, rather than passing through it."""
+    if any(has_jump(operator[1]) for operator in model.program.operators):
+        raise ValueError(
+            "A step that depends on the solution stands under an integral operator, and the "
+            "linearisation cannot follow it there. Smooth the step, as with np.tanh."
+        )
+    if model.program.switching is None and not model.program.shortfalls.leaves:
+        return
+    collocation = Collocation(model, Mesh(mesh.edges, mesh.n, mesh.centre, mesh.length))
+    space = collocation.space
+    c = space.transfer(state)
+    scales = System.around(collocation, c)[0].scales
+    x = np.tanh((mesh.nodes - mesh.centre) / mesh.length)
+    shapes = [
+        scale * (2 + np.cos(2 * x + i)) for i, scale in enumerate(scales[: len(space.orders)])
+    ]
+    shape, rest = space.fit(np.array(shapes), np.zeros(space.scalars)), collocation.evaluate(c)
+    one, other = (
+        np.subtract(collocation.evaluate(c + step * shape).equations, rest.equations) / step
+        for step in STEPS
+    )
+    typical = np.median(np.abs(one), axis=(1, 2), keepdims=True)
+    agree = (np.abs(one - other) <= SHARE * (np.abs(one) + typical)).all(axis=0)
+    # Far out on an infinite domain, a tail is smaller than any step.
+    is_tail = np.isinf(model.problem.domain).any() & (
+        np.abs(space.values(c)).max(axis=0) < 1e-4 * scales.min()
+    )
+    weights = collocation.quadrature * ~(is_tail & c.any())
+    if weights[~agree].sum() > SHARE * weights.sum():
+        raise ValueError(
+            "The equation has no derivative at this solution, which rests on a kink, a jump or a "
+            "fractional power over an interval, as in a dead core. So it has no growth rates. "
+            "Smooth that term, as with u / (1e-6 + u**2) ** 0.25 for a square root."
+        )
