@@ -110,7 +110,6 @@ class Pencil:
         self.is_sparse &= self.mesh.panels > 1 or len(self.space.orders) > 8
         self._shape = self.mesh.panels, len(self.space.orders), self.mesh.nodes.shape[1]
         self._rows, self._checks = _rows(problem, system)
-        self._slack = _slack(problem, self.size - self._projected_rows)
         self._jacobians = [part.jacobian(z) for part in self.systems]
         self.tall = self._select(self._rows)
 
@@ -244,10 +243,11 @@ class Pencil:
     def _magnitudes(self) -> list[Any]:
         return [abs(term) for term in self.tall]
 
-    @property
-    def _projected_rows(self) -> int:
+    @cached_property
+    def _slack(self) -> dict[int, int]:
         panels, count, points = self._shape
-        return int(len(self._rows) + panels * count * (_tests(self.mesh.n, 0).shape[1] - points))
+        rows = len(self._rows) + panels * count * (_tests(self.mesh.n, 0).shape[1] - points)
+        return _slack(self.problem, self.size - rows)
 
     def _select(self, rows: Array) -> list[Any]:
         terms = []
