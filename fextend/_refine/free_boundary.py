@@ -14,6 +14,7 @@ from fextend._discrete.scaling import finite
 from fextend._refine.outcome import INDISTINCT, NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.settle import Settled
 from fextend._refine.sides import FLAT, samples, switching_of
+from fextend._refine.verify import leading_matrix
 from fextend._symbolic.graph import Leaf
 from fextend._types import Array
 
@@ -137,12 +138,9 @@ def _solve_for_highest(
     rows, orders = collocation.program.pointwise, collocation.program.orders
     highest = {("jet", i, order): i for i, order in enumerate(orders)}
     for _ in range(3 if collocation.program.implicit else 1):
-        matrix = np.zeros((*shape, len(orders), len(orders)))
-        for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
-            if row < len(orders) and leaf in highest:
-                matrix[..., row, highest[leaf]] = partial
+        matrix = leading_matrix(collocation.program, inputs, shape)
         values = np.broadcast_arrays(np.empty(shape), *rows.values(inputs)[: len(orders)])[1:]
-        scales = np.maximum(np.abs(matrix := finite(matrix)).max(axis=-1), NOISE**4)[..., None]
+        scales = np.maximum(np.abs(matrix).max(axis=-1), NOISE**4)[..., None]
         steps = np.linalg.pinv(matrix / scales) @ (finite(np.stack(values, -1))[..., None] / scales)
         for leaf in highest.keys() & inputs.keys():
             inputs[leaf] = inputs[leaf] - steps[..., highest[leaf], 0]

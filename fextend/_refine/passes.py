@@ -28,7 +28,7 @@ from fextend._refine.outcome import (
 )
 from fextend._refine.rates import Rates
 from fextend._refine.settle import Settled, settle
-from fextend._refine.verify import Verdict, crosses_pole, hops_between_roots, verify
+from fextend._refine.verify import Verdict, crosses_fold, crosses_pole, hops_between_roots, verify
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -98,6 +98,8 @@ class Refinement:
             if verdict.error < UNRESOLVED and (
                 hops_between_roots(verdict) or crosses_pole(verdict)
             ):
+                return Miss(Flaw.NOT_A_SOLUTION)
+            if verdict.error > UNRESOLVED and crosses_fold(verdict):
                 return Miss(Flaw.NOT_A_SOLUTION)
             is_early = not (careful or self._is_at_rest(verdict)) and verdict.error < UNRESOLVED
             finer = self._next_mesh(verdict, settled) if goes_on and not is_early else mesh

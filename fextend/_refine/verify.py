@@ -10,9 +10,12 @@ from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import Mesh, resolution_above
+from fextend._discrete.scaling import finite
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine.outcome import NEAR_NOISE, reference_sizes
+from fextend._symbolic.kernel import Inputs
+from fextend._symbolic.program import Program
 from fextend._types import EPSILON, Array
 
 # The finer solution has an error of its own, so its distance is only part of the coarser one's.
@@ -130,6 +133,32 @@ def hops_between_roots(verdict: Verdict) -> bool:
         if max(verdict.residual, jumps.max(initial=0) / size) > HOP:
             return True
     return False
+
+
+def crosses_fold(verdict: Verdict) -> bool:
+    """Whether the candidate lacks resolution just where two roots of an implicit equation meet.
+
+    There the Jacobian in the highest derivatives is singular. A true solution is smooth there.
+    But on a root of higher index it is singular all along, and its sign is noise.
+    """
+    finer, program = verdict.finer, verdict.finer.model.program
+    if program.is_linear or (all(program.orders) and not program.implicit):
+        return False
+    inputs, shape = finer.evaluation(verdict.z).inputs, verdict.roughness.shape
+    signs = np.linalg.slogdet(leading_matrix(program, inputs, shape))[0].ravel()
+    turns = np.convolve(signs[1:] * signs[:-1] < 0, np.ones(6))[2:-2] > 0
+    is_rough_there = verdict.roughness.ravel()[turns].sum() > verdict.roughness.sum() / 2
+    return bool(is_rough_there and turns.mean() < 0.9)
+
+
+def leading_matrix(program: Program, inputs: Inputs, shape: tuple[int, ...]) -> Array:
+    """Return at each point the derivative of the equations by the highest derivatives."""
+    rows, orders = program.pointwise, program.orders
+    matrix = np.zeros((*shape, len(orders), len(orders)))
+    for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
+        if row < len(orders) and leaf[0] == "jet" and leaf[2] == orders[leaf[1]]:
+            matrix[..., row, leaf[1]] = partial
+    return finite(matrix)
 
 
 def crosses_pole(verdict: Verdict) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from fextend._discrete.system import System
 from fextend._search.coarse import CoarseProblem
 from fextend._search.starts import variations
+from fextend._search.starts.constraints import on_a_root
 from fextend._search.starts.mending import Conditions, fit_followers, fit_scalars
 from fextend._search.starts.shapes import Shapes
 from fextend._search.starts.waves import random_shape
@@ -18,6 +19,8 @@ REDRAWS = 4
 # of a system, and that have their scalars fitted.
 NORMALISED_SHARE, LED_SHARE, FITTED_SHARE = 0.5, 0.5, 0.7
 CONFINED_SHARE = 0.5
+# The other starts may reach a root on which the constraint does not hold the algebraic unknown.
+ROOTED_SHARE = 0.75
 # An image that breaks the weighted conditions by more than this, for its size, is not tried.
 BREACH = 3.0
 # A solution is combined with so many of the nearest.
@@ -45,6 +48,8 @@ class Starts:
     def draw(self, kind: Kind, rng: np.random.Generator) -> Array:
         """Return a start. In a system, it may differ from a solution in one normal mode only."""
         shapes, z = self._shapes, self._drawn(kind, rng)
+        if not all(shapes.system.space.orders) and rng.random() < ROOTED_SHARE:
+            return on_a_root(shapes, z, rng)
         if not shapes.projections or rng.random() > CONFINED_SHARE:
             return z
         projection = shapes.projections[rng.integers(len(shapes.projections))]
