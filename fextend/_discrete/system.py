@@ -51,9 +51,9 @@ class System:
         self._join_weights = CONSTRAINT_WEIGHT / joins
         if collocation.program.lifted:
             self._join_weights *= collocation.joined
-        self._condition_weights = CONSTRAINT_WEIGHT / conditions
+        self.condition_weights = CONSTRAINT_WEIGHT / conditions
         self._row_weights = np.concatenate(
-            [self._weights.ravel(), self._join_weights.ravel(), self._condition_weights]
+            [self._weights.ravel(), self._join_weights.ravel(), self.condition_weights]
         )
         self._assembly: Assembly | DenseAssembly | SparseAssembly | None = None
         self._last: tuple[Array, Evaluation] | None = None
@@ -169,7 +169,7 @@ class System:
         if program.integrals:
             quadrature = collocation.quadrature[:, None].repeat(len(program.integrals), axis=1)
             pointwise = np.concatenate([pointwise, quadrature], axis=1)
-        weights = pointwise, self._join_weights, self._condition_weights
+        weights = pointwise, self._join_weights, self.condition_weights
         if (plan := sparse_plan(program, self.mesh)) is not None:
             return SparseAssembly(collocation, plan, self._per_variable, *weights)
         return Assembly(collocation, self._per_variable, self.units, *weights)

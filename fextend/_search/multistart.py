@@ -19,6 +19,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import softest_direction
 from fextend._discrete.size import step_cost
 from fextend._discrete.system import System
+from fextend._refine import truncation
 from fextend._refine.outcome import Flaw, Miss
 from fextend._refine.switches import smoothed
 from fextend._refine.verify import largest_residual
@@ -30,6 +31,7 @@ from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
 from fextend._search.poles import crosses_pole
+from fextend._search.release import Release
 from fextend._search.runs import MOST_STEPS, Attempt, Plan, run_batch
 from fextend._search.scales import Scales
 from fextend._search.starts.draw import Starts
@@ -72,6 +74,8 @@ class Multistart:
         self._coarsening = Coarsening(coarse, tally)
         self._rounds = self._ranked = self._fruitless = 0
         self._work, self._sizes = 0.0, list[float]()
+        is_released = options.strategy.release and not truncation.is_infinite(tally.model)
+        self._release = Release(collector) if is_released else None
         self._best_try: tuple[float, CoarseProblem, Array] | None = None
 
     @property
@@ -103,6 +107,8 @@ class Multistart:
         while True:
             if as_check and self._rounds and len(tally.entries) == at_first:
                 break
+            if self._rounds and self._release and tally.ceiling == NO_CEILING:
+                yield from self._release.run(self.coarse)
             self._watch_for_endless()
             self._coarsening.catch_up(self._rounds)
             if self._rounds and (reason := self._reason_to_stop()) is not None:

@@ -130,7 +130,7 @@ def _why_none(model: Model, tally: Tally) -> str:
 
 
 def _remarks(model: Model, tally: Tally, reason: StopReason) -> list[str]:
-    remarks, miss = [*getattr(model, "remarks", ())], tally.nearest_miss
+    remarks, miss = [*model.remarks], tally.nearest_miss
     if tally.entries:
         return remarks
     if tally.flaws[Flaw.TOO_LARGE]:

@@ -30,6 +30,7 @@ class Strategy:
     deflation: float = 0.4
     images: bool = True
     shooting: bool = True
+    release: bool = True
 
     def plans(
         self,
