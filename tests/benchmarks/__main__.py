@@ -10,8 +10,8 @@ import scipy.linalg  # Loads its BLAS, so that the limit below reaches it.
 from threadpoolctl import threadpool_limits
 
 NAMES = [
-    *("one_solution", "many_solutions", "kernels", "panels", "tables", "families", "multistart"),
-    *("spectra", "large_systems", "resources", "ablation", "calibration"),
+    *("one_solution", "many_solutions", "searches", "kernels", "panels", "tables", "families"),
+    *("multistart", "spectra", "large_systems", "resources", "ablation", "calibration"),
 ]
 
 
