@@ -10,7 +10,7 @@ from fextend._discrete.panel_qr import GRAM_MARGIN, lift_zero_pivots
 from fextend._discrete.sparse_jacobian import SparseJacobian
 from fextend._types import EPSILON, Array
 
-# The normal equations serve if each pivot is this many times the margin added to it.
+# The normal equations serve if each pivot, and the step's gain, outweigh the margins by this much.
 CLEARANCE = 100.0
 
 
@@ -19,7 +19,8 @@ class FrontalQR:
 
     A dense front holds the rows that have been reached, and only the columns that they touch. A
     join, a condition or an equation in very many unknowns sees the later columns through a *link*,
-    as there. With a ``shift``, a front is reduced through its normal equations where they serve.
+    as there. With a ``shift``, a front is reduced through its normal equations where they serve,
+    unless that has ``failed``.
     Fronts are held transposed, which is the order that LAPACK wants.
     """
 
@@ -34,6 +35,7 @@ class FrontalQR:
         self._first_scalar = self._length - scalars
         common = np.arange(plan.width + plan.height, self._length)
         self._steps, rights, self.unexplained = [], [], 0.0
+        self.is_stable, squares = shift is None, np.zeros(self._size)
         for front in plan.fronts:
             checkpoint()
             own, new, old = len(front.own), len(front.rows), len(front.arrived)
@@ -57,6 +59,8 @@ class FrontalQR:
                 links = np.concatenate([links, common[:extra]])
                 link_columns = np.concatenate([link_columns, range(first, first + extra)])
             work[:own] += shares.dot(work.take(link_columns, 0))
+            if shift is not None:
+                squares[front.own] = np.einsum("ij,ij->i", work[:own], work[:own])
             factor = _reduced(work[:width].T, own, shift)
             self.unexplained += factor[-1, -1] ** 2
             top, carry = factor[:own].copy("F"), factor[own:-1, own:].T
@@ -73,6 +77,9 @@ class FrontalQR:
             raise np.linalg.LinAlgError("The Jacobian is not finite.")
         lift_zero_pivots(np.einsum("ii->i", self._last[:-1, :-1]))
         self.step = -self._sweep_back(rights, self._last[:-1, -1])
+        # The margins act as damping, and may have held back a step along a soft direction.
+        gain = np.square(np.concatenate([*rights, self._last[:-1, -1]])).sum()
+        self.failed = CLEARANCE * GRAM_MARGIN * squares.dot(self.step**2) > gain
 
     def solve_normal(self, vector: Array) -> Array:
         """Return (JᵀJ)⁻¹·vector, by solving with Rᵀ and then with R."""

@@ -52,7 +52,7 @@ def factorize_reliably(jacobian: Jacobian, r: Array) -> tuple[Linearization, flo
     if jacobian.panels == 1:
         linear = factorize_quickly(jacobian, r)
         softness, softest = softest_direction(linear)
-        if softness > FIRM or isinstance(linear, PanelQR):
+        if softness > FIRM or (isinstance(linear, PanelQR | FrontalQR) and linear.is_stable):
             return linear, softness, softest
     linear = factorize(jacobian, r)
     return linear, *softest_direction(linear)
@@ -132,9 +132,12 @@ def _irregular(size: int) -> Array:
 
 def _by_fronts(jacobian: SparseJacobian, r: Array, shift: Any) -> Linearization:
     if r.ndim == 1:
-        return FrontalQR(jacobian, r, shift)
+        if not (linear := FrontalQR(jacobian, r, shift)).failed:
+            return linear
+        del linear  # It may hold a third of the memory.
+        return FrontalQR(jacobian, r)
     shifts = enumerate(np.broadcast_to(shift, len(r)))
-    runs = [(k, FrontalQR(jacobian.of_run(k), r[k], own)) for k, own in shifts]
+    runs = [(k, _by_fronts(jacobian.of_run(k), r[k], own)) for k, own in shifts]
     return Gathered((len(r), jacobian.border.shape[1]), runs)
 
 

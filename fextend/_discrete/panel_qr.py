@@ -28,7 +28,7 @@ class PanelQR:
     """
 
     def __init__(self, jacobian: PanelJacobian, r: Array, shift: Any = None) -> None:
-        self._batch, self._stable = r.shape[:-1], shift is None
+        self._batch, self.is_stable = r.shape[:-1], shift is None
         joins, width = jacobian.after.shape[-2:]
         conditions = jacobian.conditions.shape[-2]
         link = joins + conditions
@@ -38,7 +38,7 @@ class PanelQR:
         self._width, self._link, self._entries = width, link, entries
         self.failed = np.zeros(runs, dtype=bool)
 
-        if self._stable:
+        if self.is_stable:
             factors = work
         else:
             factors = np.empty((panels, runs, work.shape[3], work.shape[3]))
@@ -53,7 +53,7 @@ class PanelQR:
             checkpoint()
             np.matmul(carry[:, :, :link], entry, out=block[:, :carried, :width])
             block[:, :carried, width + joins :] = carry[:, :, joins:]
-            if self._stable:
+            if self.is_stable:
                 for run in range(runs):
                     lapack.dgeqrf(block[run], 16 * block.shape[2], 1)
                 carry = block[:, width : width + carried, width:] * upper
@@ -72,7 +72,7 @@ class PanelQR:
         self._last[:, :carried] = carry[:, :, link:]
         later = np.zeros((runs, carried))
         if scalars:
-            if not self._stable:
+            if not self.is_stable:
                 self._last[:, carried:-1, :-1] = np.sqrt(lift[:, :1, None]) * np.eye(scalars)
             for last, solution in zip(self._last, later[:, link:], strict=True):
                 lapack.dgeqrf(last, 16 * len(last), 1)
@@ -82,7 +82,7 @@ class PanelQR:
         else:
             unexplained += (self._last * self._last).sum(axis=(1, 2))
         if not np.isfinite(unexplained).all():
-            if self._stable:
+            if self.is_stable:
                 raise np.linalg.LinAlgError("The Jacobian is not finite.")
             self.failed |= ~np.isfinite(unexplained)
         self.unexplained: Any = unexplained if self._batch else float(unexplained[0])
@@ -90,7 +90,7 @@ class PanelQR:
 
         # LAPACK sees R by columns. What is stored by rows is Rᵀ to it.
         stack = factors.reshape(panels * runs, *factors.shape[2:])
-        self._triangles = stack[:, :, :width] if self._stable else stack[:, :width].swapaxes(1, 2)
+        self._triangles = stack[:, :, :width] if self.is_stable else stack[:, :width].swapaxes(1, 2)
         solved = self._substitute(stack[:, :width, width:], transposed=False)
         solved = solved.reshape(panels, runs, width, carried + 1)
         # How a panel's coefficients, and through them the link before it, follow the link after it.
@@ -129,7 +129,7 @@ class PanelQR:
         runs, link = r.size // r.shape[-1], joins + conditions
         carried = link + columns - width
         shape = carried + joins + height, width + carried + 1
-        if self._stable:  # By columns, so that LAPACK works in place.
+        if self.is_stable:  # By columns, so that LAPACK works in place.
             work = np.zeros((panels, runs, *shape[::-1])).swapaxes(2, 3)
         else:
             work = np.zeros((panels, runs, *shape))
@@ -155,7 +155,7 @@ class PanelQR:
 
     def _substitute(self, rights: Array, transposed: bool) -> Array:
         """Solve with each panel's own triangle, or with its transpose."""
-        solutions, by_rows = rights.swapaxes(1, 2).copy().swapaxes(1, 2), not self._stable
+        solutions, by_rows = rights.swapaxes(1, 2).copy().swapaxes(1, 2), not self.is_stable
         for triangle, right in zip(self._triangles, solutions, strict=False):
             lapack.dtrtrs(triangle, right, by_rows, by_rows != transposed, 0, len(triangle), 1)
         return solutions

@@ -1,7 +1,9 @@
 """What a Jacobian will take in memory and time, known before any of it is built."""
 
+from itertools import chain
+
 from fextend._discrete.fronts import Plan, plan_for
-from fextend._discrete.mesh import COARSEST, MOST_ENTRIES, PANEL_RESOLUTION, Mesh
+from fextend._discrete.mesh import COARSEST, MOST_ENTRIES, PANEL_RESOLUTION, RESOLUTIONS, Mesh
 from fextend._symbolic.program import Program
 
 # With fewer unknowns, whole panels are factorised sooner than the coupling could be looked at.
@@ -33,6 +35,13 @@ def entries(program: Program, mesh: Mesh) -> int:
     if program.operators:  # Each has matrices of its own, to the grid and to the probes.
         return mesh.panels * (dense + len(program.operators) * mesh.entries(1))
     return dense
+
+
+def within_limit(program: Program, mesh: Mesh) -> Mesh | None:
+    """Return the mesh if it fits, or else for many unknowns its panels with fewer modes."""
+    fewer = (mesh.with_n(n) for n in RESOLUTIONS[::-1] if least_resolution(program) <= n < mesh.n)
+    choices = chain([mesh], fewer if len(program.orders) >= MANY_UNKNOWNS else ())
+    return next((each for each in choices if entries(program, each) <= MOST_ENTRIES), None)
 
 
 def step_cost(program: Program, mesh: Mesh) -> float:

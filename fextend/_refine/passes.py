@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import MOST_ENTRIES, Mesh
-from fextend._discrete.size import entries, least_resolution
+from fextend._discrete.mesh import Mesh
+from fextend._discrete.size import least_resolution, within_limit
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine import truncation
@@ -107,11 +107,12 @@ class Refinement:
                 if careful or verdict.error <= self.tol or not goes_on:
                     return self._conclude(passes)
                 c, careful = settled.c, True
-            elif entries(self.model.program, finer) > MOST_ENTRIES:
+                continue
+            held = within_limit(self.model.program, finer)
+            if held is None or (held is not finer and held.panels * held.n <= mesh.panels * mesh.n):
                 return self._conclude(passes, Flaw.TOO_LARGE)
-            else:
-                collocation, careful = Collocation(self.model, finer, collocation.viscosity), False
-                c = collocation.space.transfer(verdict.state)
+            collocation, careful = Collocation(self.model, held, collocation.viscosity), False
+            c = collocation.space.transfer(verdict.state)
 
     def _settled(self, collocation: Collocation, c: Array, careful: bool) -> tuple[Settled, float]:
         if collocation.mesh.switches is None:

@@ -8,7 +8,7 @@ import fextend as fx
 from fextend._discrete import fronts, size
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize, factorize_quickly
-from fextend._discrete.mesh import Mesh
+from fextend._discrete.mesh import MOST_ENTRIES, Mesh
 from fextend._discrete.pseudoinverse import pseudoinverse
 from fextend._discrete.sparse_jacobian import SparseJacobian
 from fextend._discrete.system import System
@@ -153,3 +153,10 @@ def test_a_sparse_pseudoinverse_is_the_dense_one():
     matrix = sparse.csr_array(sparse.random(30, 40, 0.03, random_state=1))
     expected = np.linalg.pinv(matrix.toarray(), 1e-12)
     np.testing.assert_allclose(pseudoinverse(matrix, 1e-12).toarray(), expected, atol=1e-9)
+
+
+def test_panels_that_would_not_fit_are_given_fewer_modes():
+    program, mesh = Model(chain(600)).program, Mesh(np.linspace(0, 1, 6), 24, 0, 1)
+    held = size.within_limit(program, mesh)
+    assert held.panels == mesh.panels
+    assert size.entries(program, held) <= MOST_ENTRIES < size.entries(program, mesh)
