@@ -45,6 +45,7 @@ nav:
       - tutorial.md
       - problems.md
       - results.md
+      - spectra.md
       - families.md
       - convergence.md
       - parallel.md

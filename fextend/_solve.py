@@ -41,9 +41,9 @@ def solve(
 ) -> Solutions:
     """Find the solutions of a boundary value problem.
 
-    Deflated Gauss–Newton runs from many starts at a coarse resolution. Each find is refined until
-    ``tol`` holds off its grid. The search ends when starts keep returning to known solutions,
-    which is evidence of completeness and not proof.
+    Rough solutions come from shooting, where that applies, and from deflated Gauss–Newton runs
+    from many starts. Each is refined until ``tol`` holds off its grid. The search ends when its
+    checks agree that there is no other, which is evidence of completeness and not proof.
 
     A linear eigenvalue problem goes to ``eigs``, and its modes come in order. If the problem has a
     time derivative, each solution's ``unstable`` is its number of growing modes.
@@ -57,7 +57,7 @@ def solve(
         or a list of guesses. They are tried first, so with ``max_solutions=1`` this is the
         classical solver.
     max_solutions
-        Stop at this many.
+        Return the simplest this many. With a guess, stop at the first this many.
     tol
         The error wanted, relative to the solution's size.
     n

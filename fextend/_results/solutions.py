@@ -58,8 +58,8 @@ class SearchReport:
     hits : tuple of int
         How many runs led to each solution.
     chance_of_more : float
-        The estimated chance that the next run to converge would reach a new solution
-        (Good–Turing). It says nothing of solutions that starts like these never reach.
+        The Good–Turing estimate from ``hits`` that one more run would reach a new solution. It is
+        not the chance that a solution is missing: it cannot see what no start reaches.
     discarded : int
         Candidates that proved to be no solution.
     best_residual, worst_x : float

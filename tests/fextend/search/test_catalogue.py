@@ -6,7 +6,7 @@ import pytest
 import fextend as fx
 from tests.catalogue import GENERAL, HARD, MAIN, PROBLEMS, is_complete
 
-# The 36 solutions of carrier-0.000625 take too long here, and are in the calibration benchmark.
+# The 36 solutions of carrier-0.000625 take too long here, and are in the searches benchmark.
 CASES = [(name, seed) for name in MAIN for seed in (0, 1)]
 CASES += [(name, 0) for name in GENERAL | HARD if name != "carrier-0.000625"]
 
