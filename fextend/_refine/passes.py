@@ -196,6 +196,7 @@ class Passes:
         self._is_linear, self._patience, self._setbacks = is_linear, patience, 0
         self._least_error = self._least_rough = math.inf
         self.last: Verdict | None = None
+        self._coarser: Verdict | None = None  # The last pass on another mesh.
         self._milestone = math.inf, 1  # The error and the panels when a digit was last gained.
 
     def calibrated(self, verdict: Verdict) -> Verdict:
@@ -203,7 +204,9 @@ class Passes:
 
         At a strong singularity more modes gain so little that they show only part of the error.
         """
-        last, self.last = self.last, verdict
+        if self.last is not None and self.last.mesh is not verdict.mesh:
+            self._coarser = self.last
+        last, self.last = self._coarser, verdict
         if last is None or not last.error / 100 < verdict.error < last.error < UNRESOLVED:
             return verdict
         x = verdict.mesh.points(np.linspace(-1, 1, 9))
