@@ -8,6 +8,7 @@ from fextend._discrete.linear import factorize_quickly
 from fextend._discrete.pseudoinverse import pseudoinverse
 from fextend._discrete.scaling import finite
 from fextend._discrete.system import System
+from fextend._refine.outcome import INDISTINCT
 from fextend._search.starts.shapes import Shapes
 from fextend._types import Array
 
@@ -36,7 +37,10 @@ class Conditions:
         first = self._first_scalar
         change = z[:first] - self._base[:first]
         effect = self.rows[:, :first] @ change
-        factor = (self.rows @ self._base) @ effect / (effect @ effect + 1e-300)
+        # Waves that vanish where the conditions look can only be scaled to meet them by rounding.
+        if not np.linalg.norm(effect) > INDISTINCT * np.linalg.norm(change):
+            return z
+        factor = (self.rows @ self._base) @ effect / (effect @ effect)
         return np.concatenate([factor * change, z[first:]]) if factor else z
 
 
