@@ -1,5 +1,6 @@
 """The sign of each switch's argument g along a state: where it turns, and whether a mesh has it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -10,13 +11,15 @@ from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._discrete.scaling import finite
 from fextend._discrete.space import State
 from fextend._discrete.switch_points import SwitchPoints
-from fextend._refine.outcome import NEAR_NOISE
+from fextend._refine.outcome import INDISTINCT, NEAR_NOISE
 from fextend._statement.model import Model
 from fextend._symbolic.program import Switching
 from fextend._types import Array
 
 # An argument may be in a dead core where it stays below this share of its terms.
 FLAT = 1e-3
+# A new stretch on the other side of a switch starts with this share of the domain each way.
+OPENING = 0.01
 
 
 def located(
@@ -27,10 +30,41 @@ def located(
     Where an argument is below ``noise``, relative to its terms, its sign is that of its neighbours.
     With ``cores``, it is taken to be exactly zero where it stays small for long.
     """
-    old, mesh, switching = mesh.switches, replace(mesh, switches=None), switching_of(model)
-    collocation = Collocation(model, mesh)
+    return _at_zeros(model, state, mesh, *_along(model, state, mesh), noise, cores)
+
+
+def opened(model: Model, state: State, mesh: Mesh) -> Iterator[tuple[Collocation, Array]]:
+    """Yield a state with a short stretch on the other side of a jump, at each closest approach."""
+    x, arguments = _along(model, state, mesh)
+    for k in np.flatnonzero(switching_of(model).is_jump):
+        g, last = arguments[k], -np.inf
+        gaps = np.r_[np.inf, np.abs(g).round(9), np.inf]
+        for i in np.flatnonzero((gaps[1:-1] < gaps[:-2]) & (gaps[1:-1] <= gaps[2:])):
+            near = np.abs(x - x[i]) <= OPENING * mesh.length
+            around = g[max(near.argmax() - 1, 0) : near.argmax() + near.sum() + 1]
+            if (around * g[i] > INDISTINCT**2).all() and x[i] - last > OPENING * mesh.length:
+                flipped, last = arguments.copy(), x[i]
+                flipped[k, near] *= -1
+                yield _at_zeros(model, state, mesh, x, flipped, INDISTINCT)
+
+
+def _along(model: Model, state: State, mesh: Mesh) -> tuple[Array, Array]:
+    """Return ``_arguments`` in one row for the whole domain."""
+    collocation = Collocation(model, replace(mesh, switches=None))
     x, arguments = _arguments(collocation, collocation.space.transfer(state))
-    x, arguments = x.ravel(), arguments.reshape(len(arguments), -1)
+    return x.ravel(), arguments.reshape(len(arguments), -1)
+
+
+def _at_zeros(
+    model: Model,
+    state: State,
+    mesh: Mesh,
+    x: Array,
+    arguments: Array,
+    noise: float,
+    cores: bool = False,
+) -> tuple[Collocation, Array]:
+    old, mesh, switching = mesh.switches, replace(mesh, switches=None), switching_of(model)
     events, first = [], np.zeros(len(arguments))
     for k, g in enumerate(arguments):
         signs = np.where(np.abs(g) > noise, np.sign(g), np.nan)

@@ -28,6 +28,7 @@ from fextend._search.coarse import DISCARDED, CoarseProblem
 from fextend._search.coarsening import Coarsening
 from fextend._search.collector import Collector, Start
 from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
+from fextend._search.grazing import by_grazing
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
 from fextend._search.poles import crosses_pole
@@ -72,7 +73,7 @@ class Multistart:
         self._collector, self._options = collector, options
         coarse = CoarseProblem.on(smoothed(tally.model), scales, scales.mesh, collector.periods)
         self._coarsening = Coarsening(coarse, tally)
-        self._rounds = self._ranked = self._fruitless = 0
+        self._rounds = self._ranked = self._grazed = self._fruitless = 0
         self._work, self._sizes = 0.0, list[float]()
         is_released = options.strategy.release and not truncation.is_infinite(tally.model)
         self._release = Release(collector) if is_released else None
@@ -109,6 +110,9 @@ class Multistart:
                 break
             if self._rounds and self._release and tally.ceiling == NO_CEILING:
                 yield from self._release.run(self.coarse)
+            if self._rounds and tally.ceiling == NO_CEILING and not tally.has_enough:
+                first, self._grazed = self._grazed, len(tally.entries)
+                yield from by_grazing(self._collector, first)
             self._watch_for_endless()
             self._coarsening.catch_up(self._rounds)
             if self._rounds and (reason := self._reason_to_stop()) is not None:

@@ -136,3 +136,16 @@ def test_only_jumps_are_smoothed_and_workers_get_the_same():
     assert smoothed(kink) is kink
     smooth = smoothed(Model(THERMOSTAT))
     assert copy.deepcopy(smooth).program is smooth.program is not Model(THERMOSTAT).program
+
+
+def test_a_state_that_barely_crosses_is_found_without_shooting():
+    """The interface, a point load of 0.2 in the middle, rules shooting out."""
+
+    def bc(u):
+        jumps = [f(0.5, side="right") - f(0.5, side="left") for f in (u, u.diff())]
+        return [u(0), u(1), jumps[0], jumps[1] + 0.2]
+
+    found = fx.solve(BVP(lambda x, u: u.diff(2) + np.where(u > 1, 40, 4), bc, (0, 1)))
+    s = np.roots([38, -20.1, 1])  # Where u = 1.
+    peaks = [0.55, *(1 + 20 * (0.5 - s) ** 2 + 0.1 * (0.5 - s))]
+    assert sorted(u(0.5) for u in found) == pytest.approx(peaks, abs=1e-10)
