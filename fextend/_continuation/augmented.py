@@ -28,6 +28,7 @@ from fextend._continuation.extended import (
 )
 from fextend._continuation.family import Family, Kind, Point
 from fextend._continuation.meshes import mesh_for, richer_mesh, working_mesh
+from fextend._continuation.switched import SwitchedSystem
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize
 from fextend._discrete.mesh import Mesh
@@ -39,7 +40,9 @@ MOST_DENSE = 250
 
 def system_near(family: Family, point: Point, mesh: Mesh | None = None) -> ExtendedSystem:
     """Return the system whose solutions are the family's curves, by default on a point's mesh."""
-    cls = ExtendedSystem if family.kind is Kind.REGULAR else AugmentedSystem
+    cls: type[ExtendedSystem] = AugmentedSystem
+    if family.kind is Kind.REGULAR:
+        cls = SwitchedSystem if family.model(point.value).program.switching else ExtendedSystem
     return cls(family, point, working_mesh(family, point) if mesh is None else mesh)
 
 

@@ -9,6 +9,7 @@ from fextend._clock import OutOfTime
 from fextend._continuation.augmented import system_near
 from fextend._continuation.extended import Direction, StepFailure, generic
 from fextend._continuation.family import Family, Point
+from fextend._continuation.lookup import is_same_point
 from fextend._continuation.special_points import SpecialPoint
 from fextend._continuation.stability import with_stability
 from fextend._continuation.stepping import Stepper
@@ -62,6 +63,9 @@ def follow(family: Family, start: Start) -> Curve:
     except (OutOfTime, KeyboardInterrupt) as halt:
         cut_short = reason_for(halt)
     points = [*backward.points[:0:-1], *forward.points]
+    beside = [stepper.points[1] for stepper in (backward, forward) if len(stepper.points) > 1]
+    if len(beside) == 2 and all(is_same_point(family, seed, point) for point in beside):
+        points = [*backward.points[:0:-1], *forward.points[2:]]  # The seed is at a corner.
     crossings = (*backward.crossings[::-1], *forward.crossings)
     return Curve(points, (backward.end, forward.end), crossings, cut_short)
 

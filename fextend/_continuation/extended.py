@@ -92,6 +92,14 @@ class ExtendedSystem:
         ratios = np.append(scales, _units(self.family, point) / self._units)
         return bool(np.abs(np.log2(ratios)).max() < 1)
 
+    def exact(self, y: Array) -> tuple["ExtendedSystem", Array]:
+        """Return a solution in the system whose Jacobian is true there, which is usually this."""
+        return self, y
+
+    def beyond(self, y: Array) -> tuple["ExtendedSystem", Array]:
+        """Return a prediction past a corner, in the system that holds there."""
+        return self, y
+
     def numbers(self, y: Array) -> Array:
         """Return the extras and the parameter."""
         return np.asarray(self._origin + self._units * y[self.size :])
@@ -211,7 +219,13 @@ class ExtendedSystem:
 
     def _coordinates(self, state: State, values: Values) -> Array:
         edges = self.family.carried(state.functions.edges, values, self._start)
-        return np.asarray(self._space.transfer(_on(edges, state)) / self._base.units)
+        state, space = _on(edges, state), self._space
+        if self.mesh.switches is None or np.array_equal(edges, self.mesh.edges):
+            return np.asarray(space.transfer(state) / self._base.units)
+        # A derivative may jump inside a panel, so only the values can be matched.
+        return np.asarray(
+            space.fit(self.mesh.sample(state.functions), state.scalars) / self._base.units
+        )
 
     def _rows(self, z: Array, values: Values) -> Array:
         try:
@@ -238,7 +252,10 @@ def carried(family: Family, mesh: Mesh, start: Values, end: Values) -> Mesh:
     if edges is mesh.edges:
         return mesh
     centre = float(np.interp(mesh.centre, mesh.edges, edges))
-    return Mesh(edges, mesh.n, centre, mesh.length * np.ptp(edges) / np.ptp(mesh.edges))
+    points = mesh.switches and replace(
+        mesh.switches, x=np.interp(mesh.switches.x, mesh.edges, edges)
+    )
+    return Mesh(edges, mesh.n, centre, mesh.length * np.ptp(edges) / np.ptp(mesh.edges), points)
 
 
 def newton(

@@ -80,6 +80,11 @@ class Point:
         """The parameters at which it solves the problem."""
         return self.value, *self.extras[:1]
 
+    @property
+    def has_switch_points(self) -> bool:
+        """Whether the equations switch at some place that depends on the solution."""
+        return self.find.mesh.switches is not None and len(self.find.mesh.switches.x) > 0
+
     @cached_property
     def sizes(self) -> Array:
         """About the largest magnitude of each variable, which unlike its scale may be zero."""

@@ -43,6 +43,8 @@ class MovingLayer:
         mesh, space = held.mesh, held.space
         if len(y) > system.size + 1 or mesh.panels < 3 or not SAME_POINT < abs(speed) < TURN:
             return None
+        if mesh.switches is not None and len(mesh.switches.x):
+            return None
         root = mesh.panels**0.5
         slope, rate = root * space.values(y[:-1], 1), root * space.values(tangent[:-1] / speed)
         right = (grid(mesh.n).nodes + 1) / 2

@@ -100,6 +100,11 @@ def trace_locus(
         seed = as_point(family, point)
         if not solves(family, seed):
             raise ValueError("The point does not solve this problem. Pass the one that was traced.")
+        if seed.has_switch_points:
+            raise ValueError(
+                "A point at which the equations switch inside the domain cannot be followed in two "
+                "parameters. Trace a diagram at each value, or smooth the switch, as with np.tanh."
+            )
         if not seed.sizes[: len(seed.find.sizes)].any():  # Zero has no size of its own.
             seed = replace(seed, find=replace(seed.find, sizes=np.ones(len(seed.find.sizes))))
         family = family.scaled_to([seed])

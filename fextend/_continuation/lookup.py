@@ -41,6 +41,12 @@ def lies_on(family: Family, points: Sequence[Point], candidate: Point) -> bool:
         apart = ends[0].differences(ends[1].state) + 0.1 * ends[0].sizes
         if (ends[0].differences(candidate.find.state) > 3 * apart).any():
             continue
+        if points[k].has_switch_points or points[k + 1].has_switch_points:
+            with contextlib.suppress(StepFailure):
+                point = _between(family, points, k, candidate.value)
+                if point is not None and is_same_point(family, point, candidate):
+                    return True
+            continue
         if (leapt := _leapt(family, points[k : k + 2], candidate.value)) is not None:
             if is_same_point(family, leapt, candidate):
                 return True

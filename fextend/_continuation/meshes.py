@@ -22,7 +22,7 @@ def working_mesh(family: Family, point: Point) -> Mesh:
     """Return a point's mesh, less the outer panels that only checked an infinite end's cut-off."""
     mesh = point.find.mesh
     start, end = np.isinf(family.problem.domain)
-    if mesh.panels <= int(start) + int(end) or point.extras:
+    if mesh.panels <= int(start) + int(end) or point.extras or point.has_switch_points:
         return mesh
     return (
         replace(mesh, edges=mesh.edges[int(start) : -1 if end else None]) if start or end else mesh
@@ -60,7 +60,7 @@ def lightened(family: Family, point: Point) -> Point:
     find, model = point.find, family.model(point.value)
     plain, unknowns = first_mesh(model, PANEL_RESOLUTION), len(model.program.orders)
     budget = WORTHWHILE * find.mesh.entries(unknowns)
-    if plain.entries(unknowns) > budget or find.error > HELD:
+    if plain.entries(unknowns) > budget or find.error > HELD or point.has_switch_points:
         return point
     mesh = mesh_holding([(find.state.functions, find.sizes)], plain, HELD)
     if mesh.entries(unknowns) > budget:

@@ -21,8 +21,6 @@ from fextend._continuation.extended import (
 )
 from fextend._continuation.family import Family, Kind, Point, Rates
 from fextend._continuation.special_points import Located, locate, zero_of
-from fextend._discrete.collocation import Collocation
-from fextend._discrete.system import System
 from fextend._refine.verify import SAFETY
 from fextend._spectra.eigensolver import ShiftInvert
 from fextend._spectra.growth import growth_rates
@@ -60,10 +58,8 @@ def with_stability(family: Family, point: Point) -> Point:
     model, find = family.model(*point.values), point.find
     if not model.program.time_order or point.rates is not None:
         return point
-    collocation = Collocation(model, find.mesh)
-    system, z = System.around(collocation, collocation.space.transfer(find.state), family.floor)
     try:
-        growth = growth_rates(system, z, min(find.error, SAME_POINT))
+        growth = growth_rates(model, find.state, find.mesh, min(find.error, SAME_POINT))
     except (ValueError, np.linalg.LinAlgError):  # The message counts such points.
         logger.info("No growth rates at %s = %.10g", family.name, point.value, exc_info=True)
         return point
@@ -213,8 +209,11 @@ def _located(arc: Arc, left: Stop, right: Stop, crossing: Crossing) -> Stop:
 
 def _rates_near(system: ExtendedSystem, y: Array, target: complex, count: int) -> Array:
     """Return the growth rates nearest to a number, by inverse iteration on a block."""
+    system, y = system.exact(y)
     held, z = system.held(y), y[: system.size]
-    pencil = Pencil(LinearProblem.about(held.model, held.state(z)), held, z)
+    pencil = Pencil(
+        LinearProblem.about(system.family.model(system.value(y)), held.state(z)), held, z
+    )
     try:
         solver = ShiftInvert(pencil.square, target + 1e-3 * abs(target), abs(target))
     except np.linalg.LinAlgError:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fextend._continuation.arc import TURN, Arc, is_brisk
 from fextend._continuation.augmented import system_near
-from fextend._continuation.corners import round_corner
+from fextend._continuation.corners import NEAR, round_corner
 from fextend._continuation.crossings import ratios
 from fextend._continuation.endings import at_the_end, is_blowing_up, is_lingering
 from fextend._continuation.extended import (
@@ -85,15 +85,17 @@ class Stepper:
                     "A step of %.1e from %s = %.10g failed", step, family.name, value, exc_info=True
                 )
                 step, failures = step / 2.5, failures + 1
-                if step > SAME_POINT / 100 and failures <= PATIENCE:
-                    continue
-                try:
-                    here, turn = self._round_corner(here), 0.0
-                    step, failures = COINCIDENT, 0
-                except StepFailure:
+                is_stuck = step < SAME_POINT / 100 or failures > PATIENCE
+                past = None
+                if step < NEAR / 10 <= 2.5 * step:
+                    past = self._round_corner(here)
+                if past is None and is_stuck:
                     unresolved = isinstance(failure, Unresolved)
                     self._give_up(BranchEnd.LOST_RESOLUTION if unresolved else BranchEnd.STALLED)
                     return
+                if past is None:
+                    continue
+                here, step, turn, failures = past, COINCIDENT, 0.0, 0
             if self.end is not BranchEnd.UNFINISHED:
                 return
             if is_blowing_up(family, self.points) or is_lingering(family, self.points):
@@ -139,13 +141,16 @@ class Stepper:
                 break
         return here
 
-    def _round_corner(self, here: Position) -> Position:
+    def _round_corner(self, here: Position) -> Position | None:
         family, system, points = self.family, here.system, self.points
         if family.kind is not Kind.REGULAR:
-            raise StepFailure
-        corner, past, ray = round_corner(system, here.y, here.linear.tangent)
-        corner, past = (with_stability(family, point) for point in (self._snapped(corner), past))
-        there = self._position(past, system.direction(ray))
+            return None
+        try:
+            corner, past, heading = round_corner(system, here.y, here.linear.tangent)
+            corner, past = (with_stability(family, each) for each in (self._snapped(corner), past))
+            there = self._position(past, heading)
+        except StepFailure:
+            return None
         # The steps that closed in on it show nothing, and would spoil interpolation.
         while len(points) > 1 and length(system.place(points[-1]) - here.y) < COINCIDENT:
             if points[-1].kind is not Kind.REGULAR:
@@ -269,11 +274,10 @@ class Stepper:
         arc = Arc.hermite(system, (start, y), (tangent, linear.tangent))
         # Over a very short step, the change of the tangent is mostly error.
         bend = (linear.tangent - tangent) / (2 * max(length(y - start), COINCIDENT))
-        return (
-            Position(point, system, y, linear, bend),
-            arc,
-            ratios(linear.bordered, linear.factor, old.bordered(tangent))[0],
-        )
+        there = Position(point, system, y, linear, bend)
+        if point.has_switch_points or system.exact(y)[0] is not system:
+            return there, arc, np.ones(1)  # No one matrix is true at both ends.
+        return there, arc, ratios(linear.bordered, linear.factor, old.bordered(tangent))[0]
 
     def _special_point(self, arc: Arc, changes: Array) -> SpecialPoint | None:
         """Return the one fold, branch point or cusp on an arc, if any."""

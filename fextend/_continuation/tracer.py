@@ -11,11 +11,11 @@ from dataclasses import replace
 from itertools import islice
 
 from fextend._clock import Deadline, OutOfTime, unhurried
+from fextend._continuation.branch_switching import arms
 from fextend._continuation.curve import Curve, Start, follow, reason_for
 from fextend._continuation.family import Family, Kind, Point
 from fextend._continuation.lookup import count_at, is_same_point, lies_on, solutions_at
 from fextend._continuation.seeds import Sample, guessed, search
-from fextend._continuation.switching import arms
 from fextend._progress import Progress
 from fextend._refine.outcome import Find
 from fextend._refine.recheck import holds_here

@@ -81,7 +81,8 @@ class System:
             other.collocation = self.collocation.with_model(model)
         else:
             other.collocation = Collocation(model, mesh, self.collocation.viscosity)
-        other.model, other.mesh, other.space = model, mesh or self.mesh, other.collocation.space
+        other.model, other.space = other.collocation.model, other.collocation.space
+        other.mesh = mesh or self.mesh
         other._last = other._assembly = None
         return other
 

@@ -172,12 +172,23 @@ def _moved(collocation: Collocation, c: Array, shifts: Array) -> tuple[Collocati
     return collocation, collocation.space.transfer(state)
 
 
-def realigned(collocation: Collocation, c: Array) -> tuple[Collocation, Array, float]:
-    """Move the points once to suit ``c``. Also return the relative error that they had left."""
-    collocation, slopes = linearized(collocation, c)
+def realigned(
+    collocation: Collocation, c: Array, slopes: Array
+) -> tuple[Collocation, Array, Array, float]:
+    """Move the points once, given the slopes with which ``c`` was solved for.
+
+    Also return their new slopes, and the relative error that they had left.
+    """
     if not len(slopes):
-        return collocation, c, 0.0
+        return collocation, c, slopes, 0.0
+    model, old, state = collocation.model, collocation.mesh.edges, collocation.space.state(c)
     shifts, errors = _shifts(collocation, c, slopes)
-    moved = _moved(collocation, c, shifts)[0]
-    c = moved.space.transfer(collocation.space.state(c))
-    return linearized(moved, c)[0], c, float(errors.max())
+    mesh = _moved(collocation, c, shifts)[0].mesh
+    assert mesh.switches is not None
+    # The state has kinks at the old edges, and keeps its slopes only on a mesh that has those too.
+    is_apart = np.abs(old[:, None] - mesh.switches.x).min(axis=1) > INDISTINCT * mesh.length
+    edges = np.unique([old[0], *old[is_apart], *mesh.switches.x, old[-1]])
+    both = Collocation(model, replace(mesh, edges=edges))
+    both, slopes = linearized(both, both.space.transfer(state))
+    moved = Collocation(model, replace(mesh, switches=both.mesh.switches))
+    return moved, moved.space.transfer(state), slopes, float(errors.max())

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fextend._discrete.system import System
+from fextend._discrete.mesh import Mesh
+from fextend._discrete.space import State
 from fextend._refine.outcome import Find
 from fextend._spectra.adapt import Outcome, converge
 from fextend._spectra.comparison import Estimates
@@ -37,14 +38,16 @@ class Growth:
     pencil: Pencil
 
 
-def growth_rates(system: System, z: Array, error: float = 1e-10, k: int = 0) -> Growth:
+def growth_rates(
+    model: Model, state: State, mesh: Mesh, error: float = 1e-10, k: int = 0
+) -> Growth:
     """Count the growing modes of a discrete solution, and resolve at least k leading rates.
 
     ``error`` is the solution's, relative to its size. The problem must have a time derivative.
     """
-    problem = LinearProblem.about(system.model, system.state(z))
+    problem = LinearProblem.about(model, state)
     request = Request(Ordering("LR"), k, growing=True)
-    outcome = converge(problem, Pencil(problem, system, z), request, COUNTING, error)
+    outcome = converge(problem, mesh, request, COUNTING, error)
     candidates = outcome.selection.candidates
     # What seems to grow and was not chosen is an artefact of the mesh, or part of a continuum.
     is_chosen = np.isin(np.arange(len(candidates)), outcome.selection.chosen)

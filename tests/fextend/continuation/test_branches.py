@@ -390,3 +390,19 @@ def test_the_parameter_may_move_an_end(traced):
     )
     assert_allclose(values(diagram.folds), [np.sqrt(BRATU_FOLD)], rtol=1e-11)
     assert [u.domain for u in diagram.at(1.7)] == [(0, 1.7), (0, 1.7)]
+
+
+def test_a_fold_where_the_solution_first_touches_a_switch(traced):
+    diagram = traced(lambda x, u, p: u.diff(2) + p - abs(u - 1), (-1, 1), insulated)
+    assert ends(diagram) == [("range", "range")]
+    assert_allclose(values(diagram.folds), [0], atol=1e-12)
+    assert_allclose(sorted(u(0.3) for u in diagram.at(0.25)), [0.75, 1.25], rtol=1e-10)
+
+
+def test_switch_points_move_along_a_branch(traced):
+    diagram = traced(lambda x, u, p: u.diff(2) + p * np.where(u > 1, 4, 1), (3, 4))
+    # With u = 1 at x = a, p = 1 / (2a - 3.5a²), which is least at a = 2/7.
+    assert_allclose(values(diagram.folds), [3.5], rtol=1e-10)
+    a = (2 + np.array([1, -1]) * np.sqrt(4 - 14 / 3.8)) / 7
+    peaks = [3.8 / 8, *(1 + 2 * 3.8 * (0.5 - a) ** 2)]
+    assert_allclose(sorted(u(0.5) for u in diagram.at(3.8)), peaks, rtol=1e-9)

@@ -5,7 +5,6 @@ import pytest
 
 import fextend as fx
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.system import System
 from fextend._refine.truncation import plain_mesh
 from fextend._spectra.growth import growth_rates
 from fextend._statement.model import Model
@@ -17,7 +16,8 @@ def about_constant(equation, bc, values=(0.0,), k=0):
     collocation = Collocation(model, plain_mesh(model, 24))
     constants = np.multiply.outer(values, np.ones(collocation.mesh.nodes.shape))
     with numerics():
-        return growth_rates(*System.around(collocation, collocation.fit(constants, [])), k=k)
+        state = collocation.space.state(collocation.fit(constants, []))
+        return growth_rates(collocation.model, state, collocation.mesh, k=k)
 
 
 def pinned(u):
