@@ -12,6 +12,7 @@ import numpy as np
 
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import MOST_LINKS, WAVENUMBER, Sensitivity, finite
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Rows
@@ -32,9 +33,8 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
     """Return a scale for each variable, and all the amplitudes worth trying for it."""
     space, count = collocation.space, len(collocation.space.orders)
     values = space.values(base)
-    own = collocation.magnitudes(
-        values - values.mean(axis=2, keepdims=True), base[space.first_scalar :]
-    )
+    level = values.mean(axis=(1, 2), keepdims=True)
+    own = collocation.magnitudes(values - level, base[space.first_scalar :])
     own[own < 1e-9 * collocation.sizes(base)] = 0
     linear = collocation.program.is_linear
     inputs = {} if linear else collocation.evaluate(base).inputs
@@ -45,10 +45,7 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
     scales = np.array([crossings[0] if len(crossings) else 0.0 for crossings in found])
     scales = np.where(scales > 0, scales, own)
 
-    bump = np.sin(
-        np.pi * (collocation.mesh.nodes - collocation.mesh.edges[0]) / collocation.mesh.widths
-    )
-    guessed = False
+    bump, guessed = np.sin(_angles(collocation.mesh)), False
     for _ in range(MOST_LINKS):
         if scales.all():
             break
@@ -70,6 +67,10 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
         for scale, crossings, size in zip(scales, found, own, strict=True)
     ]
     return scales, tuple(amplitudes)
+
+
+def _angles(mesh: Mesh) -> Array:
+    return np.asarray(np.pi * (mesh.nodes - mesh.edges[0]) / np.ptp(mesh.edges))
 
 
 @lru_cache(maxsize=32)
@@ -95,13 +96,19 @@ def _balances(
     """Return, in order, the multiples of a bump in ``direction`` at which the balance tips."""
     checkpoint()
     program, mesh = collocation.program, collocation.mesh
-    count, rate = len(program.orders), WAVENUMBER / mesh.widths[0]
+    count, rate = len(program.orders), WAVENUMBER / np.ptp(mesh.edges)
+    angle = _angles(mesh)[:, _SOME]
+    weights, angle = np.broadcast_to(mesh.widths[:, None], angle.shape).ravel(), angle.ravel()
+
+    def sampled(value: Any) -> Any:
+        is_pointwise = np.size(value) > 1
+        return np.broadcast_to(value, mesh.nodes.shape)[:, _SOME].ravel() if is_pointwise else value
+
     inputs = {
-        leaf: at_base[leaf][:, _SOME] if np.ndim(at_base[leaf]) else at_base[leaf]
+        leaf: sampled(at_base[leaf])
         for rows in parts
         for leaf in (*rows.values.leaves, *rows.partials.leaves)
     }
-    angle = np.pi * (mesh.nodes[:, _SOME] - mesh.edges[0]) / mesh.widths[0]
 
     def change(leaf: Leaf) -> Any:
         if leaf[0] == "scalar":
@@ -115,11 +122,13 @@ def _balances(
         for rows in parts:
             if not rows.is_affine:
                 changes = {leaf: sign * change(leaf) for leaf in rows.unknowns}
-                crossings += _tipping_points(_nonlinearity(rows, inputs, changes))
+                crossings += _tipping_points(_nonlinearity(rows, inputs, changes, weights))
     return np.unique(crossings)
 
 
-def _nonlinearity(rows: Rows, inputs: dict[Leaf, Any], changes: dict[Leaf, Any]) -> Array:
+def _nonlinearity(
+    rows: Rows, inputs: dict[Leaf, Any], changes: dict[Leaf, Any], weights: Array
+) -> Array:
     """Return the largest ratio of a row's nonlinear part to the rest, at each trial amplitude."""
     trials = TRIALS[:, None]
     moved = inputs | {k: inputs[k] + trials * v for k, v in changes.items() if np.any(v)}
@@ -132,8 +141,8 @@ def _nonlinearity(rows: Rows, inputs: dict[Leaf, Any], changes: dict[Leaf, Any])
         offsets[row] = offsets[row] + ROUNDING * np.abs(finite(partial) * inputs[leaf])
     ratios = np.full(len(TRIALS), np.nan)
     for start, end, slope, size, offset in zip(before, after, slopes, terms, offsets, strict=True):
-        excess = np.abs(end - start - trials * slope).mean(axis=1)
-        rest = (offset + trials * size).mean(axis=1)
+        excess = (weights * np.abs(end - start - trials * slope)).sum(axis=1)
+        rest = (weights * (offset + trials * size)).sum(axis=1)
         if rest.all():
             ratios = np.fmax(ratios, excess / rest)
     return ratios

@@ -32,9 +32,9 @@ from fextend._search.grazing import by_grazing
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
 from fextend._search.poles import crosses_pole
-from fextend._search.release import Release
 from fextend._search.runs import MOST_STEPS, Attempt, Plan, run_batch
 from fextend._search.scales import Scales
+from fextend._search.sharper import Sharper
 from fextend._search.starts.draw import Starts
 from fextend._types import Array
 from fextend._workers import Workers
@@ -76,13 +76,18 @@ class Multistart:
         self._rounds = self._ranked = self._grazed = self._fruitless = 0
         self._work, self._sizes = 0.0, list[float]()
         is_released = options.strategy.release and not truncation.is_infinite(tally.model)
-        self._release = Release(collector) if is_released else None
+        self.sharper = Sharper(collector) if is_released else None
         self._best_try: tuple[float, CoarseProblem, Array] | None = None
 
     @property
     def coarse(self) -> CoarseProblem:
         """The problem as it is being searched."""
         return self._coarsening.coarse
+
+    @property
+    def is_still_turning(self) -> bool:
+        """Whether a curve of released conditions was left on its way back to a solution."""
+        return self.sharper is not None and self.sharper.is_still_turning
 
     @property
     def sizes_tried(self) -> Array:
@@ -108,8 +113,8 @@ class Multistart:
         while True:
             if as_check and self._rounds and len(tally.entries) == at_first:
                 break
-            if self._rounds and self._release and tally.ceiling == NO_CEILING:
-                yield from self._release.run(self.coarse)
+            if self._rounds and self.sharper and tally.ceiling == NO_CEILING:
+                yield from self.sharper.run(self.coarse)
             if self._rounds and tally.ceiling == NO_CEILING and not tally.has_enough:
                 first, self._grazed = self._grazed, len(tally.entries)
                 yield from by_grazing(self._collector, first)
@@ -144,7 +149,7 @@ class Multistart:
         if looks_endless and (is_saturated or self._work > 2 * COSTLY):
             return StopReason.MORE_REMAIN
         if is_saturated:
-            return StopReason.SATURATED
+            return StopReason.UNRESOLVED if self.is_still_turning else StopReason.SATURATED
         if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self._work > COSTLY):
             return StopReason.NOT_ISOLATED
         is_unlimited = self._options.deadline == Deadline()

@@ -41,8 +41,11 @@ class Scales:
         """Size up a problem. Any infinite end allows ``widening`` times the usual decay."""
         mesh = first_mesh(model, first_resolution(model), widening, rough=True)
         collocation, c = base_function(model, mesh)
-        scales, amplitudes = natural_sizes(collocation, c)
         base = collocation.space.state(c)
+        if mesh.panels > 1:  # One panel would step over a thin feature of a coefficient.
+            collocation = Collocation(model, mesh.with_n(COARSEST))
+            c = collocation.space.transfer(base)
+        scales, amplitudes = natural_sizes(collocation, c)
         collocation = Collocation(model, mesh)
         c = collocation.space.transfer(base)
         suited = Rates.at(collocation, c).suited(mesh, truncation.layer_sites(model, rough=True))

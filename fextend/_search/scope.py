@@ -20,6 +20,11 @@ def scope(search: Search, reason: StopReason) -> list[str]:
         sentences.append(_shooting(search.scan))
     if reason is StopReason.SATURATED and search.multistart:
         sentences.append(_starts(search))
+    if reason is StopReason.UNRESOLVED and search.multistart and search.multistart.is_still_turning:
+        sentences.append(
+            "With the conditions released, a curve of solutions was heading for one sharper than "
+            "any of these where it could be followed no further."
+        )
     if math.isfinite(search.cutoff):
         sentences.append(
             f"Solutions much wider than {search.cutoff:.2g} were not looked for, and need a guess."

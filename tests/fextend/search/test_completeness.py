@@ -1,0 +1,164 @@
+"""Solutions that random starts would miss, and claims that a search must not make."""
+
+import numpy as np
+import pytest
+from numpy import inf, pi
+from scipy import integrate, optimize, special
+
+import fextend as fx
+from fextend import BVP, StopReason
+from tests.benchmarks import random_problems as random
+from tests.catalogue import bratu, carrier, pinned
+
+
+def radial(u):
+    return [u.diff()(0), u(1)]
+
+
+def gelfand_on_a_disk(b):
+    """Return the problem, and u(0) for its two solutions."""
+    lam = 8 * b / (1 + b) ** 2
+    problem = random.Scalar(lambda r, u, _: -lam * np.exp(u), random.FREE, random.FIXED, None, 1)
+    shapes = [2 * np.log((1 + c) / (1 + c * random.POINTS**2)) for c in (1 / b, b)]
+    return problem, np.array(shapes)
+
+
+def bratu_on_a_slab(theta):
+    """Return the problem whose cool solution has this θ, and both solutions."""
+
+    def lam(t):
+        return t**2 / (2 * np.cosh(t / 4) ** 2)
+
+    thetas = theta, optimize.brentq(lambda t: lam(t) - lam(theta), 4.79871456, 99, xtol=1e-14)
+    shapes = [2 * np.log(np.cosh(t / 4) / np.cosh((random.POINTS - 0.5) * t / 2)) for t in thetas]
+    ends = random.FIXED, random.FIXED
+    return random.Scalar(lambda x, u, _: -lam(theta) * np.exp(u), *ends, None), np.array(shapes)
+
+
+FORMS = [random.plain, random.of_fourth_order, random.with_free_parameter]
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    "case",
+    [gelfand_on_a_disk(1e8), bratu_on_a_slab(4.798), bratu_on_a_slab(0.01)],
+    ids=["a spike 1e-4 wide", "a close pair", "far apart"],
+)
+def test_both_solutions_are_found_however_the_problem_is_posed(case, form):
+    posed = form(*case)
+    solutions = fx.solve(posed.problem)
+    assert (len(solutions), posed.missing(solutions)) == (2, 0)
+    assert solutions.stop_reason is StopReason.SATURATED
+
+
+def test_a_coupled_system_has_every_pair():
+    posed = random.coupled(bratu_on_a_slab(1.0), bratu_on_a_slab(3.0), 0.7)
+    solutions = fx.solve(posed.problem)
+    assert (len(solutions), posed.missing(solutions)) == (4, 0)
+    assert "rests on the starts alone" in solutions.message
+
+
+@pytest.mark.parametrize("seed", [3, 4, 7])
+def test_random_problems_are_complete(seed):
+    problem = random.scalar(seed)
+    posed = random.plain(problem, random.listed(problem))
+    assert len(posed.rows) > 2
+    assert posed.missing(fx.solve(posed.problem)) == 0
+
+
+def test_the_message_gives_the_checks_and_their_range_and_no_chance():
+    message = fx.solve(bratu(3.0)).message
+    assert "Shooting with u'(0) from" in message
+    assert "starts with u of size" in message
+    assert "not proof" in message
+    assert "%" not in message
+
+
+def test_each_zero_of_the_lane_emden_function_is_a_solution_and_more_remain():
+    problem = BVP(
+        lambda r, u, k: u.diff(2) + 2 * u.diff() / r + k * u**3,
+        lambda u: [u(0) - 1, *radial(u)],
+        (0, 1),
+        free_parameters={"k": 6.0},
+    )
+    run = integrate.solve_ivp(
+        lambda r, y: [y[1], -2 * y[1] / r - y[0] ** 3],
+        (1e-9, 110),
+        [1, 0],
+        "DOP853",
+        events=lambda r, y: y[0],
+        rtol=1e-12,
+        atol=1e-14,
+    )
+    solutions = fx.solve(problem)
+    radii = [np.sqrt(u.parameters["k"]) for u in solutions[:3]]
+    assert radii == pytest.approx(run.t_events[0], rel=1e-8)
+    assert solutions.stop_reason is StopReason.MORE_REMAIN
+    assert "past k =" in solutions.message
+
+
+@pytest.mark.filterwarnings("ignore::fextend.AccuracyWarning")
+def test_a_spiral_that_is_still_turning_is_not_saturated():
+    problem = BVP(lambda r, u: u.diff(2) + 2 * u.diff() / r + 2 * np.exp(u), radial, (0, 1))
+    solutions = fx.solve(problem)
+    assert len(solutions) >= 4
+    assert solutions.stop_reason is StopReason.MORE_REMAIN
+
+
+@pytest.mark.parametrize("count", [3, 15])
+def test_max_solutions_gives_the_simplest_with_no_gap(count):
+    solutions = fx.solve(BVP(lambda x, u: u.diff(2) + u**3, pinned, (0, 1)), max_solutions=count)
+    first = (2 * special.ellipk(0.5)) ** 2 / np.sqrt(2)
+    slopes = [abs(u.diff()(0)) for u in solutions]
+    assert slopes == pytest.approx(first * (np.arange(1, count + 1) // 2) ** 2, abs=1e-6)
+
+
+def test_all_36_solutions_of_carriers_problem():
+    solutions = fx.solve(carrier(0.000625))
+    assert (len(solutions), solutions.stop_reason) == (36, StopReason.SATURATED)
+
+
+@pytest.mark.parametrize("is_guessed", [True, False])
+def test_a_bubble_much_wider_than_its_wall(is_guessed):
+    """Its radius is near 2·tension / (energy gained) in Coleman's thin-wall limit."""
+    tilt = 0.05
+    inside, _, outside = np.sort(np.roots([1, 0, -1, tilt]).real)
+    problem = BVP(
+        lambda r, y: y.diff(2) + 2 * y.diff() / r - (y**3 - y + tilt),
+        lambda y: [y.diff()(0), y(inf) - outside],
+        (0, inf),
+    )
+    if is_guessed:
+        solutions = fx.solve(problem, lambda r: np.tanh((r - 15) / 2**0.5), max_solutions=1)
+    else:
+        solutions = fx.solve(problem)
+    (bubble,) = (y for y in solutions if abs(y(0) - inside) < 1e-6)
+    radius = optimize.brentq(bubble, 1, 50)
+    assert radius == pytest.approx(2 * (2 * 2**0.5 / 3) / (2 * tilt), rel=0.02)
+
+
+def test_a_thin_source_far_out_on_the_line():
+    width, place = 1e-3, 37.3
+    problem = BVP(
+        lambda x, u: u.diff(2) - u + np.exp(-abs(x - place) / width) / (2 * width),
+        lambda u: [u(-inf), u(inf)],
+        (-inf, inf),
+    )
+    (u,) = fx.solve(problem)
+    assert u(place) == pytest.approx(0.5 / (1 + width), rel=1e-9)
+
+
+def test_cash_and_mazzia_31_has_its_physical_solution_first():
+    def beam(x, y, angle, moment, shear):
+        tension = 1 / np.cos(angle) + 0.05 * shear * np.tan(angle)
+        return [
+            y.diff() - np.sin(angle),
+            angle.diff() - moment,
+            0.05 * moment.diff() + shear,
+            0.05 * shear.diff() - (y - 1) * np.cos(angle) + moment * tension,
+        ]
+
+    problem = BVP(beam, lambda y, angle, moment, shear: pinned(y) + pinned(moment), (0, 1))
+    solutions = fx.solve(problem)
+    assert np.abs(solutions[0](np.linspace(0, 1, 50))[1]).max() < pi / 2
+    assert "Adding a period" in solutions.message
