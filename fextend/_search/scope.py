@@ -16,6 +16,8 @@ _JUDGED = StopReason.SATURATED, StopReason.NONE_FOUND, StopReason.MORE_REMAIN, S
 def scope(search: Search, reason: StopReason) -> list[str]:
     """Return the sentences that follow the verdict."""
     sentences = []
+    if count := search.failed_guesses:
+        sentences.append(f"{'A guess' if count == 1 else f'{count} guesses'} did not converge.")
     if reason in _JUDGED and (search.scan or search.multistart):
         sentences.append(_shooting(search.scan))
     if reason is StopReason.SATURATED and search.multistart:

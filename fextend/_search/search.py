@@ -40,6 +40,7 @@ class Search:
         self.tally = Tally(model, options.max_solutions)
         discretization = discretization or Panels(model, options.tol, options.deadline)
         self.collector = Collector(self.tally, discretization, workers)
+        self.failed_guesses = 0
         self.scan: Scan | None = None
         self.multistart: Multistart | None = None
 
@@ -72,7 +73,7 @@ class Search:
         """Yield after each refinement, and set the reason at the end."""
         model, tally, collector = self.model, self.tally, self.collector
         for start in [Start(*guess.start()) for guess in guesses]:
-            collector.take(start, from_guess=True)
+            self.failed_guesses += isinstance(collector.take(start, from_guess=True), Miss)
             yield
         scales = Scales.of(model)
         collector.typical = scales.sizes

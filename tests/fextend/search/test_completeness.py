@@ -129,12 +129,17 @@ def test_a_bubble_much_wider_than_its_wall(is_guessed):
         (0, inf),
     )
     if is_guessed:
-        solutions = fx.solve(problem, lambda r: np.tanh((r - 15) / 2**0.5), max_solutions=1)
+        solutions = fx.solve(problem, lambda r: np.tanh((r - 19) / 2**0.5), max_solutions=1)
     else:
         solutions = fx.solve(problem)
     (bubble,) = (y for y in solutions if abs(y(0) - inside) < 1e-6)
     radius = optimize.brentq(bubble, 1, 50)
     assert radius == pytest.approx(2 * (2 * 2**0.5 / 3) / (2 * tilt), rel=0.02)
+
+
+def test_a_guess_that_fails_is_mentioned():
+    assert "A guess did not converge" in fx.solve(bratu(1.0), 400.0, max_solutions=1).message
+    assert "guess did" not in fx.solve(bratu(1.0), 0.1, max_solutions=1).message
 
 
 def test_a_thin_source_far_out_on_the_line():
