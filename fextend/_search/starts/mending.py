@@ -8,12 +8,14 @@ from fextend._discrete.linear import factorize_quickly
 from fextend._discrete.pseudoinverse import pseudoinverse
 from fextend._discrete.scaling import finite
 from fextend._discrete.system import System
-from fextend._refine.outcome import INDISTINCT
 from fextend._search.starts.shapes import Shapes
 from fextend._types import Array
 
 # Just enough damping to hold still the variables that are left out of a step.
 LIGHT_DAMPING = 1e-2
+# The base function meets the conditions. A wave that must be this many times as large to meet them
+# all but vanishes where they look.
+MOST_GROWTH = 1e3
 
 
 class Conditions:
@@ -37,11 +39,9 @@ class Conditions:
         first = self._first_scalar
         change = z[:first] - self._base[:first]
         effect = self.rows[:, :first] @ change
-        # Waves that vanish where the conditions look can only be scaled to meet them by rounding.
-        if not np.linalg.norm(effect) > INDISTINCT * np.linalg.norm(change):
-            return z
-        factor = (self.rows @ self._base) @ effect / (effect @ effect)
-        return np.concatenate([factor * change, z[first:]]) if factor else z
+        change *= (self.rows @ self._base) @ effect / (effect @ effect + 1e-300)
+        is_sane = 0 < np.linalg.norm(change) < MOST_GROWTH * np.linalg.norm(self._base)
+        return np.concatenate([change, z[first:]]) if is_sane else z
 
 
 def _small_changes(shapes: Shapes, rows: Any) -> Any:

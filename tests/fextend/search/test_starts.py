@@ -10,6 +10,7 @@ from fextend._search.starts.draw import Kind, Starts
 from fextend._statement.model import Model
 
 
+@np.errstate(all="ignore")
 def test_a_pinned_wave_is_not_scaled_up_to_meet_a_condition_at_an_end():
     model = Model(braking)
     scales = Scales.of(model)
