@@ -102,7 +102,7 @@ class Search:
             return
         scan = None
         if options.strategy.shooting and (ivp := initial_value_problem(model)):
-            self.scan = scan = Scan(ivp, scales, self.collector)
+            self.scan = scan = Scan(ivp, scales, self.collector, options.strategy.deflation > 0)
             yield from scan.run()
             if tally.has_enough and scan.is_credible:
                 return

@@ -1,92 +1,81 @@
-"""What deflation and each kind of start contribute: the steps needed to reach every solution."""
+"""What each part of the search gives: the solutions missed without it, and the time taken."""
 
-import contextlib
+import time
+import warnings
 
 import joblib
 import numpy as np
 
-import fextend as fx
-from fextend._clock import Deadline
+from fextend._clock import Deadline, OutOfTime
 from fextend._progress import Progress
+from fextend._results.solutions import StopReason
 from fextend._search.options import Options
+from fextend._search.report import report
 from fextend._search.search import Search
 from fextend._search.starts.draw import Kind
 from fextend._search.strategy import Strategy
 from fextend._statement.model import Model
 from fextend._workers import Workers, numerics
-from tests.benchmarks.lopsided import LOPSIDED
+from tests.benchmarks import random_problems as random
+from tests.benchmarks.completeness import FORMS
 from tests.benchmarks.timing import print_table
-from tests.catalogue import KNOWN, PROBLEMS, boiling_flux, bratu, carrier, pinned
 
-SEEDS, MOST_RUNS = range(10), 1000
-
-
-def catalogued(*names):
-    return [(PROBLEMS[name], len(KNOWN[name]["solutions"])) for name in names]
+TIME_LIMIT = 30
+FOLD = 4.798714561  # The θ at which Bratu's two solutions meet.
 
 
-def pellet(r, u):
-    return u.diff(2) + 2 * u.diff() / r + 1.95 * np.exp(u)
+def close_pair(k):
+    """Bratu's problem with its solutions 1e-2 to 1e-5 apart, in each form."""
+    form = (random.plain, random.of_fourth_order, random.with_free_parameter)[k % 3]
+    return form(*random.bratu_on_a_slab(FOLD - 10.0 ** -(2 + k // 3)))
 
 
-# Each problem comes with the number of solutions to reach.
 GROUPS = {
-    "close pairs": [(bratu(3.51383), 2), (carrier(0.0549), 4), (carrier(0.02033), 6)],
-    "far apart": [
-        (bratu(1e-3), 2),
-        (fx.BVP(pellet, lambda u: [u.diff()(0), u(1)], (0, 1)), 3),
-        (
-            fx.BVP(
-                lambda x, T: 5e-3 * T.diff(2) + 3e5 - boiling_flux(T),
-                lambda T: [T.diff()(0), T(4e-3) - 10],
-                (0, 4e-3),
-            ),
-            3,
-        ),
-        LOPSIDED["Lambert's problem"],
-    ],
-    "endless": [(fx.BVP(lambda x, u: u.diff(2) + u**3, pinned, (0, 1)), 17)],
-    "many, symmetric": catalogued("carrier-0.01", "allen-cahn", "carrier-0.0025"),
-    "many, no symmetry": [case for case in LOPSIDED.values() if case[1] > 2],
+    "second order": (FORMS["second order"][0], 32),
+    "fourth order": (FORMS["fourth order"][0], 32),
+    "two, coupled": (FORMS["two, coupled"][0], 8),
+    "close pairs": (close_pair, 12),
 }
 SHARES = Strategy().shares
 VARIANTS = {
     "everything": Strategy(),
+    "no shooting": Strategy(shooting=False),
+    "no released conditions": Strategy(release=False),
     "no deflation": Strategy(deflation=0),
     "no images": Strategy(images=False),
     **{
-        f"no {kind.name.lower()} starts": Strategy({k: s for k, s in SHARES.items() if k != kind})
+        f"no {kind.name.lower()}s": Strategy({k: s for k, s in SHARES.items() if k != kind})
         for kind in SHARES
+        if kind is not Kind.RANDOM
     },
-    "random starts alone": Strategy({Kind.RANDOM: 1.0}, deflation=0, images=False),
+    "random starts alone": Strategy({Kind.RANDOM: 1.0}, 0, False, False, False),
 }
 
 
-class Budget(Progress):
-    """Ends a search after a fixed number of runs."""
+def search(posed, strategy):
+    """Return the number of solutions missed, and the CPU time."""
+    options = Options(None, 1e-10, "good", 0, Deadline.after(TIME_LIMIT), strategy=strategy)
+    started = time.process_time()
+    with numerics(), warnings.catch_warnings(action="ignore"):
+        run = Search(Model(posed.problem), options, Workers(1), Progress(False, "", ""))
+        try:
+            reason = run.run([])
+        except OutOfTime:
+            reason = StopReason.TIME_LIMIT
+        return posed.missing(report(run, reason, 0.0)), time.process_time() - started
 
-    def show(self, done, *_):
-        if done >= MOST_RUNS:
-            raise TimeoutError
 
-
-def steps_to_last(problem, count, strategy, seed):
-    """Return the steps taken, and whether all were found."""
-    options = Options(count, 1e-10, "good", seed, Deadline(), effort=100, strategy=strategy)
-    with numerics(), contextlib.suppress(TimeoutError):
-        search = Search(Model(problem), options, Workers(1), Budget(False, "", ""))
-        search.run([])
-    return search.tally.steps, len(search.tally.entries) == count
+def outcomes(pose, seed):
+    posed = pose(seed)
+    return len(posed.rows), [search(posed, strategy) for strategy in VARIANTS.values()]
 
 
 def main():
-    rows = []
-    for label, strategy in VARIANTS.items():
-        rows.append([label])
-        for cases in GROUPS.values():
-            jobs = (joblib.delayed(steps_to_last)(*c, strategy, s) for c in cases for s in SEEDS)
-            steps, complete = np.transpose(joblib.Parallel(-1)(jobs))
-            missed = f" ({(complete == 0).sum()} of {len(complete)})" * (not complete.all())
-            rows[-1].append(f"{np.exp(np.log(steps).mean()):,.0f}{missed}")
-    title = f"Steps to the last solution: geometric means (searches incomplete at {MOST_RUNS} runs)"
-    print_table(title, ["search", *GROUPS], rows)
+    header, rows = ["search"], [[label] for label in VARIANTS]
+    for group, (pose, count) in GROUPS.items():
+        jobs = (joblib.delayed(outcomes)(pose, seed) for seed in range(count))
+        listed, results = zip(*joblib.Parallel(-1)(jobs), strict=True)
+        header.append(f"{group}, {sum(listed)} solutions")
+        for row, (missed, seconds) in zip(rows, np.sum(results, axis=0), strict=True):
+            row.append(f"{missed:.0f} ({seconds:.0f} s)")
+    print_table("Solutions missed, and CPU time", header, rows)

@@ -182,6 +182,26 @@ def listed(problem):
     return np.reshape(rows, (-1, len(POINTS)))
 
 
+def gelfand_on_a_disk(b):
+    """Return the problem, and u(0) for its two solutions."""
+    lam = 8 * b / (1 + b) ** 2
+    problem = Scalar(lambda r, u, _: -lam * np.exp(u), FREE, FIXED, None, 1)
+    shapes = [2 * np.log((1 + c) / (1 + c * POINTS**2)) for c in (1 / b, b)]
+    return problem, np.array(shapes)
+
+
+def bratu_on_a_slab(theta):
+    """Return the problem whose cool solution has this θ, and both solutions."""
+
+    def lam(t):
+        return t**2 / (2 * np.cosh(t / 4) ** 2)
+
+    thetas = theta, optimize.brentq(lambda t: lam(t) - lam(theta), 4.79871456, 99, xtol=1e-14)
+    shapes = [2 * np.log(np.cosh(t / 4) / np.cosh((POINTS - 0.5) * t / 2)) for t in thetas]
+    ends = FIXED, FIXED
+    return Scalar(lambda x, u, _: -lam(theta) * np.exp(u), *ends, None), np.array(shapes)
+
+
 class Posed(NamedTuple):
     """A problem, its listed solutions, and how to read such a row from a ``Solution``."""
 

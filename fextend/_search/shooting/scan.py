@@ -50,6 +50,7 @@ class Scan:
     ivp: InitialValueProblem
     scales: Scales
     collector: Collector
+    deflates: bool = True
     is_credible: bool = False  # The front passes through every known solution.
     is_growing: bool = False  # It goes on crossing as far as it can be followed.
     gaps: list[Shot] = field(default_factory=list)  # Crossings that have no solution.
@@ -125,7 +126,8 @@ class Scan:
         labels = _matched(shots, self.collector)
         yield from self._refine([shot for shot in shots if shot not in labels], labels)
         if math.isfinite(self.ivp.end):
-            yield from self._split_pairs(shots, labels)
+            if self.deflates:
+                yield from self._split_pairs(shots, labels)
             self.is_loose = _is_loose([s for s in shots if s.direction], self.collector)
             self.gaps, met = _unexplained(shots, labels), {*self._partners}
         else:  # Crossings depend on where the march ends, and a state at rest makes none.

@@ -8,31 +8,12 @@ from scipy import integrate, optimize, special
 import fextend as fx
 from fextend import BVP, StopReason
 from tests.benchmarks import random_problems as random
+from tests.benchmarks.random_problems import bratu_on_a_slab, gelfand_on_a_disk
 from tests.catalogue import bratu, carrier, pinned
 
 
 def radial(u):
     return [u.diff()(0), u(1)]
-
-
-def gelfand_on_a_disk(b):
-    """Return the problem, and u(0) for its two solutions."""
-    lam = 8 * b / (1 + b) ** 2
-    problem = random.Scalar(lambda r, u, _: -lam * np.exp(u), random.FREE, random.FIXED, None, 1)
-    shapes = [2 * np.log((1 + c) / (1 + c * random.POINTS**2)) for c in (1 / b, b)]
-    return problem, np.array(shapes)
-
-
-def bratu_on_a_slab(theta):
-    """Return the problem whose cool solution has this θ, and both solutions."""
-
-    def lam(t):
-        return t**2 / (2 * np.cosh(t / 4) ** 2)
-
-    thetas = theta, optimize.brentq(lambda t: lam(t) - lam(theta), 4.79871456, 99, xtol=1e-14)
-    shapes = [2 * np.log(np.cosh(t / 4) / np.cosh((random.POINTS - 0.5) * t / 2)) for t in thetas]
-    ends = random.FIXED, random.FIXED
-    return random.Scalar(lambda x, u, _: -lam(theta) * np.exp(u), *ends, None), np.array(shapes)
 
 
 FORMS = [random.plain, random.of_fourth_order, random.with_free_parameter]
