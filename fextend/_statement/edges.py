@@ -25,6 +25,7 @@ class Edges(NamedTuple):
     breakpoints: tuple[float, ...]
     remarks: tuple[str, ...] = ()
     knots: frozenset[float] = frozenset()  # The breakpoints that only a table asks for.
+    sites: tuple[float, ...] = ()  # Where a coefficient could have a bump.
 
 
 def find_edges(
@@ -55,6 +56,7 @@ def find_edges(
         tuple(edges[1:-1]),
         () if features.is_complete else (_sampling_remark(domain),),
         frozenset(features.knots).intersection(edges[1:-1]).difference(interfaces, stated),
+        tuple(features.sites),
     )
 
 

@@ -65,6 +65,7 @@ class Features:
     switches: list[float] = field(default_factory=list)  # Jumps and kinks.
     knots: list[float] = field(default_factory=list)  # Those of tables and splines.
     graded: list[tuple[float, float]] = field(default_factory=list)  # A scale and an edge.
+    sites: list[float] = field(default_factory=list)  # Where a bump of any width could be.
     is_complete: bool = True  # Otherwise some coefficient can only be sampled.
     may_jump: bool = False  # Whether some function may have jumps that its name does not tell.
 
@@ -106,6 +107,7 @@ def _examined(steps: Steps, busy: list[int], domain: tuple[float, float]) -> Fea
                 finder.examine(index)
         except Exception:  # The step needs a black box, or holds only on the grid that it was on.
             finder.found.is_complete &= index in steps.tentative
+    finder.found.sites = [x for sites in finder.sites.values() for x in sites.tolist()]
     return finder.found
 
 

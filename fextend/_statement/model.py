@@ -164,7 +164,7 @@ class Model:
         if not self._coefficients:
             return []
         try:
-            return find_span(self._equation.functions_of_x, self.problem.domain)
+            return find_span(self._equation.functions_of_x, self.problem.domain, self._edges.sites)
         except ValueError:  # A table may not reach as far as infinity.
             return []
 

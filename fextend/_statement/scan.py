@@ -1,6 +1,6 @@
 """Finding where coefficients jump or change fastest, from their samples alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -46,9 +46,14 @@ def find_jumps(coefficients: Callable[[Array], Array], domain: tuple[float, floa
     return sorted(set(right[(kept > 0.25) & (kept < 4)].tolist()))
 
 
-def find_span(coefficients: Callable[[Array], Array], domain: tuple[float, float]) -> list[float]:
-    """Return the outermost places in an infinite domain where a coefficient turns or steps."""
-    x, places = sample_points(*domain), []
+def find_span(
+    coefficients: Callable[[Array], Array], domain: tuple[float, float], sites: Sequence[float]
+) -> list[float]:
+    """Return the outermost places in an infinite domain where a coefficient turns or steps.
+
+    Far out the samples are wide apart, so the ``sites`` that could have a bump are looked at too.
+    """
+    x, places = sample_points(*domain), _bumps(coefficients, domain, np.array(sites))
     for row in coefficients(x):
         steps = np.nan_to_num(np.diff(row), posinf=0, neginf=0)
         inner, beside = np.abs(steps[1:-1]), np.abs([steps[:-2], steps[2:]]).max(axis=0)
@@ -59,6 +64,20 @@ def find_span(coefficients: Callable[[Array], Array], domain: tuple[float, float
         if is_peak.sum() <= MOST_FEATURES:
             places += ((x[1:-2] + x[2:-1])[is_peak] / 2).tolist()
     return [min(places), max(places)] if places else []
+
+
+def _bumps(
+    coefficients: Callable[[Array], Array], domain: tuple[float, float], sites: Array
+) -> list[float]:
+    """Return the sites at which a coefficient bends far more than it does a little way off."""
+    if not len(sites):
+        return []
+    centre = centre_of(*domain)
+    x = centre + np.outer(sites - centre, (_OUTWARDS[1] / _OUTWARDS[0]) ** np.arange(-3, 4))
+    values = coefficients(x.ravel()).reshape(-1, *x.shape)
+    before, here, after = np.moveaxis(np.abs(np.diff(values, 2))[..., ::2], -1, 0)
+    is_bump = here > ABRUPT * (before + after) + FAINT * np.abs(values[..., 3])
+    return list(sites[is_bump.any(axis=0)].tolist())
 
 
 def centre_of(start: float, end: float) -> float:

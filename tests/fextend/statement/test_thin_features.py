@@ -168,3 +168,11 @@ def test_a_plain_coefficient_needs_no_edges(load):
     model = Model(loaded(load))
     assert not model.breakpoints
     assert not model.remarks
+
+
+def test_a_bump_far_out_between_the_samples_of_an_infinite_domain_is_felt():
+    def equation(x, u):
+        return u.diff(2) - u + (np.exp(-(x**2)) + np.exp(-((x - 200) ** 2)))
+
+    (u,) = fx.solve(fx.BVP(equation, lambda u: [u(-np.inf), u(np.inf)], (-np.inf, np.inf)))
+    assert u([0, 200]) == pytest.approx([np.sqrt(np.pi) / 2 * special.erfcx(0.5)] * 2)
