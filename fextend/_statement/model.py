@@ -18,6 +18,7 @@ from fextend._statement.outline import outline
 from fextend._statement.scan import find_span
 from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
+from fextend._symbolic.kernel import Kernel
 from fextend._symbolic.lowering import IntegralKernel
 from fextend._symbolic.program import Program, compile_program, eigenvalue_term
 from fextend._symbolic.switches import WIDTH
@@ -117,6 +118,11 @@ class Model:
         Each has this model's rows and unknowns, and this model gives the term without σ.
         """
         return tuple(map(self._twin, self.program.growth_terms))
+
+    def latent_steps(self) -> tuple["Model", Kernel]:
+        """Return ``Program.latent_steps``, with a model for its program."""
+        program, kernel = self.program.latent_steps
+        return self._twin(program), kernel
 
     @cached_property
     def eigenvalue_terms(self) -> tuple["Model", ...]:

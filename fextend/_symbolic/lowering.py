@@ -59,6 +59,7 @@ class Lowering:
     def __init__(self, is_complex: bool) -> None:
         self.graph = Graph()
         self.is_complex = is_complex
+        self.stored: list[Node] = []  # What each time derivative was taken of.
 
     def nodes(self, structure: Structure, held: frozenset[int] = frozenset()) -> list[Node]:
         """Return a node for each entry. Those in ``held`` become leaves ("held", index)."""
@@ -102,6 +103,7 @@ class Lowering:
             case ("diff", operand):
                 return x_derivative(nodes[operand])
             case ("dt", operand):
+                self.stored.append(nodes[operand])
                 return graph.derivative(nodes[operand], self._rate)
             case ("at", operand, *place):
                 return graph.substitute(nodes[operand], lambda leaf: self._at(leaf, *place))

@@ -68,6 +68,7 @@ class Program:
     switching: Switching | None = None
     is_frozen: bool = False
     power: int = 0  # That of σ, in one of the ``growth_terms``.
+    stepped_stores: tuple[Node, ...] = ()  # What has a time derivative taken of it, and a jump.
 
     @property
     def is_linear(self) -> bool:
@@ -92,6 +93,19 @@ class Program:
             )
             for p in range(1, self.time_order + 1)
         )
+
+    @cached_property
+    def latent_steps(self) -> tuple["Program", Kernel]:
+        """A program that can evaluate a kernel of each g and height in the ``stepped_stores``."""
+        outputs = [
+            node
+            for store in self.stepped_stores
+            for switch in switches.find_switches([store])
+            if switch.is_jump
+            for node in (switch.argument, switches.height(store, switch))
+        ]
+        compiled = _compiled(*_at_rest(self.unsteady), also=[*self.stepped_stores, *outputs])
+        return replace(self, **compiled), Kernel(outputs)
 
     @cached_property
     def smoothed(self) -> "Program":
@@ -186,6 +200,8 @@ def compile_program(
     def at_rest(rows: list[Node]) -> list[Node]:
         return [steady(row) for row in rows] if has_dt else rows
 
+    stores = switches.stepped_parts(at_rest(lowering.stored))
+    stores = [graph.substitute(store, as_scalar) for store in stores]
     steady_equations = at_rest(equations)
     signature = _signature(steady_equations)
     if (signature.max(axis=1) < 0).any() and _operators(steady_equations):
@@ -212,6 +228,7 @@ def compile_program(
         conditions_needed=freedom // width + free,
         time_order=time_order([*equations, *conditions]) if has_dt else 0,
         lifted=lifted,
+        stepped_stores=tuple(filter(switches.has_jump, stores)),
         unsteady=_Expressions(equations, conditions, joins),
         switching=_switching([row for rows in steady_rows for row in rows]),
         **_compiled(*steady_rows),

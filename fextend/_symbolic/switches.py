@@ -127,6 +127,22 @@ def smoothed(root: Node, switches: list[Switch]) -> Node:
     return _rewritten(root, of_call)
 
 
+def stepped_parts(roots: list[Node]) -> list[Node]:
+    """Return those of some expressions, and of their integrands, that have a jump."""
+    integrands = [node.integrand for node in _with_integrands(roots) if node.integrand]
+    return [part for part in dict.fromkeys([*roots, *integrands]) if has_jump(part)]
+
+
+def height(root: Node, switch: Switch) -> Node:
+    """Return an expression's branch for g > 0 less that for g < 0."""
+    graph, branches = root.graph, frozen(root, [switch])
+
+    def branch(side: Node) -> Node:
+        return graph.substitute(branches, lambda leaf: side if leaf.kind == "side" else leaf)
+
+    return branch(graph.one) - branch(-graph.one)
+
+
 def has_jump(root: Node) -> bool:
     """Whether an expression can jump where the solution does not."""
     return any(switch.is_jump for switch in find_switches([root]))

@@ -199,3 +199,27 @@ def test_stability_prints_plots_and_is_saved(states, tmp_path):
     assert "1 growing mode" in loaded._repr_html_()
     marks = {line.get_label(): len(line.get_xdata()) for line in loaded.plot().lines[1:]}
     assert marks == {"growing": 1, "decaying": 2}
+
+
+def melting(enthalpy):
+    """The steady state is u = x."""
+    return fx.BVP(lambda x, u: u.diff(2) - enthalpy(x, u).dt(), lambda u: [u(0), u(1) - 1], (0, 1))
+
+
+def test_latent_heat_is_refused_and_not_left_out():
+    problem = melting(lambda x, u: u + np.where(u > 0.3, 2, 0))
+    (solution,) = found = fx.solve(problem)
+    assert solution.unstable is None
+    assert "latent heat" in found.message
+    with pytest.raises(ValueError, match="latent heat"):
+        fx.stability(problem, solution)
+
+
+def test_a_step_under_dt_may_be_uncrossed_or_have_no_height():
+    def leading(enthalpy):
+        problem = melting(enthalpy)
+        return fx.stability(problem, fx.solve(problem)[0], k=1).eigenvalues
+
+    assert leading(lambda x, u: u + np.where(u > 3, 2, 0)) == pytest.approx([-(pi**2)])
+    in_x = leading(lambda x, u: u * np.where(x > 0.3, 2, 1))
+    assert leading(lambda x, u: np.where(u > 0.3, 2 * u - 0.3, u)) == pytest.approx(in_x)
