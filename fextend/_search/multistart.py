@@ -30,9 +30,10 @@ from fextend._search.collector import Collector, Start
 from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
 from fextend._search.grazing import by_grazing
 from fextend._search.guesses import Guess
+from fextend._search.neighbours import partners
 from fextend._search.options import Options
 from fextend._search.poles import crosses_pole
-from fextend._search.runs import MOST_STEPS, Attempt, Plan, run_batch
+from fextend._search.runs import Attempt, Plan, run_batch
 from fextend._search.scales import Scales
 from fextend._search.sharper import Sharper
 from fextend._search.starts.draw import Starts
@@ -44,7 +45,9 @@ logger = logging.getLogger(__name__)
 # Runs step together in batches of this many. A round is one batch, or this share of the runs so
 # far: small while every find changes the picture, and large later, when workers need it to be.
 BATCH, ROUND_SHARE, MOST_BATCHES = 40, 0.25, 6
-# So many runs check a list that shooting has shown to be complete.
+# A new start is a better bet than a run that is still wandering after this many steps.
+MOST_STEPS = 30
+# So many runs, of so many steps, check a list that shooting has shown to be complete.
 CHECK = 16
 # After its last discovery a search goes on for as long again, counting at least LEAST_RUNS; and for
 # this many times as long while some solution has been reached only a few times, since its like may
@@ -73,7 +76,7 @@ class Multistart:
         self._collector, self._options = collector, options
         coarse = CoarseProblem.on(smoothed(tally.model), scales, scales.mesh, collector.periods)
         self._coarsening = Coarsening(coarse, tally)
-        self._rounds = self._ranked = self._grazed = self._fruitless = 0
+        self._rounds = self._ranked = self._inspected = self._fruitless = 0
         self._work, self._sizes = 0.0, list[float]()
         is_released = options.strategy.release and not truncation.is_infinite(tally.model)
         self.sharper = Sharper(collector) if is_released else None
@@ -116,8 +119,10 @@ class Multistart:
             if self._rounds and self.sharper and tally.ceiling == NO_CEILING:
                 yield from self.sharper.run(self.coarse)
             if self._rounds and tally.ceiling == NO_CEILING and not tally.has_enough:
-                first, self._grazed = self._grazed, len(tally.entries)
+                first, self._inspected = self._inspected, len(tally.entries)
                 yield from by_grazing(self._collector, first)
+                if options.strategy.deflation and not as_check:
+                    yield from partners(self._collector, first)
             self._watch_for_endless()
             self._coarsening.catch_up(self._rounds)
             if self._rounds and (reason := self._reason_to_stop()) is not None:
@@ -133,7 +138,7 @@ class Multistart:
             size = min(CHECK if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost)))
             known = sum(entry.find.isolated for entry in tally.entries)
             plans = options.strategy.plans(size, known, anchors, images, rng)
-            yield from self._round(plans)
+            yield from self._round(plans, CHECK if is_check else MOST_STEPS)
         if not tally.entries and self._best_try is not None:
             _, coarse, z = self._best_try
             start, tally.nearest_miss = descend(coarse.system(), z)
@@ -176,7 +181,7 @@ class Multistart:
         starts = Starts(coarse, system)
         return anchors, [image for z in coarse.parents(first)[0] for image in starts.derived(z)]
 
-    def _round(self, plans: list[Plan]) -> Iterator[None]:
+    def _round(self, plans: list[Plan], steps: int) -> Iterator[None]:
         tally, options, coarse = self.tally, self._options, self.coarse
         cost = step_cost(tally.model.program, coarse.mesh)
         count = max(1, len(plans) // BATCH)
@@ -184,6 +189,7 @@ class Multistart:
             (
                 coarse,
                 plans[k::count],
+                steps,
                 options.method,
                 [options.seed, self._rounds, k],
                 options.deadline,

@@ -1,29 +1,37 @@
 """Reaching the other solution of a close pair, which plain runs seldom do, by deflation."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 import core_solvers as cs
 from fextend._discrete.linear import softest_direction
 from fextend._discrete.system import System
 from fextend._refine.outcome import Find
-from fextend._search.collector import Start
+from fextend._search.collector import Collector, Start
 from fextend._statement.model import Model
 
 # The runs start this far from the known solution, for its size.
 NUDGE = 1e-3
+# A solution this soft may have a partner too close for the search's coarse grid to tell apart.
+SOFT = 0.02
 
 _SETTINGS = cs.Settings(max_iterations=30, step_tolerance=1e-7, max_step=0.3)
 
 
-def beside(model: Model, find: Find) -> list[Start]:
+def beside(model: Model, find: Find, softer_than: float = math.inf) -> list[Start]:
     """Leave a solution both ways along its softest direction, and return where the runs end."""
     collocation, c, _ = Start.at(model, find.state, find.mesh)
     system, z = System.around(collocation, c, find.sizes)
     try:
-        direction = softest_direction(system.linearize(z, system.residual(z)))[1]
+        stiffness, direction = softest_direction(system.linearize(z, system.residual(z)))
     except np.linalg.LinAlgError:
         return []
-    deflation, starts = cs.Deflation([z]), []
+    if stiffness > softer_than:
+        return []
+    # A close pair is nearly a double root, so one factor of the distance leaves a simple one.
+    deflation, starts = cs.Deflation([z], theta=1), []
     for nudge in (NUDGE, -NUDGE):
         run = cs.iterate(
             system.residual, system.linearize, z + nudge * direction, _SETTINGS, deflation
@@ -32,3 +40,12 @@ def beside(model: Model, find: Find) -> list[Start]:
             history = tuple(point.residual_norm for point in run.history)
             starts.append(Start(collocation, run.x * system.units, history))
     return starts
+
+
+def partners(collector: Collector, first: int) -> Iterator[None]:
+    """Look beside each soft solution from the ``first`` on. Yield after each refinement."""
+    tally = collector.tally
+    for find in tally.finds[first:]:
+        for start in beside(tally.model, find, SOFT) if find.isolated else ():
+            collector.take(start)
+            yield

@@ -14,8 +14,6 @@ from fextend._search.newton import newton_linearization
 from fextend._search.starts.draw import Kind, Starts
 from fextend._types import Array
 
-# A new start is a better bet than a run that is still wandering after this many steps.
-MOST_STEPS = 30
 # Each run draws its longest step, relative to its start's size, and its damping, relative to the
 # residual, from these ranges. No one choice suits every problem, so some go undamped.
 STRIDES, DAMPINGS, UNDAMPED_SHARE = (0.25, 1.0), (0.15, 3.0), 0.2
@@ -53,7 +51,12 @@ class Attempt:
 
 
 def run_batch(
-    coarse: CoarseProblem, plans: Sequence[Plan], method: str, seed: list[int], deadline: Deadline
+    coarse: CoarseProblem,
+    plans: Sequence[Plan],
+    steps: int,
+    method: str,
+    seed: list[int],
+    deadline: Deadline,
 ) -> list[Attempt]:
     """Make some runs. Their outcomes depend on the arguments alone."""
     system, rng = coarse.system(), np.random.default_rng(seed)
@@ -80,7 +83,7 @@ def run_batch(
 
     settings = cs.Settings(
         method="bad" if method == "bad" else "good",
-        max_iterations=MOST_STEPS,
+        max_iterations=steps,
         step_tolerance=TINY,
         line_search=_TOLERANT,
     )

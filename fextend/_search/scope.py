@@ -43,7 +43,10 @@ def _shooting(scan: Scan | None) -> str:
         or not scan.last.fronts
         or not (scan.is_credible or scan.is_growing)
     ):
-        return "Shooting could not check this problem, so the count rests on the starts alone."
+        return (
+            "Shooting could not check this problem, so the count rests on the starts alone, which "
+            "can miss a solution that is much sharper than they are, such as an excited state."
+        )
     march, ivp = scan.last, scan.ivp
     leaf, names = ivp.leaves[march.free], _names(march.model)
     if leaf[0] == "scalar":

@@ -47,7 +47,8 @@ class InitialValueProblem:
         """Return f, and about the largest modulus of an eigenvalue of its Jacobian."""
         values, rate = self.slopes_and_traces(self.inputs(fixed, y)), np.zeros(y.shape[1:])
         for k, trace in enumerate(values[len(y) :], 1):
-            np.maximum(rate, np.abs(trace) ** (1 / k), out=rate)
+            if isinstance(trace, np.ndarray) or trace:
+                np.maximum(rate, np.abs(trace) ** (1 / k), out=rate)
         return _stacked(values[: len(y)], y), rate
 
     def sides(self, fixed: dict[Leaf, Any], y: Array) -> Array:

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ _POWERS = np.concatenate(
 MOST_STEPS, MOST_SHOT_STEPS = 1500, 1e7
 # A front of more shots than this gives up its furthest, but none within so many natural sizes.
 CROWDED, LEAST_REACH = 1500, 3.0
+CELLS_AT_ONCE = 64  # Coefficients cost no more to evaluate on this many cells than on one.
 
 
 class TooStiff(Exception):
@@ -79,14 +81,24 @@ def march(
     """Advance the front to the far end, on steps that also resolve some ``meshes``."""
     floors, ordinary = _natural_sizes(ivp, scales)
     cells = _cells(model, ivp, scales.mesh, meshes)
-    whole = _fixed(model, cells[:-1], cells[1:], _stages(fineness))
-    fixed = next(_by_stage(whole, 0))
+
+    @lru_cache(maxsize=32)
+    def inputs(steps: int, first: int) -> dict[Leaf, Any]:
+        ends = cells[first : first + CELLS_AT_ONCE + 1]
+        return _fixed(model, ends[:-1], ends[1:], _stages(steps))
+
+    def stages_in(cell: int, steps: int) -> Iterator[dict[Leaf, Any]]:
+        return _by_stage(inputs(steps, cell - cell % CELLS_AT_ONCE), cell % CELLS_AT_ONCE)
+
+    fixed = next(stages_in(0, fineness))
     first_step, is_infinite = cells[1] - cells[0], math.isinf(ivp.end)
     free, middle, front = _first_front(
         ivp, fixed, scales, periods, floors, fineness, abs(first_step)
     )
     if cells[0] != ivp.start:  # Shots that are already under way at a singular end are wrong.
-        drift = np.abs(_step(ivp, _by_stage(whole, 0), front.y, first_step / fineness)[0] - front.y)
+        drift = np.abs(
+            _step(ivp, stages_in(0, fineness), front.y, first_step / fineness)[0] - front.y
+        )
         kept = (drift < 1e-7 * (np.abs(front.y) + floors))[
             [leaf[2:] == (0,) for leaf in ivp.leaves]
         ]
@@ -98,7 +110,6 @@ def march(
         # Shots linger only where their rate is steady. One whose rate grows is passing or lost.
         steady = (rate <= 1.02 * before) & (np.abs(front.y) <= ordinary).all(axis=0)
         pieces = max(1, math.ceil(rate.max(initial=0, where=steady) * abs(width) / EASY_STRAIN))
-        steps, stages = pieces * fineness, _by_stage(whole, k)
         if (
             is_infinite
             and abs(x[-1] - x[0]) > 2 * scales.mesh.length
@@ -107,10 +118,7 @@ def march(
             break
         if len(x) / fineness + pieces * (1 + (len(cells) - k) // 4) > MOST_STEPS:
             raise TooStiff
-        if pieces > 1:
-            stages = _by_stage(
-                _fixed(model, cells[k : k + 1], cells[k + 1 : k + 2], _stages(steps)), 0
-            )
+        stages = stages_in(k, steps := pieces * fineness)
         for j in range(1, steps + 1):
             checkpoint()
             before, (y, rate) = rate, _step(ivp, stages, front.y, width / steps)

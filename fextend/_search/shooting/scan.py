@@ -73,6 +73,7 @@ class Scan:
         tally, count = self.collector.tally, None
         self.is_credible = False
         while not tally.has_continuum:
+            growth = (self.last, self.crossings) if self.is_growing and self.is_credible else None
             meshes = [without_knots(tally.model, find.mesh) for find in tally.finds]
             meshes = [mesh for mesh in meshes if mesh.is_steeply_graded]
             try:
@@ -99,6 +100,10 @@ class Scan:
             is_forced = is_last and not self.is_growing
             trusted = [shot for shot in shots if shot.strain < TRUSTED_STRAIN or is_forced]
             labels = yield from self._identify(trusted)
+            if growth and not (self.is_growing or self.is_credible):
+                # A march that misses known solutions cannot show that their sequence ends.
+                (self.last, self.crossings), self.is_growing, self.is_credible = growth, True, True
+                return
             is_clear = len(trusted) == len(shots) and not self.gaps
             if is_clear and tally.has_enough:
                 return

@@ -22,7 +22,7 @@ FORMS = [random.plain, random.of_fourth_order, random.with_free_parameter]
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     "case",
-    [gelfand_on_a_disk(1e8), bratu_on_a_slab(4.798), bratu_on_a_slab(0.01)],
+    [gelfand_on_a_disk(1e8), bratu_on_a_slab(4.7987), bratu_on_a_slab(0.01)],
     ids=["a spike 1e-4 wide", "a close pair", "far apart"],
 )
 def test_both_solutions_are_found_however_the_problem_is_posed(case, form):
@@ -116,6 +116,13 @@ def test_a_bubble_much_wider_than_its_wall(is_guessed):
     (bubble,) = (y for y in solutions if abs(y(0) - inside) < 1e-6)
     radius = optimize.brentq(bubble, 1, 50)
     assert radius == pytest.approx(2 * (2 * 2**0.5 / 3) / (2 * tilt), rel=0.02)
+
+
+def test_a_solution_on_an_infinite_domain_comes_with_the_width_that_was_searched():
+    problem = BVP(lambda x, u: u.diff(2) - u + u**2, lambda u: [u.diff()(0), u(inf)], (0, inf))
+    solutions = fx.solve(problem)
+    assert [u(0) for u in solutions] == pytest.approx([0, 1.5], abs=1e-9)
+    assert "were not looked for" in solutions.message
 
 
 def test_a_guess_that_fails_is_mentioned():

@@ -336,7 +336,7 @@ def test_radial_standing_waves_come_in_pairs_from_the_ground_state_up():
     solutions = fx.solve(problem)
     heights = [0, 2.206201, -2.206201, 3.331989, -3.331989]  # The Townes soliton, then one node.
     assert [u(0) for u in solutions[:5]] == pytest.approx(heights, abs=1e-6)
-    assert "were not looked for" in solutions.message
+    assert solutions.stop_reason == "more_remain"
 
 
 def test_a_layer_of_a_few_floating_point_numbers_is_still_isolated():
