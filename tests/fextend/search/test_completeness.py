@@ -19,6 +19,7 @@ def radial(u):
 FORMS = [random.plain, random.of_fourth_order, random.with_free_parameter]
 
 
+@pytest.mark.filterwarnings("ignore::fextend.AccuracyWarning")
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     "case",
