@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._continuation.family import NEAR_ZERO, Family, Point, Undefined
+from fextend._continuation.uniqueness import is_only_solution
 from fextend._progress import Progress
 from fextend._refine.outcome import Find
 from fextend._refine.refine import Refiner
@@ -77,6 +78,9 @@ def search(
     try:
         model = family.model(sample.value)
     except Undefined:
+        return
+    if len(sample.known) == 1 and not sample.thorough and is_only_solution(model, *sample.known):
+        yield StopReason.SATURATED
         return
     options = Options(
         None, family.accuracy, "good", sample.seed, family.deadline, EFFORT, sample.thorough

@@ -43,6 +43,7 @@ class Search:
         self.failed_guesses = 0
         self.scan: Scan | None = None
         self.multistart: Multistart | None = None
+        self._scanned: int | None = None  # How many solutions were known after the last scan.
 
     def run(self, guesses: Sequence[Guess]) -> StopReason:
         """Search until there is a reason to stop."""
@@ -78,6 +79,12 @@ class Search:
         scales = Scales.of(model)
         collector.typical = scales.sizes
         collector.periods = None if model.program.is_linear else periods_of(model, scales)
+        if tally.entries and not (self.options.checks_shooting or model.program.is_linear):
+            # Where solutions are known already, shooting may show at once that there are no more.
+            yield from self._shoot(scales)
+            if self._is_listed:
+                self.reason = self._verdict(StopReason.SATURATED)
+                return
         has_failed = isinstance(collector.take(Start.at(model, scales.base, scales.mesh)), Miss)
         yield
         if tally.flaws[Flaw.TOO_LARGE] and not tally.entries:
@@ -96,21 +103,18 @@ class Search:
             yield from self._beyond_the_base(scales, guesses)
 
     def _beyond_the_base(self, scales: Scales, guesses: Sequence[Guess]) -> Iterator[None]:
-        model, tally, options = self.model, self.tally, self.options
+        tally, options = self.tally, self.options
         self.reason = StopReason.MAX_SOLUTIONS
         if tally.wanted == 1 and tally.entries and tally.entries[0].order[1] <= 1:
             return
-        scan = None
-        if options.strategy.shooting and (ivp := initial_value_problem(model)):
-            self.scan = scan = Scan(ivp, scales, self.collector, options.strategy.deflation > 0)
-            yield from scan.run()
+        yield from self._shoot(scales)
+        if (scan := self.scan) is not None:
             if tally.has_enough and scan.is_credible:
                 return
             if scan.is_growing and scan.is_credible:
                 self.reason = StopReason.MORE_REMAIN
                 return
-        is_listed = scan is not None and scan.is_complete and not truncation.is_infinite(model)
-        if is_listed and not options.checks_shooting:
+        if (is_listed := self._is_listed) and not options.checks_shooting:
             self.reason = self._verdict(StopReason.SATURATED)
             return
         self.multistart = multistart = Multistart(scales, self.collector, options)
@@ -119,6 +123,19 @@ class Search:
         if scan is not None and scan.last is not None and len(tally.entries) > count:
             yield from scan.run()
         self.reason = self._verdict(multistart.reason)
+
+    def _shoot(self, scales: Scales) -> Iterator[None]:
+        """Scan, if the problem allows it and some solution has turned up since the last scan."""
+        if self.options.strategy.shooting and self._scanned != len(self.tally.entries):
+            if ivp := initial_value_problem(self.model):
+                self.scan = Scan(ivp, scales, self.collector, self.options.strategy.deflation > 0)
+                yield from self.scan.run()
+            self._scanned = len(self.tally.entries)
+
+    @property
+    def _is_listed(self) -> bool:
+        is_complete = self.scan is not None and self.scan.is_complete
+        return is_complete and not truncation.is_infinite(self.model)
 
     def _verdict(self, statistical: StopReason) -> StopReason:
         """Return "saturated" only if no check speaks against it."""

@@ -1,15 +1,19 @@
 """Modes that cling to a point, which the equation's own waves do not foretell.
 
 A condition such as u' + 300u has a length of its own, and may bind a mode in a layer that thin.
+So may the join at a switch point, whose motion acts as a point source.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from fextend._discrete.system import System
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.pencil import Pencil
+from fextend._symbolic.graph import Leaf
 from fextend._types import Array
 
 # Layers are looked for down to this share of the domain.
@@ -27,16 +31,11 @@ class Layer(NamedTuple):
 def layers(pencil: Pencil, rates: Array | None = None) -> list[Layer]:
     """Return, for each condition, the fastest wave for which two of its terms are of one size."""
     parts, mesh = pencil.problem.parts, pencil.mesh
-    width = 2 if pencil.problem.model.is_complex else 1
     rows: dict[tuple[int, float], dict[tuple[int, int, int], float]] = defaultdict(dict)
     for power, system in enumerate(pencil.systems):
-        conditions = system.model.program.conditions
-        partials = conditions.partials(system.evaluation(pencil.z).inputs)
-        for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
-            is_kept = row // width not in pencil.problem.released and np.all(partial)
-            if is_kept and leaf[0] == "at" and leaf[1][0] == "jet" and np.isfinite(leaf[2]):
-                terms, key = rows[row // parts, leaf[2]], (power, leaf[1][1] // parts, leaf[1][2])
-                terms[key] = terms.get(key, 0.0) + float(np.abs(partial).max())
+        for row, point, leaf, size in _point_terms(pencil, system):
+            terms, key = rows[row // parts, point], (power, leaf[1] // parts, leaf[2])
+            terms[key] = terms.get(key, 0.0) + size
     mixed = [(point, terms) for (_, point), terms in rows.items() if len(terms) > 1]
     if not mixed:
         return []
@@ -56,3 +55,22 @@ def layers(pencil: Pencil, rates: Array | None = None) -> list[Layer]:
             last = min(np.flatnonzero(changes.any(axis=1))[-1] + 2, len(rates) - 1)
             found.append(Layer(point, rates[last], np.abs(values[last]).max()))
     return found
+
+
+def _point_terms(pencil: Pencil, system: System) -> Iterator[tuple[int, float, Leaf, float]]:
+    """Yield the row, point, derivative and size of each term of a condition or a switch's join."""
+    program, mesh, evaluation = system.model.program, system.mesh, system.evaluation(pencil.z)
+    width, conditions = 2 if pencil.problem.model.is_complex else 1, program.conditions
+    partials = conditions.partials(evaluation.inputs)
+    for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
+        is_kept = row // width not in pencil.problem.released and np.all(partial)
+        if is_kept and leaf[0] == "at" and leaf[1][0] == "jet" and np.isfinite(leaf[2]):
+            yield row, leaf[2], leaf[1], float(np.abs(partial).max())
+    if mesh.switches is not None and len(points := mesh.switches.x):
+        panels, partials = mesh.edges.searchsorted(points) - 1, program.joins.partials
+        pairs = zip(program.joins.pattern, partials(evaluation.end_inputs), strict=True)
+        for (row, leaf), partial in pairs:
+            sizes = np.abs(np.broadcast_to(partial, (mesh.panels, 2))[panels, 1])
+            for point, size in zip(points.tolist(), sizes.tolist(), strict=True):
+                if size and leaf[0] == "jet":
+                    yield conditions.count + row, point, leaf, size

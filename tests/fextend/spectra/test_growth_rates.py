@@ -67,3 +67,15 @@ def test_an_equation_with_no_time_derivative_is_a_constraint():
     )
     squares = (np.pi * np.arange(1, 4)) ** 2
     assert growth.rates[:3] == pytest.approx(200 / squares - squares)
+
+
+def test_a_thin_growing_mode_at_a_switch_point_is_not_missed():
+    p, a = 7.5, (2 + np.sqrt(4 - 14 / 7.5)) / 7  # The heater is on beyond x = a.
+    rod = fx.BVP(
+        lambda x, u: u.diff(2) + p * np.where(u > 1, 4, 1) - u.dt(), lambda u: [u(0), u(1)], (0, 1)
+    )
+    middle = sorted(fx.solve(rod), key=lambda u: u(0.5))[1]
+    assert middle.unstable == 1
+    # The motion of each switch point is a point source of strength 3p / u'(a).
+    k = np.sqrt(fx.stability(rod, middle, k=1).eigenvalues[0].real)
+    assert np.isclose(k / np.tanh(k * a) + k * np.tanh(k * (0.5 - a)), 0.75 / (0.5 - a), 1e-8)
