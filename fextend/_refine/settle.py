@@ -1,15 +1,19 @@
 """Gauss–Newton on one mesh, rescaled until the scales fit the answer."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import core_solvers as cs
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.linear import factorize, factorize_quickly
 from fextend._discrete.system import System
+from fextend._refine.outcome import NEAR_NOISE, NOISE
 from fextend._types import Array
 
 
@@ -80,7 +84,7 @@ def settle(
         system, z = System.around(collocation, c, typical)
         first_scales = first_scales if residuals else system.scales
         quickly = settings is BRISK
-        linearize = system.linearize_quickly if quickly else system.linearize
+        linearize = _Quickly(system) if quickly else system.linearize
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
         if quickly and _is_in_valley(system, run):
             damped = partial(system.linearize_quickly, damping=SLIDE_DAMPING)
@@ -103,6 +107,35 @@ def settle(
             c = c * system.space.spread(~dwindled)
             system, z = System.around(collocation, c, first_scales if typical is None else typical)
     return Settled(system, z, residuals)
+
+
+class _Chord(NamedTuple):
+    step: Array
+    unexplained: float
+    solve_normal: Callable[[Array], Array]
+
+
+class _Quickly:
+    """Linearises quickly, and takes a run's last step with the factors of the one before."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._last: tuple[Jacobian, cs.Linearization] | None = None
+
+    def __call__(self, z: Array, r: Array) -> Any:
+        if self._last is not None:
+            # A chord step q after a Newton step p leaves an error of about ‖q‖²/‖p‖, and ‖q‖ ≈ ‖p‖².
+            jacobian, linear = self._last
+            if (length := math.sqrt(linear.step.dot(linear.step))) ** 3 < NEAR_NOISE:
+                step = -linear.solve_normal(jacobian.transposed_times(r))
+                if step.dot(step) < NOISE * length:
+                    return _Chord(step, linear.unexplained, linear.solve_normal)
+            self._last = None  # A large system's factors are most of its memory.
+            del jacobian, linear
+        jacobian = self._system.jacobian(z)
+        solver = factorize if self._system.mesh.is_steeply_graded else factorize_quickly
+        self._last = jacobian, solver(jacobian, r)
+        return self._last[1]
 
 
 def _watch(_history: object) -> bool:
