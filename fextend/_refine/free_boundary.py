@@ -156,6 +156,8 @@ def _moved(collocation: Collocation, c: Array, shifts: Array) -> tuple[Collocati
     stays = np.array(model.breakpoints)
     for point in stays[np.abs(stays[:, None] - new).min(axis=1) < NEAR_NOISE * mesh.length]:
         new[np.abs(new - point).argmin()] = point
+    if not (np.diff(new) > 0).all():  # They have met all the same, as where a solution slides.
+        return collocation, c
     points = new[1:-1]
     # A breakpoint stays where it is. If a switch point passes it, it is cut anew.
     is_clear = (old.searchsorted(stays) == new.searchsorted(stays)) & ~np.isin(stays, [old, new])

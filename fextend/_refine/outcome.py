@@ -90,6 +90,7 @@ class Flaw(enum.Enum):
     TOO_LARGE = enum.auto()  # or none within the size limit.
     SINGULAR = enum.auto()  # The problem is linear, and its load drives a free mode.
     TRUNCATION = enum.auto()  # It depends on where an infinite domain is cut off.
+    SLIDING = enum.auto()  # It stays on a switch, and takes a value between the two branches.
 
 
 @dataclass(frozen=True)

@@ -158,7 +158,9 @@ class Refinement:
         best, last, is_linear = passes.best, passes.last, self.model.program.is_linear
         if best is None or last is None:
             return Miss(Flaw.NOT_A_SOLUTION)
-        acceptable = UNRESOLVED if best.is_exact else WORTH_REPORTING
+        # With a switch point out of place, it is another problem that is solved exactly.
+        is_exact = best.is_exact and best.mesh.switches is None
+        acceptable = UNRESOLVED if is_exact else WORTH_REPORTING
         if best.error <= self.tol or (self._is_at_rest(best) and best.error <= acceptable):
             return self._find(best, passes, is_isolated(best, self.typical))
         if truncation.is_infinite(self.model) and best.misfit + best.rough < ADRIFT:

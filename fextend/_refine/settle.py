@@ -124,7 +124,7 @@ class _Quickly:
 
     def __call__(self, z: Array, r: Array) -> Any:
         if self._last is not None:
-            # A chord step q after a Newton step p leaves an error of about ‖q‖²/‖p‖, and ‖q‖ ≈ ‖p‖².
+            # After a Newton step p, a chord step has ‖q‖ ≈ ‖p‖² and leaves an error of ‖q‖²/‖p‖.
             jacobian, linear = self._last
             if (length := math.sqrt(linear.step.dot(linear.step))) ** 3 < NEAR_NOISE:
                 step = -linear.solve_normal(jacobian.transposed_times(r))

@@ -149,6 +149,14 @@ def is_clear(collocation: Collocation, c: Array) -> bool:
     return bool(((inner > FLAT).all(axis=1) | (inner < -FLAT).all(axis=1)).all())
 
 
+def near_jumps(collocation: Collocation, c: Array, share: float) -> float:
+    """Return the length on which a jump's g is below a share of its range."""
+    x, g = _arguments(collocation, c)
+    g = np.abs(g[switching_of(collocation.model).is_jump])
+    is_near = (g <= share * g.max(axis=(1, 2), keepdims=True)).any(axis=0)
+    return float(np.gradient(x, axis=1)[is_near].sum())
+
+
 def _arguments(collocation: Collocation, c: Array) -> tuple[Array, Array]:
     """Return points by panel, and there each g over its size. They include g's closest approach."""
     kernel, mesh = switching_of(collocation.model).arguments, collocation.mesh

@@ -92,6 +92,7 @@ class SwitchRefiner:
 
     def _by_sharpening(self, state: State, mesh: Mesh, outcome: Find | Miss) -> Find | Miss:
         """Narrow the smoothing until the state has the switch points of a solution near it."""
+        bands = []
         for last, width in pairwise(WIDTHS):
             if self._is_near(outcome, state, last):
                 break
@@ -104,7 +105,10 @@ class SwitchRefiner:
             state, mesh = stage.state, stage.mesh
             sharp = self._from_zeros(state, mesh)
             outcome = sharp if self._is_resolved(sharp) else _better(outcome, sharp)
-        return outcome
+            bands.append(sides.near_jumps(*placed(self.model, state, mesh), last))
+        # The stretch within the smoothing shrinks with it at a crossing, but not along a slide.
+        slides = len(bands) == len(WIDTHS) - 1 and bands[-1] > bands[-2] / 2
+        return Miss(Flaw.SLIDING) if slides and isinstance(outcome, Miss) else outcome
 
     def _from_zeros(self, state: State, mesh: Mesh) -> Find | Miss:
         """Start from the signs that a state has: first with any dead cores, and then without."""
@@ -148,5 +152,6 @@ class SwitchRefiner:
 
 
 def _better(one: Find | Miss, other: Find | Miss) -> Find | Miss:
-    is_worse = isinstance(one, Find) and (isinstance(other, Miss) or other.error >= one.error)
-    return one if is_worse else other
+    if isinstance(other, Miss):
+        return one if isinstance(one, Find) or one.flaw is Flaw.SLIDING else other
+    return one if isinstance(one, Find) and other.error >= one.error else other

@@ -77,7 +77,7 @@ def final_reason(tally: Tally, reason: StopReason) -> StopReason:
         return reason
     if reason is StopReason.UNIQUE and tally.entries:
         return reason
-    if tally.flaws[Flaw.TOO_LARGE] or tally.flaws[Flaw.UNRESOLVED]:
+    if tally.flaws[Flaw.TOO_LARGE] or tally.flaws[Flaw.UNRESOLVED] or _about_steps(tally):
         return StopReason.UNRESOLVED
     return reason if tally.entries else StopReason.NONE_FOUND
 
@@ -93,6 +93,8 @@ def _verdict(tally: Tally, reason: StopReason) -> str:
         return _about_continuum(tally)
     count = len(tally.pursued)
     sequel = _why_none(tally.model, tally) if reason is StopReason.NONE_FOUND else _SEQUELS[reason]
+    if reason is StopReason.UNRESOLVED and _about_steps(tally):
+        sequel = ", but some may have been missed."
     return f"{count or 'No'} solution{'s' * (count > 1)} found" + sequel.format(runs=tally.runs)
 
 
@@ -113,6 +115,29 @@ def _about_continuum(tally: Tally) -> str:
     )
 
 
+def _about_steps(tally: Tally) -> list[str]:
+    """Return a sentence for each kind of step in the problem that the solver cannot follow."""
+    program, remarks = tally.model.program, []
+    if tally.flaws[Flaw.SLIDING]:
+        remarks.append(
+            "A candidate slides along a switch, as under dry friction or on a singular arc. There "
+            "it takes a value between the two branches, so it does not solve the equation as "
+            "written and is not listed. To approximate it, smooth the jump, as with np.tanh."
+        )
+    if program.rounds_unknown:
+        remarks.append(
+            "The steps of floor, round or % of an unknown are not located, so solutions that "
+            "cross them can be missed. Write the steps with np.where."
+        )
+    if program.has_step_under_kernel:
+        remarks.append(
+            "A step under an integral operator is not followed as it moves, so solutions can be "
+            "missed, errors understated, and one of a continuum listed as isolated. Smooth the "
+            "step, as with np.tanh."
+        )
+    return remarks
+
+
 def _why_none(model: Model, tally: Tally) -> str:
     if tally.flaws[Flaw.TRUNCATION]:
         return (
@@ -130,7 +155,7 @@ def _why_none(model: Model, tally: Tally) -> str:
 
 
 def _remarks(model: Model, tally: Tally, reason: StopReason) -> list[str]:
-    remarks, miss = [*model.remarks], tally.nearest_miss
+    remarks, miss = [*_about_steps(tally), *model.remarks], tally.nearest_miss
     if tally.entries:
         return remarks
     if tally.flaws[Flaw.TOO_LARGE]:

@@ -9,7 +9,6 @@ from fextend._discrete.system import System
 from fextend._refine.sides import samples
 from fextend._statement.model import Model
 from fextend._symbolic.kernel import Kernel
-from fextend._symbolic.switches import has_jump
 from fextend._types import Array
 
 # Two relative steps, of different signs and sizes, whose difference quotients must agree.
@@ -23,7 +22,7 @@ def check_differentiable(model: Model, mesh: Mesh, state: State) -> None:
     steps = None
     if model.program.stepped_stores:
         model, steps = model.latent_steps()
-    if any(has_jump(operator[1]) for operator in model.program.operators):
+    if model.program.has_step_under_kernel:
         raise ValueError(
             "A step that depends on the solution stands under an integral operator, and the "
             "linearisation cannot follow it there. Smooth the step, as with np.tanh."

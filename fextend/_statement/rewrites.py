@@ -27,6 +27,12 @@ def _nan_to_num(
     return np.where(np.isfinite(x), x, stand_in)
 
 
+def _round(a: Any, decimals: int = 0, out: Any = None) -> Any:
+    unit = 10.0 ** abs(decimals)
+    rounded = np.rint(a * unit) / unit if decimals >= 0 else np.rint(a / unit) * unit
+    return rounded if out is None else np.positive(rounded, out=out)
+
+
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     result = default
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
@@ -52,6 +58,7 @@ def _full_like(
 
 REWRITES: dict[Any, Callable[..., Any]] = {
     np.angle: _angle,
+    np.around: _round,
     np.clip: _clip,
     np.copy: lambda a, *_, **options: +a,
     np.full_like: _full_like,
@@ -60,6 +67,7 @@ REWRITES: dict[Any, Callable[..., Any]] = {
     np.ones_like: lambda a, *args, **options: _full_like(a, 1, *args, **options),
     np.piecewise: _piecewise,
     np.real: lambda val: val.real,
+    np.round: _round,
     np.select: _select,
     np.zeros_like: lambda a, *args, **options: _full_like(a, 0, *args, **options),
 }

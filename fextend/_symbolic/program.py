@@ -77,6 +77,16 @@ class Program:
         return all(rows.is_affine for rows in parts)
 
     @cached_property
+    def rounds_unknown(self) -> bool:
+        """Whether an unknown is rounded, which makes steps that are not located."""
+        return switches.rounds_unknown([*self.pointwise.outputs, *self.conditions.outputs])
+
+    @cached_property
+    def has_step_under_kernel(self) -> bool:
+        """Whether an integral operator holds a jump, whose motion the Jacobian cannot see."""
+        return any(switches.has_jump(operator[1]) for operator in self.operators)
+
+    @cached_property
     def growth_terms(self) -> tuple["Program", ...]:
         """For σ, σ², …, a program whose Jacobian is that term of the linearisation on exp(σt)."""
         for node in in_order(self.unsteady.equations):
@@ -114,7 +124,7 @@ class Program:
         unsteady = _Expressions(
             *([switches.smoothed(row, found) for row in rows] for rows in self.unsteady)
         )
-        compiled = _compiled(*_at_rest(unsteady)) | {"shortfalls": Kernel([])}
+        compiled: dict[str, Any] = _compiled(*_at_rest(unsteady)) | {"shortfalls": Kernel([])}
         return replace(self, switching=None, unsteady=unsteady, **compiled)
 
     @cached_property

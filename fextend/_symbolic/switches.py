@@ -24,6 +24,7 @@ _LARGER, _SMALLER = (np.maximum, np.fmax), (np.minimum, np.fmin)
 _OF_TWO = (*_ABOVE, *_BELOW, *_LARGER, *_SMALLER, primitives.is_maximum, primitives.is_minimum)
 _STATED_JUMPS = (*_ABOVE, *_BELOW, np.sign, np.heaviside, np.copysign)
 _JUMPS = (*_STATED_JUMPS, *primitives.KINK_SLOPES)
+_ROUNDINGS = (np.floor, np.ceil, np.rint, np.trunc, np.floor_divide, np.remainder, np.fmod)
 _SWITCHES = frozenset([*_JUMPS, *_LARGER, *_SMALLER, np.absolute, np.fabs])
 
 
@@ -146,6 +147,15 @@ def height(root: Node, switch: Switch) -> Node:
 def has_jump(root: Node) -> bool:
     """Whether an expression can jump where the solution does not."""
     return any(switch.is_jump for switch in find_switches([root]))
+
+
+def rounds_unknown(roots: list[Node]) -> bool:
+    """Whether some expressions round an unknown. That has endless steps, and is no switch."""
+    return any(
+        node.function in _ROUNDINGS and not node.is_fixed
+        for node in _with_integrands(roots)
+        if node.arguments
+    )
 
 
 _LOGIC: dict[Any, Callable[..., Node]] = {

@@ -8,8 +8,19 @@ from scipy.optimize import brentq
 
 import fextend as fx
 from fextend import BVP
+from fextend._clock import Deadline
+from fextend._progress import Progress
+from fextend._refine.outcome import Flaw, Miss
+from fextend._refine.refine import Refiner
 from fextend._refine.switches import smoothed
+from fextend._results.solutions import StopReason
+from fextend._search.collector import Start
+from fextend._search.guesses import Guess
+from fextend._search.options import Options
+from fextend._search.report import report
+from fextend._search.search import Search
 from fextend._statement.model import Model
+from fextend._workers import Workers, numerics
 from tests.catalogue import pinned
 
 THERMOSTAT = BVP(lambda x, u: u.diff(2) + np.where(u > 1, 40, 4) - u.dt(), pinned, (0, 1))
@@ -149,3 +160,54 @@ def test_a_state_that_barely_crosses_is_found_without_shooting():
     s = np.roots([38, -20.1, 1])  # Where u = 1.
     peaks = [0.55, *(1 + 20 * (0.5 - s) ** 2 + 0.1 * (0.5 - s))]
     assert sorted(u(0.5) for u in found) == pytest.approx(peaks, abs=1e-10)
+
+
+@pytest.mark.parametrize(("above", "slides"), [(-4, True), (4, False)])
+def test_a_state_that_rests_on_the_threshold_is_said_to_slide(above, slides):
+    model = Model(BVP(lambda x, u: u.diff(2) + np.where(u < 1, 40, above), pinned, (0, 1)))
+    start = Guess(model, (lambda x: np.sin(np.pi * x),)).start()
+    with numerics():
+        outcome = Refiner(model, 1e-10, Deadline()).from_coefficients(*start)
+    assert outcome == Miss(Flaw.SLIDING) if slides else outcome.error < 1e-10
+
+
+def test_dry_friction_is_flagged():
+    friction = BVP(lambda x, u: u.diff() + 2 * np.sign(u) - np.cos(x), lambda u: [u(0) - 1], (0, 2))
+    options = Options(None, 1e-10, "good", 0, Deadline())
+    search = Search(Model(friction), options, Workers(1), Progress(False, "", ""))
+    with numerics():
+        search.collector.take(Start(*Guess(search.model, (lambda x: np.exp(-3 * x),)).start()))
+    result = report(search, StopReason.SATURATED, 0.0)
+    assert (len(result), result.stop_reason) == (0, "unresolved")
+    assert "slides along a switch" in result.message
+
+
+def test_misplaced_switch_points_make_no_solution():
+    """Both branches are past the fold of Bratu's problem."""
+    result = fx.solve(
+        BVP(lambda x, u: u.diff(2) + np.where(u > 1, 40, 4) * np.exp(u), pinned, (0, 1))
+    )
+    assert (len(result), result.stop_reason) == (0, "none_found")
+
+
+@pytest.mark.parametrize("steps", [np.floor, np.round, lambda u: u - u % 1])
+def test_rounding_an_unknown_is_flagged(steps):
+    result = fx.solve(BVP(lambda x, u: u.diff(2) + 1 + steps(u + 0.25), pinned, (0, 1)))
+    assert result[0](0.5) == pytest.approx(1 / 8)
+    assert result.stop_reason == "unresolved"
+    assert "are not located" in result.message
+
+
+def test_rounding_x_is_not_flagged():
+    result = fx.solve(BVP(lambda x, u: u.diff(2) + np.floor(2 * x), pinned, (0, 1)))
+    assert result.stop_reason == "unique"
+    assert "are not located" not in result.message
+
+
+def test_a_step_under_a_kernel_is_flagged():
+    def equation(x, u):
+        return u - x - np.heaviside(u - 0.7, 0).integral(kernel=lambda x, y: 0.25)
+
+    result = fx.solve(BVP(equation, lambda u: [], (0, 1)), lambda x: x, max_solutions=1)
+    assert result[0](0) == pytest.approx(0.1)
+    assert "under an integral operator" in result.message
