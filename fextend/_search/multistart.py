@@ -70,7 +70,10 @@ _DESCENT = cs.Settings(max_iterations=60, step_tolerance=1e-6)
 class Multistart:
     """Runs from many starts. ``reason`` says why they ended."""
 
-    def __init__(self, scales: Scales, collector: Collector, options: Options) -> None:
+    def __init__(
+        self, scales: Scales, collector: Collector, options: Options, is_bounded: bool
+    ) -> None:
+        self._is_bounded = is_bounded  # Shooting has shown that the solutions come to an end.
         self.tally = tally = collector.tally
         self.reason = StopReason.SATURATED
         self._collector, self._options = collector, options
@@ -123,7 +126,8 @@ class Multistart:
                 yield from by_grazing(self._collector, first)
                 if options.strategy.deflation and not as_check:
                     yield from partners(self._collector, first)
-            self._watch_for_endless()
+            if not self._is_bounded:
+                self._watch_for_endless()
             self._coarsening.catch_up(self._rounds)
             if self._rounds and (reason := self._reason_to_stop()) is not None:
                 self.reason = reason

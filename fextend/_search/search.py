@@ -117,7 +117,9 @@ class Search:
         if (is_listed := self._is_listed) and not options.checks_shooting:
             self.reason = self._verdict(StopReason.SATURATED)
             return
-        self.multistart = multistart = Multistart(scales, self.collector, options)
+        is_bounded = scan is not None and scan.is_credible and not scan.is_growing
+        is_bounded &= not truncation.is_infinite(model)
+        self.multistart = multistart = Multistart(scales, self.collector, options, is_bounded)
         count = len(tally.entries)
         yield from multistart.run(guesses, as_check=is_listed)
         if scan is not None and scan.last is not None and len(tally.entries) > count:

@@ -7,6 +7,7 @@ from scipy import integrate, optimize, special
 
 import fextend as fx
 from fextend import BVP, StopReason
+from fextend._search.endless import Rank
 from tests.benchmarks import random_problems as random
 from tests.benchmarks.random_problems import bratu_on_a_slab, gelfand_on_a_disk
 from tests.catalogue import bratu, carrier, pinned
@@ -93,6 +94,12 @@ def test_max_solutions_gives_the_simplest_with_no_gap(count):
     first = (2 * special.ellipk(0.5)) ** 2 / np.sqrt(2)
     slopes = [abs(u.diff()(0)) for u in solutions]
     assert slopes == pytest.approx(first * (np.arange(1, count + 1) // 2) ** 2, abs=1e-6)
+
+
+def test_a_long_finite_list_is_not_cut_short_as_if_it_were_endless(monkeypatch):
+    monkeypatch.setattr("fextend._search.shooting.scan.Scan.is_complete", False)
+    monkeypatch.setattr("fextend._search.multistart.ceiling_of", lambda *_: Rank(0, 0))
+    assert len(fx.solve(carrier(0.01))) == 8
 
 
 def test_all_36_solutions_of_carriers_problem():
