@@ -118,7 +118,7 @@ class Search:
             self.reason = self._verdict(StopReason.SATURATED)
             return
         is_bounded = scan is not None and scan.is_credible and not scan.is_growing
-        is_bounded &= not truncation.is_infinite(model)
+        is_bounded &= not truncation.is_infinite(self.model)
         self.multistart = multistart = Multistart(scales, self.collector, options, is_bounded)
         count = len(tally.entries)
         yield from multistart.run(guesses, as_check=is_listed)
