@@ -23,7 +23,7 @@ from fextend._continuation.family import Family, Kind, Point, Rates
 from fextend._continuation.special_points import Located, locate, zero_of
 from fextend._refine.verify import SAFETY
 from fextend._spectra.eigensolver import ShiftInvert
-from fextend._spectra.growth import growth_rates
+from fextend._spectra.growth_rates import growth_rates
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._types import Array
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
-from fextend._spectra.shapes import Shapes
+from fextend._spectra.normalization import Shapes
 from fextend._types import Array
 
 # A condition is met, or has the form a·αᵖ + b, if it does so to this relative error.

@@ -7,15 +7,15 @@ import numpy as np
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.size import least_resolution
 from fextend._refine.truncation import is_infinite, plain_mesh
-from fextend._spectra import meshes
-from fextend._spectra.adapt import Outcome, converge
+from fextend._spectra import mode_meshes
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.far_field import natural_mesh
-from fextend._spectra.limits import MOST_SPARSE, largest_size
+from fextend._spectra.mode_refinement import Outcome, converge
+from fextend._spectra.normalization import Shapes
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem, Pencil
+from fextend._spectra.pencil_size import MOST_SPARSE, largest_size
 from fextend._spectra.selection import Request, select
-from fextend._spectra.shapes import Shapes
 from fextend._statement.model import Model
 
 # A part of an eigenvalue this small beside the other does not count, in guessing the side.
@@ -76,9 +76,11 @@ def _first_mesh(problem: LinearProblem, k: int) -> Mesh:
     least = least_resolution(model.program, len(model.breakpoints) + 1)
     if is_infinite(model):
         return natural_mesh(problem, least)
-    mesh = plain_mesh(model, min(least, meshes.LOW))
+    mesh = plain_mesh(model, min(least, mode_meshes.LOW))
     waves = k / model.components + 2
-    return meshes.holding(mesh, np.pi * waves * mesh.widths / mesh.widths.sum() + 12 / mesh.panels)
+    return mode_meshes.holding(
+        mesh, np.pi * waves * mesh.widths / mesh.widths.sum() + 12 / mesh.panels
+    )
 
 
 def _balanced(pencil: Pencil) -> Pencil:

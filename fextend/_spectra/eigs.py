@@ -5,9 +5,9 @@ import numbers
 
 from fextend._arguments import check_positive, check_whole
 from fextend._results.spectra import Modes
-from fextend._spectra.account import counted, shortfalls, why_fewer
 from fextend._spectra.amplitude import Scaling, scalings
 from fextend._spectra.eigenproblem import first_modes
+from fextend._spectra.mode_report import counted, shortfalls, why_fewer
 from fextend._spectra.ordering import WHICH, Ordering
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model

@@ -4,7 +4,7 @@ import numpy as np
 
 from fextend._discrete.mesh import COARSEST, Mesh
 from fextend._refine.truncation import landmarks, plain_mesh
-from fextend._spectra import meshes
+from fextend._spectra import mode_meshes
 from fextend._spectra.boundary import layers
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.pencil import LinearProblem
@@ -48,7 +48,7 @@ def bound_modes(problem: LinearProblem, selection: Selection, request: Request) 
     """Return how many of the wanted modes show with the ends as far out as they can go."""
     mesh = selection.candidates.pencil.mesh.with_n(COARSEST)
     factors = FARTHEST * mesh.length / np.abs(mesh.edges[[0, -1]] - mesh.centre)
-    far = meshes.longer(mesh, factors * selection.unbound, 2 * STRIDE)
+    far = mode_meshes.longer(mesh, factors * selection.unbound, 2 * STRIDE)
     # So coarse a mesh may not show all the modes that are known, but it shows the widest.
     before, after = (select(problem.on(m), request, selection.shift).chosen for m in (mesh, far))
     return len(selection.chosen) + len(after) - len(before)

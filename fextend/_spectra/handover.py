@@ -12,10 +12,10 @@ from fextend._results.solution import Solution
 from fextend._results.solutions import SearchReport, Solutions, StopReason
 from fextend._results.spectra import Modes
 from fextend._search.options import Options
-from fextend._spectra.account import counted, shortfalls, why_fewer
 from fextend._spectra.amplitude import Scaling, scalings
 from fextend._spectra.eigenproblem import Spectrum, first_modes
-from fextend._spectra.limits import TooLarge
+from fextend._spectra.mode_report import counted, shortfalls, why_fewer
+from fextend._spectra.pencil_size import TooLarge
 from fextend._statement.model import Model
 
 # With no max_solutions, this many modes are listed.

@@ -12,9 +12,7 @@ from fextend._refine.recheck import holds_here
 from fextend._results.solution import Solution
 from fextend._results.solutions import Solutions
 from fextend._results.spectra import Modes, Stability
-from fextend._spectra.account import counted, shortfalls, why_fewer
-from fextend._spectra.adapt import Outcome
-from fextend._spectra.growth import (
+from fextend._spectra.growth_rates import (
     COUNTING,
     continuum_grows,
     is_undecided,
@@ -22,7 +20,9 @@ from fextend._spectra.growth import (
     signs,
     unstable_count,
 )
-from fextend._spectra.shapes import Shapes
+from fextend._spectra.mode_refinement import Outcome
+from fextend._spectra.mode_report import counted, shortfalls, why_fewer
+from fextend._spectra.normalization import Shapes
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._workers import numerics

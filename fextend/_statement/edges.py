@@ -9,7 +9,7 @@ import numpy as np
 
 from fextend._statement.calls import RecordedCall
 from fextend._statement.features import find_features
-from fextend._statement.scan import SAMPLES, centre_of, find_jumps, sample_points
+from fextend._statement.sampling import SAMPLES, centre_of, find_jumps, sample_points
 from fextend._statement.variable import record_steps
 from fextend._types import EPSILON, Array
 

@@ -17,7 +17,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from fextend._statement.array_code import Slot
-from fextend._statement.scan import centre_of, sample_points
+from fextend._statement.sampling import centre_of, sample_points
 from fextend._statement.variable import Step, Steps, knots_of
 from fextend._types import EPSILON, Array
 

@@ -15,7 +15,7 @@ from fextend._statement.faithfulness import check_faithful
 from fextend._statement.integral_kernels import is_same_kernel, sample_kernel
 from fextend._statement.linearity import Eigenproblem, eigenproblem
 from fextend._statement.outline import outline
-from fextend._statement.scan import find_span
+from fextend._statement.sampling import find_span
 from fextend._statement.statement import Statement
 from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Kernel

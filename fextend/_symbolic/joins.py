@@ -7,10 +7,10 @@ That is each derivative below an unknown's order, unless the equation is in dive
 from collections.abc import Sequence
 
 from fextend._symbolic.graph import Leaf, Node
-from fextend._symbolic.growth import steady
 from fextend._symbolic.lowering import Lowering, is_pointwise
 from fextend._symbolic.structure import Structure
 from fextend._symbolic.switches import has_jump
+from fextend._symbolic.time_derivatives import steady
 
 
 def continuous_quantities(

@@ -10,12 +10,12 @@ import numpy as np
 
 from fextend._symbolic import primitives, switches
 from fextend._symbolic.graph import Leaf, Node, in_order, where_taken
-from fextend._symbolic.growth import growth_term, steady, time_order
 from fextend._symbolic.joins import continuous_quantities
 from fextend._symbolic.kernel import Kernel, Rows
 from fextend._symbolic.lowering import Lowering, x_derivative
 from fextend._symbolic.polynomial import coefficient
 from fextend._symbolic.structure import Structure
+from fextend._symbolic.time_derivatives import growth_term, steady, time_order
 from fextend._types import Array
 
 _ABSENT = -(10**6)

@@ -6,7 +6,7 @@ import pytest
 import fextend as fx
 from fextend._discrete.collocation import Collocation
 from fextend._refine.truncation import plain_mesh
-from fextend._spectra.growth import growth_rates
+from fextend._spectra.growth_rates import growth_rates
 from fextend._statement.model import Model
 from fextend._workers import numerics
 

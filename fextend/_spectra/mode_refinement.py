@@ -10,12 +10,12 @@ from fextend._clock import checkpoint
 from fextend._discrete.mesh import Mesh
 from fextend._refine.outcome import UNRESOLVED
 from fextend._refine.truncation import layer_sites
-from fextend._spectra import meshes
+from fextend._spectra import mode_meshes
 from fextend._spectra.boundary import layers
 from fextend._spectra.comparison import Estimates, compare
 from fextend._spectra.far_field import FARTHEST, bound_modes
-from fextend._spectra.limits import largest_size
 from fextend._spectra.pencil import LinearProblem, Pencil
+from fextend._spectra.pencil_size import largest_size
 from fextend._spectra.selection import BOUND, NEAR_AXIS, Request, Selection, select
 from fextend._spectra.smoothness import check_differentiable
 
@@ -71,9 +71,9 @@ def converge(
     if problem.state is not None:
         check_differentiable(problem.model, mesh, problem.state)
     pencil = start if isinstance(start, Pencil) else problem.on(start)
-    mesh = meshes.showing_coefficients(mesh, problem.model)
+    mesh = mode_meshes.showing_coefficients(mesh, problem.model)
     for layer in layers(pencil) if request.ordering.which else ():
-        mesh = meshes.with_layer(mesh, layer.point, layer.rate)
+        mesh = mode_meshes.with_layer(mesh, layer.point, layer.rate)
         if request.ordering.direction:
             request = replace(request, radius=max(request.radius, 4 * layer.magnitude))
     refinement = _Refinement(problem, request, tol, limit)
@@ -129,7 +129,9 @@ def _check(
     problem: LinearProblem, selection: Selection, request: Request, tol: float, noise: float
 ) -> tuple[Selection, Estimates]:
     """Choose again on a richer mesh, and compare."""
-    mesh = meshes.richer(selection.candidates.pencil.mesh, np.isinf(problem.model.problem.domain))
+    mesh = mode_meshes.richer(
+        selection.candidates.pencil.mesh, np.isinf(problem.model.problem.domain)
+    )
     checked = select(problem.on(mesh), request, selection.shift)
     fine, coarse = checked.candidates, selection.candidates
     # A neighbour in a cluster is needed to compare its fellows, even if it is not wanted itself.
@@ -163,18 +165,18 @@ class _Refinement:
     def to_show(self, selection: Selection) -> Mesh:
         """Return a mesh on which a wanted mode could appear that is missing."""
         mesh = selection.candidates.pencil.mesh
-        needed = selection.demand.phases.sum() / meshes.PHASE_PER_MODE
+        needed = selection.demand.phases.sum() / mode_meshes.PHASE_PER_MODE
         is_sound = selection.modes.residuals[1].max(initial=0) < UNRESOLVED
         if is_sound and needed * self._problem.model.components > self._limit:
             self.fits = False
             return mesh
         count = 0 if selection.is_continuous.any() else len(selection.candidates)
-        finer = meshes.holding(mesh, np.minimum(selection.demand.phases, 8 * mesh.n))
+        finer = mode_meshes.holding(mesh, np.minimum(selection.demand.phases, 8 * mesh.n))
         if finer is mesh and self._is_infinite.any():
             finer = self._to_reach(selection)
         elif finer is mesh and selection.shortfall > 1 and count > self._count:
             self._count = count
-            finer = meshes.denser(mesh, min(max(selection.shortfall, 1.3), 4.0))
+            finer = mode_meshes.denser(mesh, min(max(selection.shortfall, 1.3), 4.0))
         if finer is not mesh:
             self._residual = math.inf
             if self._problem.size_on(finer) > self._limit:
@@ -195,7 +197,7 @@ class _Refinement:
             unbound &= len(modes) < self._bound
         is_far = np.abs(mesh.edges[[0, -1]] - mesh.centre) >= FARTHEST * mesh.length
         factors = np.where(unbound, 4.0, 2.0 * leaking) * (self._is_infinite & ~is_far)
-        return meshes.longer(mesh, factors)
+        return mode_meshes.longer(mesh, factors)
 
     def to_resolve(self, selection: Selection, target: float) -> Mesh:
         """Return a mesh that lowers the residuals of the chosen modes."""
@@ -214,7 +216,7 @@ class _Refinement:
         slow = self._is_grading = bool(slow or (self._is_grading and is_singular))
         self._setbacks += is_stuck and not is_singular
         self._residual = worst
-        finer = meshes.refined(mesh, residuals.max(axis=1), target / 10, sites, slow)
+        finer = mode_meshes.refined(mesh, residuals.max(axis=1), target / 10, sites, slow)
         return finer if self._problem.size_on(finer) <= self._limit else mesh
 
     def to_agree(self, selection: Selection, checked: Selection, estimates: Estimates) -> Mesh:
@@ -230,10 +232,10 @@ class _Refinement:
             residual = float(selection.modes.residuals[1].max(initial=0))
             finer = self.to_resolve(selection, residual * min(self._tol / error, 0.1))
             leaking = (selection.modes.leaks > self._tol).any(axis=0)
-            finer = meshes.longer(finer, np.where(leaking, 2.0, 0.0))
+            finer = mode_meshes.longer(finer, np.where(leaking, 2.0, 0.0))
         if finer is mesh and error > 100 * NOISE and mesh.panels < 8 and not self._is_divided:
             self._is_divided, self._setbacks = True, 0
-            self._residual, finer = math.inf, meshes.divided(mesh)
+            self._residual, finer = math.inf, mode_meshes.divided(mesh)
         return finer if self._problem.size_on(finer) <= self._limit else mesh
 
     def _widens(self, checked: Selection, estimates: Estimates) -> bool:

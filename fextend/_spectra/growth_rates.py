@@ -7,9 +7,9 @@ import numpy as np
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._refine.outcome import Find
-from fextend._spectra.adapt import Outcome, converge
 from fextend._spectra.comparison import Estimates
-from fextend._spectra.meshes import HIGHEST
+from fextend._spectra.mode_meshes import HIGHEST
+from fextend._spectra.mode_refinement import Outcome, converge
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.selection import NEAR_AXIS, Request

@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 
 from fextend._results.solutions import AccuracyWarning
-from fextend._spectra.adapt import Outcome
 from fextend._spectra.far_field import FARTHEST
+from fextend._spectra.mode_refinement import Outcome
+from fextend._spectra.normalization import Shapes
 from fextend._spectra.ordering import Ordering
-from fextend._spectra.shapes import Shapes
 
 
 def counted(count: int, noun: str) -> str:
