@@ -143,6 +143,46 @@ def test_files_of_format_1_still_open():
     assert diagram.branches[0].ends == ("range", "range")
 
 
+def test_files_of_format_2_still_open():
+    solution, series, solutions, stability, modes, diagram, locus = (
+        fx.load(DATA / f"format2-{kind}.npz")
+        for kind in ("solution", "series", "solutions", "stability", "modes", "diagram", "locus")
+    )
+    x = np.array([0, 0.7, 5, 1e3])
+    assert solution(x) == pytest.approx(np.exp(-np.outer([1, 2], x)), abs=1e-9)
+    assert series(0.3) == pytest.approx(np.sin(0.3), abs=1e-11)
+    assert (series.basis.n, series.basis.m, len(series.coefficients)) == (16, 64, 33)
+    assert [u.unstable for u in solutions] == [0, 1]
+    assert (stability.unstable, stability.neutral, len(stability.modes)) == (1, 0, 2)
+    assert modes.eigenvalues == pytest.approx((np.pi * np.arange(1, 4)) ** 2, rel=1e-12)
+    assert modes[1](0.5) == pytest.approx(0, abs=1e-12)
+    (hopf,) = diagram.hopf_points
+    assert hopf.parameters["L"] == pytest.approx(np.pi * np.sqrt(0.012 / 0.45), rel=1e-11)
+    assert hopf.frequency == pytest.approx(np.sqrt(4 * 5.45 - 4.15**2), rel=1e-11)
+    assert 27 * locus.values[0] ** 2 == pytest.approx(4 * locus.values[1] ** 3, abs=1e-10)
+    assert (locus.kind, len(locus.cusps)) == ("fold", 1)
+
+
+def assert_holds(whole, part):
+    """A later format may add keys to a header."""
+    if isinstance(part, dict):
+        for key in part.keys() - {"version", "start"}:
+            assert_holds(whole[key], part[key])
+    elif isinstance(part, list):
+        for pair in zip(whole, part, strict=True):
+            assert_holds(*pair)
+    else:
+        assert whole == part
+
+
+@pytest.mark.parametrize("sample", sorted(DATA.glob("format2-*")), ids=lambda sample: sample.stem)
+def test_nothing_in_a_file_of_format_2_is_lost(sample, path):
+    fx.save(path, fx.load(sample))
+    with np.load(path) as new, np.load(sample) as old:
+        assert_holds(*(json.loads(bytes(archive["header"])) for archive in (new, old)))
+        assert np.isin(old["numbers"], new["numbers"]).all()
+
+
 def test_every_truncation_and_a_flipped_byte_are_refused(bratu, path):
     fx.save(path, bratu)
     whole = path.read_bytes()
