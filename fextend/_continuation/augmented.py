@@ -32,6 +32,7 @@ from fextend._continuation.switched import SwitchedSystem
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize
 from fextend._discrete.mesh import Mesh
+from fextend._refine.sides import violation
 from fextend._types import Array
 
 # Up to this many columns, dense matrices are quicker than sparse ones.
@@ -108,6 +109,10 @@ class AugmentedSystem(ExtendedSystem):
         try:
             while True:
                 y = system.correct(y, normal)
+                if system.mesh.switches is not None:  # Its sides are held, and must stay true.
+                    held = system.held(y)
+                    if violation(held.collocation, y[: system.size] * held.units) > family.accuracy:
+                        raise StepFailure
                 coarse, heading = system.point(y), system.direction(normal)
                 richer = system.on(coarse, richer_mesh(family, coarse, coarse.find.mesh))
                 finer = richer.correct(richer.place(coarse), richer.vector(heading))

@@ -184,8 +184,8 @@ def _singularity(family: Family, seed: Point) -> Kind:
     softness, mode = softest_direction(factorize(jacobian, system.residual(y)))
     if softness > max(SAME_POINT, seed.find.error):
         raise ValueError(
-            "The point is an ordinary solution. Pass one of a diagram's folds, branch_points or "
-            "hopf_points."
+            "The point is an ordinary solution, or a fold at a kink, which cannot be followed. "
+            "Pass one of a diagram's smooth folds, branch_points or hopf_points."
         )
     slopes = [np.append(system.slope(y, column), 0.0) for column in (-2, -1)]
     unexplained = max(factorize(jacobian.bordered(mode), slope).unexplained for slope in slopes)

@@ -101,3 +101,16 @@ def test_what_has_no_locus_is_refused(cubic):
 def test_a_locus_that_runs_out_of_time_keeps_its_point(cubic):
     locus = fx.trace_locus(CUBIC, cubic.folds[0], ("p", "q"), (0, 2), time_limit=1e-9)
     assert (locus.stop_reason, len(locus)) == ("time_limit", 1)
+
+
+def test_a_locus_ends_where_a_switch_starts_to_act():
+    slab = fx.BVP(
+        lambda x, u, p, q: u.diff(2) + p * np.exp(u) + 9 * np.maximum(u - q, 0),
+        lambda u: [u(0), u(1)],
+        (0, 1),
+        parameters={"p": 3.5135, "q": 1.25},
+    )
+    fold = fx.trace(slab, "p", (3.513, 3.514), samples=3).folds[0]
+    locus = fx.trace_locus(slab, fold, ("p", "q"), (1.1, 1.25))
+    assert locus.values[1].min() == pytest.approx(fold(0.5), abs=1e-3)
+    assert locus.stop_reason == "unresolved"
