@@ -63,7 +63,8 @@ class SearchReport:
     discarded : int
         Candidates that proved to be no solution.
     best_residual, worst_x : float
-        The least relative residual of any failed run, and where it was largest. NaN if none.
+        If no solution was found, the least relative residual reached and where it was largest.
+        NaN if there is none.
     histories : tuple of tuples
         For each solution, the scaled residual at each step of the run that found it.
     """

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import COARSEST, PANEL_RESOLUTION, Mesh
-from fextend._discrete.size import MANY_PANELS
+from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._refine.discretization import Discretization
 from fextend._refine.outcome import Find, Miss
+from fextend._refine.passes import placed
 from fextend._refine.recheck import holds_here
 from fextend._search.periods import Periods
 from fextend._search.tally import Tally
@@ -31,9 +31,7 @@ class Start(NamedTuple):
     @classmethod
     def at(cls, model: Model, state: State, mesh: Mesh, history: tuple[float, ...] = ()) -> "Start":
         """Return a state that was computed on ``mesh``, at a resolution fit for refinement."""
-        least = COARSEST if mesh.panels >= MANY_PANELS else PANEL_RESOLUTION
-        collocation = Collocation(model, mesh.with_n(max(mesh.n, least)))
-        return cls(collocation, collocation.space.transfer(state), history)
+        return cls(*placed(model, state, mesh), history)
 
 
 @dataclass

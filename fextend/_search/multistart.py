@@ -24,15 +24,15 @@ from fextend._refine.outcome import Flaw, Miss
 from fextend._refine.switches import smoothed
 from fextend._refine.verify import largest_residual
 from fextend._results.solutions import StopReason
+from fextend._search.brief_crossings import brief_crossings
 from fextend._search.coarse import DISCARDED, CoarseProblem
 from fextend._search.coarsening import Coarsening
 from fextend._search.collector import Collector, Start
 from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
-from fextend._search.grazing import by_grazing
 from fextend._search.guesses import Guess
 from fextend._search.neighbours import partners
 from fextend._search.options import Options
-from fextend._search.poles import crosses_pole
+from fextend._search.poles import steps_over_pole
 from fextend._search.runs import Attempt, Plan, run_batch
 from fextend._search.scales import Scales
 from fextend._search.sharper import Sharper
@@ -48,7 +48,7 @@ BATCH, ROUND_SHARE, MOST_BATCHES = 40, 0.25, 6
 # A new start is a better bet than a run that is still wandering after this many steps.
 MOST_STEPS = 30
 # So many runs, of so many steps, check a list that shooting has shown to be complete.
-CHECK = 16
+CHECK_RUNS, CHECK_STEPS = 16, 16
 # After its last discovery a search goes on for as long again, counting at least LEAST_RUNS; and for
 # this many times as long while some solution has been reached only a few times, since its like may
 # not have been reached at all.
@@ -123,7 +123,7 @@ class Multistart:
                 yield from self.sharper.run(self.coarse)
             if self._rounds and tally.ceiling == NO_CEILING and not tally.has_enough:
                 first, self._inspected = self._inspected, len(tally.entries)
-                yield from by_grazing(self._collector, first)
+                yield from brief_crossings(self._collector, first)
                 if options.strategy.deflation and not as_check:
                     yield from partners(self._collector, first)
             if not self._is_bounded:
@@ -139,10 +139,12 @@ class Multistart:
                 seen = len(tally.entries)
             size = BATCH * min(max(1, int(ROUND_SHARE * tally.runs / BATCH)), MOST_BATCHES)
             cost = MOST_STEPS * step_cost(tally.model.program, self.coarse.mesh)
-            size = min(CHECK if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost)))
+            size = min(
+                CHECK_RUNS if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost))
+            )
             known = sum(entry.find.isolated for entry in tally.entries)
             plans = options.strategy.plans(size, known, anchors, images, rng)
-            yield from self._round(plans, CHECK if is_check else MOST_STEPS)
+            yield from self._round(plans, CHECK_STEPS if is_check else MOST_STEPS)
         if not tally.entries and self._best_try is not None:
             _, coarse, z = self._best_try
             start, tally.nearest_miss = descend(coarse.system(), z)
@@ -249,7 +251,7 @@ class Multistart:
 
     def _is_of_interest(self, system: System, z: Array) -> bool:
         tally = self.tally
-        if crosses_pole(system.collocation, z * system.units):
+        if steps_over_pole(system.collocation, z * system.units):
             return False
         if tally.has_continuum:
             with contextlib.suppress(np.linalg.LinAlgError):

@@ -16,5 +16,6 @@ class Options:
     seed: int
     deadline: Deadline
     effort: float = 1.0  # Scales the least number of runs.
-    checks_shooting: bool = True  # Whether starts are tried even if shooting leaves no doubt.
+    # Whether starts are tried even if shooting leaves no doubt. A diagram's many searches do not.
+    checks_shooting: bool = True
     strategy: Strategy = field(default_factory=Strategy)

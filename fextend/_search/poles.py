@@ -28,7 +28,7 @@ def quotients(roots: list[Node]) -> list[tuple[Node, Node]]:
     return pairs
 
 
-def crosses_pole(collocation: Collocation, c: Array) -> bool:
+def steps_over_pole(collocation: Collocation, c: Array) -> bool:
     """Whether the equations blow up at the zero of a denominator whose numerator has none."""
     kernel, equations = _kernel(collocation.program), collocation.program.pointwise.values
     if not kernel.leaves:

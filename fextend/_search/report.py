@@ -40,7 +40,7 @@ def report(search: Search, reason: StopReason, started: float) -> Solutions:
     finds, cut_short = discretization.reported([entry.find for entry in entries])
     reason = final_reason(tally, cut_short or reason)
     message = " ".join(
-        [_verdict(tally, reason), *scope(search, reason), *_remarks(model, tally, reason)]
+        [_headline(tally, reason), *scope(search, reason), *_remarks(model, tally, reason)]
     )
     worst = max((find.error for find in finds if find.isolated), default=0.0)
     if worst > tol:
@@ -88,7 +88,7 @@ def _chance_of_more(tally: Tally, reason: StopReason) -> float:
     return 0.0 if reason is StopReason.UNIQUE else tally.chance_of_more
 
 
-def _verdict(tally: Tally, reason: StopReason) -> str:
+def _headline(tally: Tally, reason: StopReason) -> str:
     if reason is StopReason.NOT_ISOLATED:
         return _about_continuum(tally)
     count = len(tally.pursued)

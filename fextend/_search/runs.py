@@ -34,9 +34,8 @@ _TOLERANT = cs.QuadraticLineSearch(1e-3, growth=1e4)
 class Plan(NamedTuple):
     """One run to make, from a given start or from one that is drawn."""
 
-    kind: Kind
+    start: Array | Kind
     deflated: bool
-    start: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,7 @@ def run_batch(
     drawer, drawn = Starts(coarse, system), []
     for plan in plans:
         deadline.check()
-        drawn.append(drawer.draw(plan.kind, rng) if plan.start is None else plan.start)
+        drawn.append(drawer.draw(plan.start, rng) if isinstance(plan.start, Kind) else plan.start)
     starts = np.array(drawn)
     sizes = coarse.size(starts)
     strides, damping = (a * (b / a) ** rng.random(len(plans)) for a, b in (STRIDES, DAMPINGS))

@@ -22,6 +22,8 @@ from fextend._search.tally import Tally
 from fextend._statement.model import Model
 from fextend._workers import Workers
 
+_END = object()
+
 
 class Search:
     """Finds solutions into ``tally``, where they stay however the search ends."""
@@ -59,7 +61,7 @@ class Search:
         stages, told = self._stages(guesses), len(tally.entries)
         while True:
             with self.options.deadline.enforced():
-                is_over = next(stages, True)
+                is_over = next(stages, _END) is _END
             expected = self.multistart.runs_needed if self.multistart else None
             self._progress.show(tally.runs, expected, f"{len(tally.entries)} found")
             yield from (entry.find for entry in tally.entries[told:])
@@ -80,10 +82,10 @@ class Search:
         collector.typical = scales.sizes
         collector.periods = None if model.program.is_linear else periods_of(model, scales)
         if tally.entries and not (self.options.checks_shooting or model.program.is_linear):
-            # Where solutions are known already, shooting may show at once that there are no more.
+            # A diagram knows some solutions already, and shooting may show that there is no other.
             yield from self._shoot(scales)
             if self._is_listed:
-                self.reason = self._verdict(StopReason.SATURATED)
+                self.reason = self._checked_reason(StopReason.SATURATED)
                 return
         has_failed = isinstance(collector.take(Start.at(model, scales.base, scales.mesh)), Miss)
         yield
@@ -104,8 +106,8 @@ class Search:
 
     def _beyond_the_base(self, scales: Scales, guesses: Sequence[Guess]) -> Iterator[None]:
         tally, options = self.tally, self.options
-        self.reason = StopReason.MAX_SOLUTIONS
-        if tally.wanted == 1 and tally.entries and tally.entries[0].order[1] <= 1:
+        self.reason = StopReason.MAX_SOLUTIONS  # For the early returns that follow.
+        if tally.wanted == 1 and tally.entries and tally.entries[0].is_plain:
             return
         yield from self._shoot(scales)
         if (scan := self.scan) is not None:
@@ -115,7 +117,7 @@ class Search:
                 self.reason = StopReason.MORE_REMAIN
                 return
         if (is_listed := self._is_listed) and not options.checks_shooting:
-            self.reason = self._verdict(StopReason.SATURATED)
+            self.reason = self._checked_reason(StopReason.SATURATED)
             return
         is_bounded = scan is not None and scan.is_credible and not scan.is_growing
         is_bounded &= not truncation.is_infinite(self.model)
@@ -124,7 +126,7 @@ class Search:
         yield from multistart.run(guesses, as_check=is_listed)
         if scan is not None and scan.last is not None and len(tally.entries) > count:
             yield from scan.run()
-        self.reason = self._verdict(multistart.reason)
+        self.reason = self._checked_reason(multistart.reason)
 
     def _shoot(self, scales: Scales) -> Iterator[None]:
         """Scan, if the problem allows it and some solution has turned up since the last scan."""
@@ -139,7 +141,7 @@ class Search:
         is_complete = self.scan is not None and self.scan.is_complete
         return is_complete and not truncation.is_infinite(self.model)
 
-    def _verdict(self, statistical: StopReason) -> StopReason:
+    def _checked_reason(self, statistical: StopReason) -> StopReason:
         """Return "saturated" only if no check speaks against it."""
         scan = self.scan
         if self.tally.has_enough:

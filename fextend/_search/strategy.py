@@ -45,8 +45,8 @@ class Strategy:
         if Kind.MULTIPLE in shares:  # These pay while there are few solutions, with few shapes.
             shares = {**shares, Kind.MULTIPLE: shares[Kind.MULTIPLE] / known}
         kinds, odds = list(shares), np.array(list(shares.values()))
-        plans = [Plan(Kind.ANCHOR, True, z) for z in anchors if self.deflation and known <= FEW]
-        plans += [Plan(Kind.IMAGE, False, z) for z in images if self.images]
+        plans = [Plan(z, True) for z in anchors if self.deflation and known <= FEW]
+        plans += [Plan(z, False) for z in images if self.images]
         for k in rng.choice(len(kinds), size, p=odds / odds.sum()):
             may_deflate = kinds[k] in (Kind.RANDOM, Kind.MULTIPLE)
             deflated = may_deflate and rng.random() * max(known, 1) < self.deflation

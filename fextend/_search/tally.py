@@ -33,6 +33,11 @@ class Entry:
         """A key that puts guessed solutions first, and then the simplest."""
         return (0,) if self.from_guess else (1, *simplicity(self.model, self.find))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it was guessed or turns at most once, so that no other need come before it."""
+        return self.from_guess or self.order[1] <= 1
+
 
 @dataclass
 class Tally:

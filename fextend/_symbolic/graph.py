@@ -14,6 +14,7 @@ Leaf = tuple[Any, ...]
 # Leaves that depend on the solution: ("jet", i, k) is the k-th derivative of unknown i,
 # ("scalar", j) an unknown number, ("at", leaf, point[, side]) and ("integral", node) as named, and
 # ("operator", node, kernel, k) the k-th derivative of an integral of node against a kernel.
+# The others are fixed, such as ("coefficient", slot, k): the k-th derivative of a function of x.
 _UNKNOWN_KINDS = ("jet", "scalar", "integral", "operator", "rate")
 _LINEAR = (
     operator.add,

@@ -105,14 +105,14 @@ class Scan:
                 (self.last, self.crossings), self.is_growing, self.is_credible = growth, True, True
                 return
             is_clear = len(trusted) == len(shots) and not self.gaps
-            if is_clear and tally.has_enough:
+            if is_clear and tally.has_enough:  # The simplest are known, with no gap.
                 return
             is_clear &= not self.is_loose and all(shot in labels for shot in shots if shot.is_graze)
-            if is_clear and self.is_credible and not self.is_growing:
+            if is_clear and self.is_credible and not self.is_growing:  # All are known.
                 return
             goes_on = tally.wanted if self.is_growing else self.is_loose
             if is_last and not (goes_on and self._fineness < VERY_FINEST):
-                return
+                return  # The doubt that is left goes into the result.
             count, self._fineness = len(self.crossings), 2 * self._fineness
 
     def _is_pressed(self, marched: March) -> bool:

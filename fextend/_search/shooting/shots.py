@@ -22,8 +22,8 @@ from fextend._types import Array
 ACCURACY = 1e-3
 # A shot has come to rest at its limit at infinity once it is this near, for its size.
 AT_REST = 0.02
-# A start gets one panel if a polynomial of the first degree holds it, and otherwise panels that
-# each need no more than the second.
+# A start gets one panel if a polynomial of SINGLE_DEGREE holds it to the share HELD, and otherwise
+# panels that each need no more than PANEL_DEGREE.
 SINGLE_DEGREE, PANEL_DEGREE, HELD = 24, 12, 3e-3
 
 

@@ -28,10 +28,8 @@ NEIGHBOURS = 10
 
 
 class Kind(enum.Enum):
-    """A kind of start."""
+    """A kind of start that is drawn at random."""
 
-    ANCHOR = enum.auto()  # The base function or a guess, deflated: the paper's scheme.
-    IMAGE = enum.auto()
     RANDOM = enum.auto()
     GRAFT = enum.auto()
     CLIMB = enum.auto()

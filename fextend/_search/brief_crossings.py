@@ -13,7 +13,7 @@ from fextend._refine.settle import settle
 from fextend._search.collector import Collector, Start
 
 
-def by_grazing(collector: Collector, first: int) -> Iterator[None]:
+def brief_crossings(collector: Collector, first: int) -> Iterator[None]:
     """Try each closest approach of the solutions from ``first`` on, and yield after each."""
     model, solve = collector.tally.model, partial(settle, typical=collector.typical)
     if model.program.switching is None or not model.program.switching.is_abrupt:
