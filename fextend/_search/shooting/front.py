@@ -46,7 +46,7 @@ class Front:
         linked = self.linked[places[:-1]] & (places[1:] - places[:-1] == 1)
         ratios = np.full(len(places), np.nan)
         ratios[1:-1] = np.where(linked[1:] & linked[:-1], self.ratios[places[1:-1]], np.nan)
-        return Front(y[:, places], ratios, linked, places.astype(float))
+        return Front(y.take(places, axis=1), ratios, linked, places.astype(float))
 
     def coarse_gaps(self, floors: Array, fineness: float) -> Array:
         """Return the gaps that are too wide. Each row counts relative to its size plus a floor."""
@@ -66,7 +66,7 @@ class Front:
         counts = np.ones(len(self.ratios), int)
         counts[gaps] = 2
         old, new = np.arange(len(counts)).repeat(counts), gaps + np.arange(1, len(gaps) + 1)
-        y, ratios, origin = self.y[:, old], self.ratios[old], self.origin[old]
+        y, ratios, origin = self.y.take(old, axis=1), self.ratios[old], self.origin[old]
         y[:, new], ratios[new] = _cubic(*self.stencil(gaps), 0.5), 1.0
         ratios[new - 1] /= 2
         ratios[new + 1] *= 2
