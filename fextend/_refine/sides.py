@@ -48,6 +48,20 @@ def opened(model: Model, state: State, mesh: Mesh) -> Iterator[tuple[Collocation
                 yield _at_zeros(model, state, mesh, x, flipped, INDISTINCT)
 
 
+def closed(model: Model, state: State, mesh: Mesh) -> Iterator[tuple[Collocation, Array]]:
+    """Yield a state without its shortest stretch on either side of each jump."""
+    x, arguments = _along(model, state, mesh)
+    for k in np.flatnonzero(switching_of(model).is_jump):
+        for side in (1, -1):
+            is_on = side * arguments[k] > INDISTINCT
+            stretches = np.flatnonzero(np.diff(np.r_[0, is_on, 0])).reshape(-1, 2)
+            if len(stretches) and (side * arguments[k] < -INDISTINCT).any():
+                a, b = min(stretches, key=lambda ends: x[ends[1] - 1] - x[ends[0]])
+                flipped = arguments.copy()
+                flipped[k, a:b] *= -1
+                yield _at_zeros(model, state, mesh, x, flipped, INDISTINCT)
+
+
 def _along(model: Model, state: State, mesh: Mesh) -> tuple[Array, Array]:
     """Return ``_arguments`` in one row for the whole domain."""
     collocation = Collocation(model, replace(mesh, switches=None))

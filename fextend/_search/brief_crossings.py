@@ -1,6 +1,6 @@
-"""Solutions that cross a jump only briefly, which the smoothed problem of the starts hides.
+"""Solutions that barely cross a jump or barely miss it, which smoothing hides from the starts.
 
-Such a solution is born where another one grazes the jump, so it is sought from there.
+They are sought from the known ones, with one stretch across the jump more or fewer.
 """
 
 from collections.abc import Iterator
@@ -14,13 +14,15 @@ from fextend._search.collector import Collector, Start
 
 
 def brief_crossings(collector: Collector, first: int) -> Iterator[None]:
-    """Try each closest approach of the solutions from ``first`` on, and yield after each."""
+    """Try the neighbours of the solutions from ``first`` on, and yield after each."""
     model, solve = collector.tally.model, partial(settle, typical=collector.typical)
     if model.program.switching is None or not model.program.switching.is_abrupt:
         return
     for find in collector.tally.finds[first:]:
-        for start in sides.opened(model, find.state, find.mesh):
+        known = model, find.state, find.mesh
+        for start in [*sides.opened(*known), *sides.closed(*known)]:
             settled, misplaced = settle_with_switches(*start, solve)
-            if misplaced < UNRESOLVED:
-                collector.take(Start(settled.system.collocation, settled.c))
+            collocation = settled.system.collocation
+            if misplaced < UNRESOLVED and sides.violation(collocation, settled.c) < UNRESOLVED:
+                collector.take(Start(collocation, settled.c))
             yield

@@ -10,6 +10,8 @@ import fextend as fx
 from fextend import BVP
 from fextend._clock import Deadline
 from fextend._progress import Progress
+from fextend._refine import sides
+from fextend._refine.conversion import as_find
 from fextend._refine.outcome import Flaw, Miss
 from fextend._refine.refine import Refiner
 from fextend._refine.switches import smoothed
@@ -211,3 +213,11 @@ def test_a_step_under_a_kernel_is_flagged():
     result = fx.solve(BVP(equation, lambda u: [], (0, 1)), lambda x: x, max_solutions=1)
     assert result[0](0) == pytest.approx(0.1)
     assert "under an integral operator" in result.message
+
+
+def test_closing_a_stretch_leads_to_the_state_below_the_threshold(thermostat):
+    model = Model(THERMOSTAT)
+    hot = as_find(model, thermostat[2], 1e-10)
+    cold, one_sided = (start.mesh.switches for start, _ in sides.closed(model, hot.state, hot.mesh))
+    assert cold.sides.tolist() == [[-1]]
+    assert len(one_sided.x) == 1
