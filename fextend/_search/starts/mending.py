@@ -54,9 +54,12 @@ def _small_changes(shapes: Shapes, rows: Any) -> Any:
     ]
     # A polynomial with the slope of a short wave would swamp it, so slopes are mended locally.
     width = 0.3 / shapes.waves / shapes.coarse.scales.widening
-    for _, (_, i, k), point, *_ in system.collocation.point_leaves:
+    for _, (_, i, k), point, *side in system.collocation.point_leaves:
         offset = (shapes.t - shapes.position(point)) / width
-        changes += [(i, offset**k * np.exp(-(offset**2)))] if k else []
+        bump = offset**k * np.exp(-(offset**2))
+        if side:  # A condition on a jump cannot be mended smoothly.
+            bump *= (offset > 0) == (side[0] == "right")
+        changes += [(i, bump)] if k or side else []
     bases, numbers, parts = space.modes, space.by_panel(np.arange(space.size)), []
     for column, (i, change) in enumerate(changes):
         own = numbers[:, space.columns[i]].ravel()

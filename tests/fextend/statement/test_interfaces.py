@@ -57,3 +57,13 @@ BAD = {
 def test_a_bad_interface_is_refused(words):
     with pytest.raises(ValueError, match=words):
         fx.BVP(lambda x, u: u.diff(2), lambda u: [u(0), u(1), *BAD[words](u)], (0, 1))
+
+
+def test_the_search_finds_solitons_pinned_to_an_interface():
+    """They are ±√2 sech(|x| + a) with tanh a = 1/2. Smooth starts could only have u(0) = 0."""
+
+    def bc(u):
+        return [u(-np.inf), u(np.inf), jump(u, 0), jump(u.diff(), 0) + u(0, side="left")]
+
+    found = fx.solve(fx.BVP(lambda x, u: u.diff(2) - u + u**3, bc, (-np.inf, np.inf)))
+    assert sorted(u(0) for u in found) == pytest.approx([-(1.5**0.5), 0, 1.5**0.5], abs=1e-9)
