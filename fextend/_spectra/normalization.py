@@ -1,6 +1,7 @@
 """From eigenvectors to solutions: independent, of unit norm, and with a fixed sign."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -71,6 +72,16 @@ def _separating(rows: Array, count: int, ramp: Array) -> Array:
     return np.asarray(mixes @ np.linalg.eigh(basis.conj().T @ (ramp[:, None] * basis))[1])
 
 
+def _in_parts(
+    unknowns: tuple[str, ...], sizes: dict[str, int]
+) -> tuple[tuple[str, ...], dict[str, int], Array]:
+    """Return the names and sizes of the unknowns' real and imaginary parts, and their rows."""
+    parts = {f"{name}.{part}": name for name in unknowns for part in ("real", "imag")}
+    ends = 2 * np.cumsum([0, *(sizes.get(name, 1) for name in unknowns)])
+    rows = np.concatenate([np.arange(a + k, b, 2) for a, b in pairwise(ends) for k in (0, 1)])
+    return tuple(parts), {part: sizes[name] for part, name in parts.items() if name in sizes}, rows
+
+
 @dataclass(frozen=True, eq=False)
 class Shapes:
     """Some modes, ready to be handed out at any amplitude. ``name`` is the eigenvalue's."""
@@ -104,11 +115,15 @@ class Shapes:
         estimates, modes = self.estimates, self.estimates.modes
         pencil, model = modes.pencil, modes.pencil.problem.model
         value, vector = complex(modes.values[j]), modes.vectors[:, j] * factor
-        is_real = not (value.imag or model.is_complex)
+        is_real = not value.imag and pencil.problem.parts == 1
         errors = np.abs(modes.samples[j]).max() * abs(factor) * pencil.scales
-        problem = model.problem
+        problem, curves = model.problem, pencil.functions(vector.real if is_real else vector)
+        unknowns, sizes = problem.unknowns, dict(problem.sizes)
+        if model.is_complex and pencil.problem.parts == 1:
+            unknowns, sizes, rows = _in_parts(unknowns, sizes)
+            curves, errors = replace(curves, series=curves.series[rows]), errors[rows]
         return Solution(
-            unknowns=problem.unknowns,
+            unknowns=unknowns,
             variable=problem.variable,
             domain=problem.domain,
             parameters=model.parameters | {self.name: value.real if is_real else value},
@@ -117,8 +132,8 @@ class Shapes:
             isolated=True,
             n=pencil.mesh.n,
             parameter_errors={self.name: float(estimates.errors[j])},
-            _curves=pencil.functions(vector.real if is_real else vector),
+            _curves=curves,
             _errors=tuple((errors * (estimates.mode_errors[j] + doubt)).tolist()),
             _free=(self.name,),
-            _sizes=dict(problem.sizes),
+            _sizes=sizes,
         )

@@ -223,3 +223,19 @@ def test_a_step_under_dt_may_be_uncrossed_or_have_no_height():
     assert leading(lambda x, u: u + np.where(u > 3, 2, 0)) == pytest.approx([-(pi**2)])
     in_x = leading(lambda x, u: u * np.where(x > 0.3, 2, 1))
     assert leading(lambda x, u: np.where(u > 0.3, 2 * u - 0.3, u)) == pytest.approx(in_x)
+
+
+def test_the_modes_of_complex_unknowns_name_both_parts_and_can_be_saved(tmp_path):
+    """The imaginary part of the vector's second component decays most slowly."""
+
+    def equation(x, u, v):
+        return [u.diff(2) + np.array([0, 5j]) * u.imag - u.dt(), v.diff(2) - v.dt()]
+
+    problem = fx.BVP(
+        equation, lambda u, v: [*pinned(u), *pinned(v)], (0, 1), sizes={"u": 2}, dtype=complex
+    )
+    fx.save(tmp_path / "rates.npz", fx.stability(problem, fx.solve(problem)[0], k=1))
+    (mode,) = fx.load(tmp_path / "rates.npz").modes
+    assert mode.unknowns == ("u.real", "u.imag", "v.real", "v.imag")
+    assert mode["u.imag"](0.5) == pytest.approx([0, 2**0.5], abs=1e-9)
+    assert mode(0.5) == pytest.approx([0, 0, 0, 2**0.5, 0, 0], abs=1e-9)
