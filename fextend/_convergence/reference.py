@@ -91,6 +91,13 @@ class Truth:
         """Return each unknown's largest error, on points that resolve both functions."""
         x = np.concatenate([self.x, sample(function, (self.x[0], self.x[-1]))[0]])
         x = np.unique(x)
+        # An unknown may jump at a switch point, which the two functions place slightly apart.
+        own, true_edges = function._curves.edges, self.reference._curves.edges
+        for edge in np.setdiff1d(own[1:-1], true_edges):
+            k = np.abs(true_edges - edge).argmin()
+            if abs(true_edges[k] - edge) < MOVED * np.diff(true_edges[max(k - 1, 0) : k + 2]).min():
+                low, high = sorted((edge, true_edges[k]))
+                x = x[(x < low) | (x >= high)]
         values = function._curves(x)
         true = self.reference._curves(x) if self.exact is None else _rows(self.exact, x, values)
         return tuple(np.abs(values - true).max(axis=1).tolist())

@@ -124,3 +124,13 @@ def test_a_branch_is_traced_round_its_fold_and_drawn(kind):
     assert [fold.parameters["lam"] for fold in diagram.folds] == pytest.approx([FOLD], abs=1e-9)
     label = diagram.plot(ax=Figure().subplots()).get_ylabel()
     assert label.startswith({interface: "w(", kernel: "u(", vector: "u[0]("}[kind])
+
+
+def test_an_algebraic_unknown_that_jumps_at_a_switch_point_is_studied():
+    problem = fx.BVP(
+        lambda x, u, y: [u.diff(2) + y, y - np.where(u > 1, 40, 4) - np.sin(u)],
+        lambda u, y: pinned(u),
+        (0, 1),
+    )
+    (hot,) = fx.solve(problem, (lambda x: 20 * x * (1 - x), 40), max_solutions=1)
+    assert fx.convergence(problem, hot).plateau < 1e-9
