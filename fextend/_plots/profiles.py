@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fextend._plots import common
 from fextend._plots.common import MOST_IN_LEGEND, STYLES, plain
 from fextend._plots.images import draw_images
@@ -17,8 +19,8 @@ if TYPE_CHECKING:
 
 # The size of one small multiple in inches, and the shares of it that its frame takes.
 CELL_SIZE, CELL_FILL = (1.5, 1.2), (0.84, 0.76)
-# Past this many points, a line of the usual width would fill in the oscillations.
-DENSE = 8000
+# Past this many sweeps, a line of the usual width would fill in the oscillations.
+DENSE = 100
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,11 @@ class Profile:
     is_flagged: bool = False
     is_dashed: bool = False
 
+    @property
+    def is_dense(self) -> bool:
+        """Whether some row sweeps its range so often that it needs a thin line."""
+        return bool((np.abs(np.diff(self.rows)).sum(axis=-1) > DENSE * np.ptp(self.rows, -1)).any())
+
 
 def plot_function(ax: Axes | None, layout: Layout, profile: Profile) -> Axes:
     """Draw each part in a colour of its own."""
@@ -75,7 +82,7 @@ def plot_function(ax: Axes | None, layout: Layout, profile: Profile) -> Axes:
         draw_images(ax, [ax], [(profile.x, profile.rows)], layout.bands)
         ax.set_title(plain(", ".join(profile.notes)) or ax.get_title())
         return ax
-    width, style = 0.6 if len(profile.x) > DENSE else None, "--" if profile.is_dashed else None
+    width, style = 0.6 if profile.is_dense else None, "--" if profile.is_dashed else None
     for name, values in zip(layout.parts, profile.rows, strict=True):
         label = plain(", ".join([name, *profile.notes]))
         ax.plot(profile.x, values, label=label, linewidth=width, linestyle=style)
@@ -97,7 +104,7 @@ def plot_together(ax: Axes | None, layout: Layout, profiles: Sequence[Profile]) 
     palette, many = common.colours(len(profiles)), len(profiles) > MOST_IN_LEGEND
     styles = [STYLES[i % len(STYLES)] for i in range(len(layout.parts))]
     for profile, colour in zip(profiles, palette, strict=True):
-        width = 0.7 if many or len(profile.x) > DENSE else None
+        width = 0.7 if many or profile.is_dense else None
         own = ["--"] if profile.is_dashed and len(styles) == 1 else styles
         lines = [
             ax.plot(profile.x, values, color=colour, linestyle=style, linewidth=width)[0]
@@ -123,7 +130,7 @@ def plot_grid(ax: Axes | None, layout: Layout, profiles: Sequence[Profile]) -> A
         draw_images(ax, cells, [(profile.x, profile.rows) for profile in profiles], layout.bands)
         return ax
     for cell, profile in zip(cells, profiles, strict=True):
-        width, style = 0.6 if len(profile.x) > DENSE else 1.1, "--" if profile.is_dashed else None
+        width, style = 0.6 if profile.is_dense else 1.1, "--" if profile.is_dashed else None
         for name, values in zip(layout.parts, profile.rows, strict=True):
             cell.plot(profile.x, values, linewidth=width, linestyle=style, label=plain(name))
     if len(layout.parts) > 1:
