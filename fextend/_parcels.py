@@ -69,8 +69,8 @@ def _pack(contents: list[Any], module_to_copy: Callable[[Any], ModuleType | None
 
 def unpack(parcel: bytes) -> Callable[[], Any]:
     """Return the call. Raise if the fingerprint is another in this process."""
-    call: Callable[[], Any]
-    call, fingerprint, expected = pickle.loads(parcel)
+    parts: tuple[Callable[[], Any], Callable[[], Any], Any] = pickle.loads(parcel)
+    call, fingerprint, expected = parts
     found = fingerprint()
     if found.shape != expected.shape or not np.allclose(
         found, expected, rtol=AGREEMENT, atol=0, equal_nan=True

@@ -35,7 +35,7 @@ class PanelQR:
         scalars = jacobian.equations.shape[-1] - width
         work, entries, carry = self._lay_out(jacobian, r)
         panels, runs, carried = len(work), work.shape[1], link + scalars
-        self._width, self._link, self._entries = width, link, entries
+        self._link, self._entries = link, entries
         self.failed = np.zeros(runs, dtype=bool)
 
         if self.is_stable:

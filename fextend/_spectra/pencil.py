@@ -233,12 +233,6 @@ class Pencil:
         imaginary = self.space.state(vector.imag * self.units).functions
         return Piecewise(real.edges, real.series + 1j * imaginary.series)
 
-    def in_system(self, vectors: Array) -> Array:
-        """Return rows like the system's z. A complex pencil's are in its real parts' places."""
-        z = np.zeros((vectors.shape[1], len(self.z)), vectors.dtype)
-        z[:, self._columns[0]] = vectors.T
-        return z
-
     @cached_property
     def _magnitudes(self) -> list[Any]:
         return [abs(term) for term in self.tall]

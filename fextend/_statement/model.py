@@ -56,7 +56,7 @@ class Model:
         ]
         self._equation, self._bc = calls
         if check:
-            _check_outputs(calls, problem)
+            _check_calls(calls, problem)
         equation, bc = (recorded.structure for recorded in calls)
         self._use(compile_program(equation, bc, problem._components, len(free), self.is_complex))
         self.stated_conditions = len(bc.outputs)
@@ -247,7 +247,7 @@ def _trial_grid(start: float, end: float, sizes: tuple[int | None, ...]) -> Arra
     return start + (np.arange(count) + 0.4) / count * (end - start if math.isfinite(end) else 1.0)
 
 
-def _check_outputs(calls: list[RecordedCall], problem: Statement) -> None:
+def _check_calls(calls: list[RecordedCall], problem: Statement) -> None:
     for recorded in calls:
         check_faithful(recorded)
     count, needed = len(calls[0].structure.outputs), len(problem._components)
