@@ -58,7 +58,7 @@ def _zero(kernel: Kernel, output: int, ends: dict[Leaf, Array]) -> float:
     """Return where between two points an output changes sign."""
     shares = np.array([0.0, 1.0])
     while shares[1] - shares[0] > NEAR_ZERO:
-        shares = np.linspace(*shares[:2], 256)
+        shares = np.linspace(shares[0], shares[1], 256)
         shares = shares[np.diff(kernel(_between(ends, shares))[output] > 0).argmax() :][:2]
     return float(shares[0])
 
