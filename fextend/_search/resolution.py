@@ -19,6 +19,8 @@ from fextend._types import Array
 
 # How well the search mesh must hold each solution, relative to its size.
 ACCURACY = 5e-5
+# And one with switch points, which the smoothing of the search moves by more than this anyway.
+KINK_ACCURACY = 0.03
 # Panels are halved at most this often for one solution. A sharper feature is left to refinement.
 MOST_HALVINGS = 14
 # The resolution is raised on mere suspicion only while a step costs less than this.
@@ -75,4 +77,4 @@ def _slack(find: Find) -> Array | float:
         return 1.0
     jumps = np.abs(functions(points.x, "left") - functions(points.x)).max(axis=1)
     jumps = np.append(jumps, 0 * find.state.scalars) > ACCURACY * find.sizes
-    return np.where(jumps, np.inf, ACCURACY**-0.5)
+    return np.where(jumps, np.inf, KINK_ACCURACY / ACCURACY)
