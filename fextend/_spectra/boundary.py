@@ -67,8 +67,8 @@ def _point_terms(pencil: Pencil, system: System) -> Iterator[tuple[int, float, L
         if is_kept and leaf[0] == "at" and leaf[1][0] == "jet" and np.isfinite(leaf[2]):
             yield row, leaf[2], leaf[1], float(np.abs(partial).max())
     if mesh.switches is not None and len(points := mesh.switches.x):
-        panels, partials = mesh.edges.searchsorted(points) - 1, program.joins.partials
-        pairs = zip(program.joins.pattern, partials(evaluation.end_inputs), strict=True)
+        panels, joins = mesh.edges.searchsorted(points) - 1, program.joins
+        pairs = zip(joins.pattern, joins.partials(evaluation.end_inputs), strict=True)
         for (row, leaf), partial in pairs:
             sizes = np.abs(np.broadcast_to(partial, (mesh.panels, 2))[panels, 1])
             for point, size in zip(points.tolist(), sizes.tolist(), strict=True):
