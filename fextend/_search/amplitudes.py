@@ -58,8 +58,7 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
         scales = np.where(scales > 0, scales, rivals)
     scales = np.where(scales > 0, scales, np.median(scales[scales > 0]))
     if guessed and not linear and not any(map(len, found)):  # Perhaps only products are nonlinear.
-        parts = collocation.program.pointwise, collocation.program.conditions
-        together = _balances(collocation, inputs, parts, scales)
+        together = _balances(collocation, inputs, _all_rows(collocation.program), scales)
         found = [together * scale for scale in scales]
         scales = scales * (together[0] if len(together) else 1.0)
     amplitudes = [
@@ -73,12 +72,16 @@ def _angles(mesh: Mesh) -> Array:
     return np.asarray(np.pi * (mesh.nodes - mesh.edges[0]) / np.ptp(mesh.edges))
 
 
+def _all_rows(program: Program) -> list[Rows]:
+    return [program.pointwise, program.conditions, *program.operators.values()]
+
+
 @lru_cache(maxsize=32)
 def _nonlinear_rows(program: Program) -> list[list[Rows]]:
     """Return for each variable the nonlinear equations that it is in, and such conditions."""
     count = len(program.orders)
     parts: list[list[Rows]] = [[] for _ in range(count + program.scalars)]
-    for rows in (program.pointwise, program.conditions):
+    for rows in _all_rows(program):
         places: dict[int, set[int]] = {}
         for row, leaf in rows.pattern:
             inner = leaf[1] if leaf[0] == "at" else leaf

@@ -60,7 +60,8 @@ class Sharper:
             yield
             if len(tally.entries) == known:
                 return
-        self.is_still_turning |= curve.is_returning
+        # The curve is that of the smoothed problem, whose zeros say little about a switch's.
+        self.is_still_turning |= curve.is_returning and tally.model.program.switching is None
 
 
 def _sharpness(mode: Array, model: Model, state: State, mesh: Mesh) -> float:

@@ -138,6 +138,25 @@ def test_a_guess_that_fails_is_mentioned():
     assert "guess did" not in fx.solve(bratu(1.0), 0.1, max_solutions=1).message
 
 
+def test_a_threshold_under_a_kernel_sets_the_size_of_the_starts():
+    """With a kernel of rank one, u = c·cos x, and c solves one equation."""
+
+    def firing(u):
+        return special.expit(20 * (u - 0.25))
+
+    problem = BVP(
+        lambda x, u: u - firing(u).integral(kernel=lambda x, y: np.cos(x) * np.cos(y) / 3),
+        lambda u: [],
+        (-1, 1),
+    )
+    y, weights = special.roots_legendre(80)
+    heights = [u(0) for u in fx.solve(problem)]
+    assert len(heights) == 3
+    assert heights == pytest.approx(
+        [weights @ (firing(c * np.cos(y)) * np.cos(y)) / 3 for c in heights]
+    )
+
+
 def test_a_thin_source_far_out_on_the_line():
     width, place = 1e-3, 37.3
     problem = BVP(
