@@ -88,7 +88,10 @@ class SwitchRefiner:
             return outcome
         # The solution may be singular at a kink. Panels can close in on that without knowing it.
         refinement = Refinement(self.model, self.tol, self.typical)
-        return _better(outcome, refinement.run(*placed(self.model, state, plain)))
+        blind = refinement.run(*placed(self.model, state, plain))
+        if isinstance(blind, Find) and not self._is_resolved(blind):  # It shows the signs better.
+            outcome = _better(outcome, self._from_zeros(blind.state, blind.mesh))
+        return _better(outcome, blind)
 
     def _by_sharpening(self, state: State, mesh: Mesh, outcome: Find | Miss) -> Find | Miss:
         """Narrow the smoothing until the state has the switch points of a solution near it."""

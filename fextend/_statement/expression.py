@@ -10,7 +10,7 @@ import numpy as np
 from fextend._statement import vectors
 from fextend._statement.integral_kernels import add_operator
 from fextend._statement.recording import Recording
-from fextend._statement.rewrites import REWRITES, mapped
+from fextend._statement.rewrites import REWRITES, as_ramps, mapped
 from fextend._symbolic.rules import result_kind
 from fextend._types import Array
 
@@ -179,6 +179,10 @@ class Expression:
             return self._apply(function, *args, *options.values())
         if function in REWRITES:
             return REWRITES[function](*args, **options)
+        if function is np.interp and args and _is_vector(args[0]):
+            return np.stack([np.interp(part, *args[1:], **options) for part in args[0]])
+        if function is np.interp and (ramps := as_ramps(*args, **options)) is not None:
+            return ramps
         items: list[Any] = []
         mapped((args, options), items.append)
         if any(map(_is_vector, items)):

@@ -1,9 +1,13 @@
 """NumPy's pointwise functions that are not ufuncs, in terms of ufuncs and ``np.where``."""
 
+import numbers
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+# A table of an unknown with up to so many knots has a switch at each. A longer one is a black box.
+MOST_KNOTS = 16
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **options: Any) -> Any:
@@ -54,6 +58,30 @@ def _full_like(
         return np.full(shape, fill_value, dtype)
     is_whole = dtype is not None and np.dtype(dtype).kind in "biu"
     return 0 * a + (np.asarray(fill_value, dtype) if is_whole else fill_value)
+
+
+def as_ramps(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
+    """Return ``np.interp`` as a sum of kinks, or None unless its table is short and plain."""
+    items: list[Any] = []
+    mapped((xp, fp), items.append)
+    is_plain = all(type(item) is np.ndarray or isinstance(item, numbers.Real) for item in items)
+    if not is_plain or any(option is not None for option in (left, right, period)):
+        return None
+    xp, fp = np.asarray(xp), np.asarray(fp)
+    if not (xp.ndim == 1 and xp.shape == fp.shape and 2 <= len(xp) <= MOST_KNOTS):
+        return None
+    if not {xp.dtype.kind, fp.dtype.kind} <= {*"iuf"}:
+        return None
+    xp, fp = xp.astype(float), fp.astype(float)
+    if not (np.isfinite([xp, fp]).all() and (np.diff(xp) > 0).all()):
+        return None
+    slopes, inside = np.diff(fp) / np.diff(xp), _clip(x, xp[0], xp[-1])
+    total = fp[0] + slopes[0] * (inside - xp[0])
+    for knot, bend in zip(xp[1:-1], np.diff(slopes), strict=True):
+        total = total + bend * np.maximum(inside - knot, 0.0)
+    return total
 
 
 REWRITES: dict[Any, Callable[..., Any]] = {

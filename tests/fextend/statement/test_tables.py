@@ -45,3 +45,17 @@ def test_the_outline_keeps_a_spike():
     values = NOISY + 50 * (np.arange(len(KNOTS)) == 123)
     problem = fx.BVP(lambda x, u: u.diff(2) + np.interp(x, KNOTS, values), pinned, (0, 1))
     assert set(KNOTS[122:125]) <= set(Model(problem).outline)
+
+
+@pytest.mark.parametrize("size", [None, 2])
+def test_the_knots_of_a_short_table_of_the_unknown_are_located(size):
+    """u' is 1 up to u = 1, then u up to u = 2, and then 2."""
+    problem = fx.BVP(
+        lambda x, u: u.diff() - np.interp(u, [1, 2], [1, 2]),
+        lambda u: [u(0)],
+        (0, 2),
+        sizes={"u": size} if size else {},
+    )
+    (u,) = fx.solve(problem, 0, max_solutions=1)
+    assert u(2) == pytest.approx(4 - 2 * np.log(2), abs=1e-12)
+    assert u.panels <= 6
