@@ -128,6 +128,16 @@ class Dispersion:
         shares[regular] = np.abs(np.linalg.solve(symbols[regular], loads))[..., 0]
         return roots, shares
 
+    def has_one_rate(self, unknown: int, end: int) -> bool:
+        """Whether, in a thin layer at an end, an unknown obeys a second-order equation alone."""
+        is_present = self._table[:, end, end] != 0
+        is_present[0, ..., 0] = False  # Terms with neither λ nor a derivative fade in a layer.
+        own = is_present[:, :, unknown]
+        if own.shape[-1] < 3 or own[..., 3:].any():
+            return False
+        is_alone = is_present.any(axis=(0, 3)).sum(axis=1) == 1
+        return bool((is_alone & own[0, :, 2] & own[1:, :, 0].any(axis=0)).any())
+
     @cached_property
     def is_level(self) -> Array:
         """Which ends are infinite, with coefficients that have reached their limits."""

@@ -239,3 +239,20 @@ def test_the_modes_of_complex_unknowns_name_both_parts_and_can_be_saved(tmp_path
     assert mode.unknowns == ("u.real", "u.imag", "v.real", "v.imag")
     assert mode["u.imag"](0.5) == pytest.approx([0, 2**0.5], abs=1e-9)
     assert mode(0.5) == pytest.approx([0, 0, 0, 2**0.5, 0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize(("wall", "unstable"), [(1.0, 0), (-40.0, 1)])
+def test_a_loss_through_the_wall_binds_no_mode_but_a_gain_does(wall, unstable):
+    rates = np.linspace(1, 3, 20)
+    chain, feed = np.diag(-rates) + np.diag(rates[:-1], -1), np.eye(20)[0]
+    if unstable:  # A gain needs every mode out to σ = 16,000, so the chain is kept short.
+        chain, feed = chain[:2, :2], feed[:2]
+    transfer = np.append(wall, np.ones(len(feed) - 1))
+    reactor = fx.BVP(
+        lambda z, c: c.diff(2) / 10 - c.diff() + chain @ c - c.dt(),
+        lambda c: [transfer * c(0) - c.diff()(0) / 10 - feed, c.diff()(5)],
+        (0, 5),
+        sizes={"c": len(feed)},
+    )
+    solutions = fx.solve(reactor)
+    assert solutions[0].unstable == unstable and "More modes" not in solutions.message
