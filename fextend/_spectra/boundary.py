@@ -84,7 +84,7 @@ def _is_loss(pencil: Pencil, dispersion: Dispersion, point: float, terms: Terms)
 
 
 def _point_terms(pencil: Pencil, system: System) -> Iterator[tuple[int, float, Leaf, float]]:
-    """Yield the row, point, derivative and factor of each term of a condition or a switch's join."""
+    """Yield the row, point, derivative and factor of each term in a condition or a join."""
     program, mesh, evaluation = system.model.program, system.mesh, system.evaluation(pencil.z)
     width, conditions = 2 if pencil.problem.model.is_complex else 1, program.conditions
     partials = conditions.partials(evaluation.inputs)

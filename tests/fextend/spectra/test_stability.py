@@ -255,4 +255,5 @@ def test_a_loss_through_the_wall_binds_no_mode_but_a_gain_does(wall, unstable):
         sizes={"c": len(feed)},
     )
     solutions = fx.solve(reactor)
-    assert solutions[0].unstable == unstable and "More modes" not in solutions.message
+    assert solutions[0].unstable == unstable
+    assert "More modes" not in solutions.message
