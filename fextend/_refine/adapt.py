@@ -17,8 +17,8 @@ from fextend._types import Array
 ECHO = 1e-3
 # The residual of a singularity at a panel's end lies mostly in this outer part of [−1, 1].
 END_ZONE, END_SHARE = 0.9, 0.75
-# No panel is narrower than this many floating-point numbers, or this share of the domain.
-LEAST_ULPS, LEAST_WIDTH = 2e3, 1e-40
+# No panel is narrower than this many floating-point numbers.
+LEAST_ULPS = 2e3
 _CHECKPOINTS = np.cos(np.pi * (np.arange(32) + 0.5) / 32)
 
 Curves = Sequence[tuple[Piecewise, Array]]
@@ -37,9 +37,7 @@ def refined(mesh: Mesh, roughness: Array, error: float, tol: float) -> Mesh:
     if mesh.n < PANEL_RESOLUTION:
         return mesh.with_n(PANEL_RESOLUTION)
     threshold = energy.max() * max(ECHO, min(0.3, 0.3 * tol / error)) ** 2
-    narrowest = np.maximum(
-        LEAST_ULPS * np.spacing(np.abs(mesh.edges[1:])), LEAST_WIDTH * mesh.length
-    )
+    narrowest = LEAST_ULPS * np.spacing(np.abs(mesh.edges[1:]))
     cuts: list[float] = []
     for panel in np.flatnonzero((energy >= threshold) & (mesh.widths > narrowest)):
         shares = [0.25, 0.5, 0.75] if error > UNRESOLVED else [0.5]

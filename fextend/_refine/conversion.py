@@ -6,16 +6,13 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.space import State
-from fextend._refine.outcome import Find
+from fextend._refine.outcome import INDISTINCT, Find
 from fextend._refine.switches import with_switch_points
 from fextend._refine.truncation import plain_mesh
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._statement.model import Model
 from fextend._types import Array
-
-# Values this small, relative to the function, have no sign worth counting.
-FLAT = 1e-7
 
 
 def as_solution(model: Model, find: Find, tol: float) -> Solution:
@@ -87,11 +84,14 @@ def simplicity(model: Model, find: Find) -> tuple[float, ...]:
     if model.problem.free_parameters:
         waves, size = _sign_changes(values), abs(model.joined_parts(scalars[:2])[0])
     else:
-        waves, size = _sign_changes(np.diff(values)), np.std(sample[0]) * (np.ptp(values) > FLAT)
+        waves, size = (
+            _sign_changes(np.diff(values)),
+            np.std(sample[0]) * (np.ptp(values) > INDISTINCT),
+        )
     # Rounding lets mirror images tie on size, whatever their meshes.
     sizes = (float(f"{each:.5e}") for each in (size, np.linalg.norm(sample[0])))
     return waves, *sizes, *-np.round(sample / find.sizes[: len(sample), None], 4).ravel(), *scalars
 
 
 def _sign_changes(values: Array) -> int:
-    return int(np.count_nonzero(np.diff(values[np.abs(values) > FLAT] > 0)))
+    return int(np.count_nonzero(np.diff(values[np.abs(values) > INDISTINCT] > 0)))

@@ -10,7 +10,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.system import System
 from fextend._refine import truncation
-from fextend._refine.outcome import Find
+from fextend._refine.outcome import ASTRAY, INDISTINCT, WORTH_REPORTING, Find
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import settle
 from fextend._refine.verify import verify
@@ -18,11 +18,6 @@ from fextend._results.solutions import StopReason
 from fextend._statement.model import Model
 from fextend._types import Array
 
-# A coarse solution this far from the true one, relative to its size, may belong to another;
-# at the second distance it no longer stands for it.
-SUSPECT, ASTRAY = 1e-3, 0.3
-# Enough accuracy to tell which solution a coarse one leads to.
-IDENTIFYING = 1e-6
 # A search that was cut short still has this many seconds in which to bring its finds to n.
 GRACE = 0.5
 
@@ -81,11 +76,11 @@ def _compared(model: Model, find: Find, system: System, z: Array) -> Find:
 
 
 def _has_strayed(model: Model, find: Find, coarse: Find) -> bool:
-    if model.program.is_linear or not find.isolated or coarse.error <= SUSPECT:
+    if model.program.is_linear or not find.isolated or coarse.error <= WORTH_REPORTING:
         return False
     if not coarse.error < ASTRAY:
         return True
-    refiner = Refiner(model, IDENTIFYING, Deadline(), find.sizes)
+    refiner = Refiner(model, INDISTINCT, Deadline(), find.sizes)
     refined = refiner.between_fixed_ends(coarse.state, find.mesh)
     return isinstance(refined, Find) and not refined.is_same(find)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.scaling import finite
-from fextend._refine.outcome import INDISTINCT, NEAR_NOISE, NOISE, UNRESOLVED
+from fextend._refine.outcome import INDISTINCT, MOST_STEPS, NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.settle import Settled
 from fextend._refine.sides import FLAT, samples, switching_of
 from fextend._refine.verify import leading_matrix
@@ -21,7 +21,6 @@ from fextend._types import Array
 # At the edge of a dead core g' is zero. It counts as at least this share of g's size per length,
 # which leaves Newton's method that rate of convergence and the Jacobian that condition.
 LEAST_SLOPE = 1e-4
-MOST_MOVES = 30
 
 
 def settle_with_switches(
@@ -31,7 +30,7 @@ def settle_with_switches(
     residuals: list[float] = []
     last, strikes = np.inf, 0
     collocation, slopes = linearized(collocation, c)
-    for _ in range(MOST_MOVES):
+    for _ in range(MOST_STEPS):
         settled = settle(collocation, c)
         residuals += settled.residuals
         if not len(slopes):

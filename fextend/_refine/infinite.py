@@ -8,16 +8,20 @@ import numpy as np
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._refine import truncation
-from fextend._refine.outcome import NEAR_NOISE, WORTH_REPORTING, Find, Flaw, Miss
+from fextend._refine.outcome import (
+    ASTRAY,
+    ERROR_MARGIN,
+    NEAR_NOISE,
+    WORTH_REPORTING,
+    Find,
+    Flaw,
+    Miss,
+)
 from fextend._statement.model import Model
 from fextend._types import Array
 
 # Moves of an infinite end; and how many of them may fail to halve the change that they cause.
 MOST_EXTENSIONS, EXTENSION_PATIENCE = 16, 2
-# A change this large, as from an oscillation that never decays, counts as such a failure too.
-UNSETTLED = 0.3
-# A function has vanished where it is below this share of the tolerance.
-VANISHED = 0.1
 
 
 def to_infinity(
@@ -34,7 +38,7 @@ def to_infinity(
         longer = _with_tails(model, longer)
         # An end where all has vanished stays: beyond it may be a wall that is ever steeper.
         remains = _remains(longer)
-        moving = moving & (remains.max(axis=0) > max(VANISHED * tol, NEAR_NOISE / 100))
+        moving = moving & (remains.max(axis=0) > max(tol / ERROR_MARGIN, NEAR_NOISE / 100))
         if not moving.any() and longer.error < WORTH_REPORTING:
             beyond = remains[:, np.isinf(model.problem.domain)].max() * longer.sizes
             return replace(longer, errors=longer.errors + beyond, history=find.history)
@@ -45,11 +49,12 @@ def to_infinity(
         find = replace(longer, errors=errors, history=find.history)
         if not find.isolated or change <= max(tol, NEAR_NOISE, 2 * longer.error) < WORTH_REPORTING:
             return find
-        setbacks += (change > last_change / 2) + (change > UNSETTLED)
+        # An oscillation that never decays changes by its whole size, and counts twice.
+        setbacks += (change > last_change / 2) + (change > ASTRAY)
         if setbacks > EXTENSION_PATIENCE or not moving.any():
             break
         # Slow, algebraic decay needs long strides.
-        doublings += last_change * WORTH_REPORTING < change < min(last_change, UNSETTLED)
+        doublings += last_change * WORTH_REPORTING < change < min(last_change, ASTRAY)
         last_change = change
     return find if max(last_change, find.error) < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
 

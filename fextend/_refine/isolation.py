@@ -5,7 +5,8 @@ import numpy as np
 import core_solvers as cs
 from fextend._discrete.linear import factorize
 from fextend._discrete.scaling import Sensitivity
-from fextend._refine.outcome import NEAR_NOISE, NOISE, UNRESOLVED
+from fextend._refine.outcome import INDISTINCT, NEAR_NOISE, NOISE, UNRESOLVED
+from fextend._refine.settle import BRISK
 from fextend._refine.verify import Verdict
 from fextend._types import Array
 
@@ -13,12 +14,6 @@ from fextend._types import Array
 SOFT = 1e-6
 # How far to walk along the softest direction, relative to the solution's size.
 WALK = 0.03
-# A load this small beside the solution's own terms is not being balanced, only outweighed.
-DWARFED = 1e-7
-# An equation does not hold if it is left with this share of its terms.
-UNBALANCED = 1e-3
-
-_SETTINGS = cs.Settings(max_iterations=12, step_tolerance=1e-9)
 
 
 def is_isolated(verdict: Verdict, typical: Array | None) -> bool:
@@ -38,7 +33,7 @@ def is_isolated(verdict: Verdict, typical: Array | None) -> bool:
     def linearize(z: Array, r: Array) -> cs.Linearization:
         return factorize(system.jacobian(z).bordered(direction), r)
 
-    run = cs.iterate(residual, linearize, start, _SETTINGS)
+    run = cs.iterate(residual, linearize, start, BRISK)
     misfit, _ = system.smooth_and_rough(run.residual[:-1])
     return not misfit + abs(run.residual[-1]) < NEAR_NOISE
 
@@ -50,9 +45,9 @@ def is_outweighed(verdict: Verdict) -> bool:
     at which its term may dwarf those that are really there.
     """
     system, z = verdict.finer, verdict.z
-    if 0 < np.linalg.norm(system.residual(0 * z)) < DWARFED:
+    if 0 < np.linalg.norm(system.residual(0 * z)) < INDISTINCT:
         return True
     rows = system.evaluation(z)
     sizes = system.collocation.sizes(rows.c)
     terms = Sensitivity.at(system.collocation, rows).row_sizes(sizes)[0][0]
-    return bool((UNBALANCED * terms < np.abs(rows.equations).mean(axis=2).T).any())
+    return bool((UNRESOLVED * terms < np.abs(rows.equations).mean(axis=2).T).any())

@@ -19,6 +19,12 @@ WORTH_REPORTING = 1e-4
 # Two solutions are one if they differ by less than this many times their errors, or than this
 # share of their size, which is as closely as a fold lets a pair be told apart.
 ERROR_MARGIN, INDISTINCT = 10.0, 1e-7
+# A function this far from a solution, relative to its size, no longer stands for it.
+ASTRAY = 0.3
+# Newton's method that has not arrived in so many steps is not converging,
+MOST_STEPS = 25
+# and nothing is tried more often than this in vain: a step, a mesh, new scales or new sides.
+PATIENCE = 4
 _SAMPLES = np.array([-0.93, -0.71, -0.38, -0.05, 0.29, 0.62, 0.88])
 
 

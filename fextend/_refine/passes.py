@@ -20,6 +20,7 @@ from fextend._refine.outcome import (
     INDISTINCT,
     NEAR_NOISE,
     NOISE,
+    PATIENCE,
     UNRESOLVED,
     WORTH_REPORTING,
     Find,
@@ -35,7 +36,7 @@ from fextend._types import Array
 logger = logging.getLogger(__name__)
 
 # A run has not come to rest if the smooth part of its residual is this many times the rough part.
-# At the second ratio it is plainly at no solution.
+# Below the second ratio a finer mesh may still lead to a solution, as in a stiff layer.
 MISFIT_RATIO, CLEAR_MISFIT = 5.0, 2e3
 # A candidate that is still far from any solution may not multiply its panels by more at once.
 MOST_GROWTH = 40
@@ -43,9 +44,7 @@ MOST_GROWTH = 40
 ADRIFT = 1e-6
 # A pass makes progress if it cuts the error or the residual to this share of the least so far.
 PROGRESS = 0.7
-# So many passes may fail to make any: in a row, or in all while no solution is in sight.
-PATIENCE = 4
-# The panels may multiply by this much for each digit gained.
+# The panels may multiply by this much for each digit gained. Noise in a coefficient takes more.
 RUNAWAY = 3
 
 
@@ -76,12 +75,13 @@ class Refinement:
     def run(self, collocation: Collocation, c: Array) -> Find | Miss:
         """Refine a candidate between fixed ends, with the sides of any switches as they are."""
         passes, careful = self._passes, False
+        first, is_linear = collocation.mesh, self.model.program.is_linear
         while True:
             settled, misplaced = self._settled(collocation, c, careful)
             collocation, mesh = settled.system.collocation, settled.system.mesh
             passes.history += settled.residuals
             if (verdict := verify(settled.system, settled.z)) is None:
-                return self._conclude(passes)
+                return self._conclude()
             if misplaced:
                 verdict = replace(verdict, errors=verdict.errors + misplaced * verdict.sizes)
                 if not misplaced < UNRESOLVED:
@@ -92,9 +92,11 @@ class Refinement:
                 "%d panel(s) of n = %d: error %.1e, residual %.1e smooth and %.1e rough",
                 *(mesh.panels, mesh.n, verdict.error, verdict.misfit, verdict.rough),
             )
-            goes_on = passes.goes_on(verdict)
+            # If a refined mesh allows no step at all, it is not resolution that is lacking.
+            is_stuck = len(settled.residuals) == 1 and mesh is not first and not is_linear
+            goes_on = passes.goes_on(verdict) and not (is_stuck and verdict.error > UNRESOLVED)
             if self._is_on_continuum(verdict, settled):
-                return self._find(verdict, passes, isolated=False)
+                return self._find(verdict, isolated=False)
             if verdict.error < UNRESOLVED and (
                 hops_between_roots(verdict) or crosses_pole(verdict)
             ):
@@ -105,12 +107,12 @@ class Refinement:
             finer = self._next_mesh(verdict, settled) if goes_on and not is_early else mesh
             if finer is mesh:
                 if careful or verdict.error <= self.tol or not goes_on:
-                    return self._conclude(passes)
+                    return self._conclude()
                 c, careful = settled.c, True
                 continue
             held = within_limit(self.model.program, finer)
             if held is None or (held is not finer and held.panels * held.n <= mesh.panels * mesh.n):
-                return self._conclude(passes, Flaw.TOO_LARGE)
+                return self._conclude(Flaw.TOO_LARGE)
             collocation, careful = Collocation(self.model, held, collocation.viscosity), False
             c = collocation.space.transfer(verdict.state)
 
@@ -153,18 +155,18 @@ class Refinement:
             return mesh
         return refined(mesh, verdict.roughness, verdict.error, max(self.tol, NOISE))
 
-    def _conclude(self, passes: "Passes", flaw: Flaw = Flaw.UNRESOLVED) -> Find | Miss:
+    def _conclude(self, flaw: Flaw = Flaw.UNRESOLVED) -> Find | Miss:
         """Return the best pass if it is worth reporting. ``flaw`` is for one that had converged."""
-        best, last, is_linear = passes.best, passes.last, self.model.program.is_linear
+        best, last, is_linear = self.best, self._passes.last, self.model.program.is_linear
         if best is None or last is None:
             return Miss(Flaw.NOT_A_SOLUTION)
         # With a switch point out of place, it is another problem that is solved exactly.
         is_exact = best.is_exact and best.mesh.switches is None
         acceptable = UNRESOLVED if is_exact else WORTH_REPORTING
         if best.error <= self.tol or (self._is_at_rest(best) and best.error <= acceptable):
-            return self._find(best, passes, is_isolated(best, self.typical))
+            return self._find(best, is_isolated(best, self.typical))
         if truncation.is_infinite(self.model) and best.misfit + best.rough < ADRIFT:
-            return self._find(best, passes, isolated=True)
+            return self._find(best, isolated=True)
         if not (is_linear and flaw is Flaw.TOO_LARGE):
             if is_linear and not is_isolated(last, self.typical):
                 flaw = Flaw.SINGULAR
@@ -175,7 +177,7 @@ class Refinement:
     def _is_at_rest(self, verdict: Verdict) -> bool:
         return verdict.misfit <= max(MISFIT_RATIO * verdict.rough, self.tol, NEAR_NOISE)
 
-    def _find(self, verdict: Verdict, passes: "Passes", isolated: bool) -> Find | Miss:
+    def _find(self, verdict: Verdict, isolated: bool) -> Find | Miss:
         program, sizes = self.model.program, verdict.sizes
         shortfall = max([0.0, *program.shortfalls(verdict.finer.evaluation(verdict.z).inputs)])
         if shortfall > max(INDISTINCT, verdict.error):
@@ -185,7 +187,7 @@ class Refinement:
         errors = np.maximum(verdict.errors, shortfall * sizes)
         if not isolated:  # The distance to the continuum, not to some other point of it.
             errors = np.minimum(errors, max(verdict.rough, NEAR_NOISE) * sizes)
-        history = tuple(passes.history)
+        history = tuple(self._passes.history)
         return Find(verdict.state, verdict.mesh, errors, sizes, verdict.residual, isolated, history)
 
 
@@ -218,7 +220,10 @@ class Passes:
         return replace(verdict, errors=verdict.errors * max(understatement, 1.0))
 
     def goes_on(self, verdict: Verdict) -> bool:
-        """Take in a pass, and say whether another is worth making."""
+        """Take in a pass, and say whether another is worth making.
+
+        Passes without progress count in a row, or in all while no solution is in sight.
+        """
         error, panels = verdict.error, verdict.mesh.panels
         if self.best is None or _badness(verdict) < _badness(self.best):
             self.best = verdict

@@ -13,8 +13,16 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.coupling import clusters
-from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
+from fextend._discrete.mesh import (
+    COARSEST,
+    LARGEST_SINGLE_PANEL,
+    MOST_ENTRIES,
+    PANEL_RESOLUTION,
+    Mesh,
+    resolution_above,
+)
 from fextend._discrete.scaling import finite
+from fextend._refine.outcome import NOISE
 from fextend._results.piecewise import Side
 from fextend._symbolic.graph import Leaf
 from fextend._types import Array
@@ -22,12 +30,10 @@ from fextend._types import Array
 SAMPLES_PER_PANEL = 14
 # Each mode of an extension resolves about this much phase, in radians.
 PHASE_PER_MODE = 1.9
-# A panel resolves a layer that decays by e to these powers across it: alone, and as one of many.
-DECAY_ALONE, DECAY_AMONG_PANELS = 200.0, 70.0
-# A layer's first panel ends where it has decayed by e to this power; the next ones grow so fast.
-LAYER_DECAY, LAYER_GROWTH = 32.0, 10.0
-# Past this many panels the mesh is over any size limit, and need not be built to show it.
-MOST_CUTS = 100_000
+# A panel resolves a layer that decays by e to this power across it.
+RESOLVED_DECAY = 100.0
+# A layer's first panel ends where it has decayed to rounding error; the next ones grow so fast.
+LAYER_GROWTH = 10.0
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class Rates:
         turns = np.flatnonzero((trace[:-1] > 0) & (trace[1:] < 0))
         share = trace[turns] / (trace[turns] - trace[turns + 1])
         turning = self.x[turns] + share * (self.x[turns + 1] - self.x[turns])
-        if np.abs(self.roots.real).max(initial=0) * mesh.widths.max() < DECAY_AMONG_PANELS:
+        if np.abs(self.roots.real).max(initial=0) * mesh.widths.max() < RESOLVED_DECAY:
             ends = []
         cuts = [cut for end in ends for side in (1, -1) for cut in self._layer(mesh, end, side)]
         for point in turning:
@@ -82,7 +88,8 @@ class Rates:
         refined = mesh.cut(cuts)
         marks = np.interp(refined.edges, x, phase)
         pieces = np.diff(marks) / (PHASE_PER_MODE * PANEL_RESOLUTION)
-        pieces *= min(1.0, MOST_CUTS / (pieces.sum() + 1))
+        # A mesh past the size limit need not be built in full to show it.
+        pieces *= min(1.0, MOST_ENTRIES / COARSEST**2 / (pieces.sum() + 1))
         for panel in np.flatnonzero(pieces > 1.3):
             levels = np.linspace(marks[panel], marks[panel + 1], int(pieces[panel]) + 2)
             cuts += list(np.interp(levels[1:-1], phase, x))
@@ -109,9 +116,9 @@ class Rates:
             rates = np.append(0.0, np.maximum(rate[beyond], 0))
         distances = np.append(0.0, side * (self.x[beyond] - origin))
         decay, width = _cumulative(distances, rates), side * (mesh.edges[edge] - origin)
-        if np.interp(width, distances, decay) < (DECAY_AMONG_PANELS, DECAY_ALONE)[mesh.panels == 1]:
+        if np.interp(width, distances, decay) < RESOLVED_DECAY:
             return []
-        distance, cuts = float(np.interp(LAYER_DECAY, decay, distances)), []
+        distance, cuts = float(np.interp(-np.log(NOISE), decay, distances)), []
         distance = max(distance, width * LAYER_GROWTH**-12, 1e3 * float(np.spacing(abs(origin))))
         while distance < width / 2.5:
             cuts.append(origin + side * distance)

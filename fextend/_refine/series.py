@@ -16,9 +16,9 @@ from fextend._discrete.mesh import PANEL_RESOLUTION, one_panel
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._fourier_extension.extension import FourierExtension, chebyshev_series, smooth_fit
-from fextend._refine.fixed import ASTRAY
-from fextend._refine.outcome import Expansion, Find, Miss
+from fextend._refine.outcome import ASTRAY, MOST_STEPS, Expansion, Find, Miss
 from fextend._refine.refine import Refiner
+from fextend._refine.settle import BRISK
 from fextend._refine.verify import largest_residual
 from fextend._results.piecewise import Piecewise
 from fextend._results.solutions import StopReason
@@ -28,9 +28,6 @@ from fextend._types import Array
 # The solution that checks a series is this much more accurate than was asked, so that the error
 # which is reported is the series' own.
 SHARPER = 1e-2
-# Convergence is quadratic, so the step after one of this relative FE-norm would be rounding error.
-LAST_STEP = 1e-9
-MOST_STEPS = 25
 # A dense step cannot be interrupted, and takes about a second with this many entries.
 MOST_ENTRIES = 2**21 + 2**13
 
@@ -146,7 +143,7 @@ class Series:
             checkpoint()
             before, now = history[-2:]
             step = float(np.linalg.norm(fe_norm @ (now.x - before.x)))
-            return step < LAST_STEP and not now.deflated
+            return step < BRISK.step_tolerance and not now.deflated
 
         run = cs.iterate(
             lambda z: weights * system.residual(z * units),

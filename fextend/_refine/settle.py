@@ -13,7 +13,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize, factorize_quickly
 from fextend._discrete.system import System
-from fextend._refine.outcome import NEAR_NOISE, NOISE
+from fextend._refine.outcome import MOST_STEPS, NEAR_NOISE, NOISE, PATIENCE
 from fextend._types import Array
 
 
@@ -27,7 +27,7 @@ def tolerate(merit: Callable[[float], float], start: float, slope: float) -> flo
 
 # Convergence is quadratic, so the step after one this small would be rounding error.
 BRISK = cs.Settings(
-    max_iterations=25, step_tolerance=1e-7, line_search=cs.QuadraticLineSearch(1e-4)
+    max_iterations=MOST_STEPS, step_tolerance=1e-7, line_search=cs.QuadraticLineSearch(1e-4)
 )
 # For singular and badly conditioned problems, where it is not.
 CAREFUL = cs.Settings(max_iterations=100, step_tolerance=1e-13)
@@ -36,15 +36,10 @@ ONE_STEP = cs.Settings(max_iterations=1)
 # stalls. Damped steps that may go uphill slide along it. They are tried below this residual.
 SLIDE = cs.Settings(max_iterations=40, step_tolerance=1e-7, max_step=0.2, line_search=tolerate)
 VALLEY_RESIDUAL, SLIDE_DAMPING = 0.02, 3.0
-# A run has levelled off when this many steps fail to bring the residual below this share.
-PLATEAU_STEPS, PLATEAU_SHARE = 4, 0.9
-# An unknown that ends this far from its scale is solved for again at its true size.
+# A run has levelled off when several steps fail to bring the residual below this share.
+PLATEAU_SHARE = 0.9
+# An unknown that ends this far from its scale is solved for again at its true size, or is zero.
 RESCALE_RATIO = 30.0
-RESCALINGS = 4
-# An unknown that shrinks by this much may be exactly zero.
-VANISHED = 1e-5
-# And one that shrinks by this much over all the rescalings is.
-DWINDLED = 1e-40
 
 
 class Settled(NamedTuple):
@@ -70,19 +65,17 @@ def settle(
 
     def has_levelled_off(history: list[cs.Iterate]) -> bool:
         checkpoint()
-        if len(history) <= PLATEAU_STEPS:
+        if len(history) <= PATIENCE:
             return False
-        now, before = history[-1], history[-1 - PLATEAU_STEPS]
+        now, before = history[-1], history[-1 - PATIENCE]
         shrinking = now.step_norm < 0.5 * history[-2].step_norm < 0.25 * history[-3].step_norm
         return now.residual_norm > PLATEAU_SHARE * before.residual_norm and not shrinking
 
     settings = CAREFUL if careful else ONE_STEP if collocation.program.is_linear else BRISK
     residuals: list[float] = []
-    first_scales = np.empty(0)
-    for _ in range(RESCALINGS):
+    for _ in range(PATIENCE):
         checkpoint()
         system, z = System.around(collocation, c, typical)
-        first_scales = first_scales if residuals else system.scales
         quickly = settings is BRISK
         linearize = _Quickly(system) if quickly else system.linearize
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
@@ -93,19 +86,14 @@ def settle(
         residuals += [point.residual_norm for point in run.history]
         z, c = run.x, run.x * system.units
         ratios = system.scales_at(z) / system.scales
-        if (
-            ratios.min() < VANISHED
-            and (zeroed := _zeroed(system, z, ratios < VANISHED)) is not None
-        ):
+        shrunk = ratios < 1 / RESCALE_RATIO
+        if shrunk.any() and (zeroed := _zeroed(system, z, shrunk)) is not None:
             c, typical = zeroed, system.scales if typical is None else typical
-            z, ratios = c / system.units, np.where(ratios < VANISHED, 1.0, ratios)
-        if not (ratios.max() > RESCALE_RATIO or ratios.min() < 1 / RESCALE_RATIO):
+            z = c / system.units
+        elif shrunk.any():
+            continue
+        if not ratios.max() > RESCALE_RATIO:
             break
-    else:  # What vanishes at every scale is zero, even if rounding keeps its rows from being so.
-        dwindled = collocation.sizes(c) < DWINDLED * first_scales
-        if dwindled.any():
-            c = c * system.space.spread(~dwindled)
-            system, z = System.around(collocation, c, first_scales if typical is None else typical)
     return Settled(system, z, residuals)
 
 

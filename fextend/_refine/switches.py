@@ -15,12 +15,13 @@ from fextend._refine.outcome import (
     ERROR_MARGIN,
     INDISTINCT,
     NEAR_NOISE,
+    PATIENCE,
     WORTH_REPORTING,
     Find,
     Flaw,
     Miss,
 )
-from fextend._refine.passes import PATIENCE, Refinement, placed
+from fextend._refine.passes import Refinement, placed
 from fextend._refine.settle import settle
 from fextend._statement.model import Model
 from fextend._types import Array

@@ -9,15 +9,14 @@ import numpy as np
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, one_panel
 from fextend._discrete.size import least_resolution
 from fextend._discrete.space import State
+from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE
 from fextend._results.piecewise import TAIL_TERMS, Piecewise
 from fextend._statement.model import Model
 from fextend._types import Array
 
-# Each new panel ends this many times as far from the centre as the last.
-GROWTH = 2.0
 # A derivative belongs to the tail if it changes by less than this over the outer part of the
 # last panel, and is not rounding error.
-STEADY, NEGLIGIBLE = 0.1, 1e-11
+STEADY = 0.1
 # An edge within this share of the way from one knot to the next gives way to that knot.
 SLIVER = 1e-3
 
@@ -87,7 +86,7 @@ def extended(mesh: Mesh, moving: Array, doublings: int) -> Mesh:
     if mesh.n > PANEL_RESOLUTION:
         mesh = mesh.in_panels()
     cuts = [
-        mesh.centre + (edge - mesh.centre) * GROWTH**k
+        mesh.centre + (edge - mesh.centre) * 2**k
         for edge in mesh.edges[[0, -1]][moving]
         for k in range(1, doublings + 1)
     ]
@@ -112,7 +111,7 @@ def with_tails(model: Model, state: State, sizes: Array) -> State:
     for k in range(TAIL_TERMS):
         outer, inner = np.split(functions.diff(k)(points), 2, axis=1)
         steady = (np.abs(outer - inner) < STEADY * np.abs(outer)) | (k == 0)
-        matters = np.abs(outer) * span**k > NEGLIGIBLE * sizes[: len(outer), None]
+        matters = np.abs(outer) * span**k > ERROR_MARGIN * NEAR_NOISE * sizes[: len(outer), None]
         tails[:, :, k] = np.where(steady & matters, outer, 0.0) / math.factorial(k)
     for leaf in model.program.leaves:
         if leaf[0] == "at" and leaf[1][0] == "jet" and math.isinf(leaf[2]):

@@ -13,19 +13,15 @@ from fextend._discrete.mesh import Mesh, resolution_above
 from fextend._discrete.scaling import finite
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._refine.outcome import NEAR_NOISE, reference_sizes
+from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE, NOISE, reference_sizes
 from fextend._symbolic.kernel import Inputs
 from fextend._symbolic.program import Program
 from fextend._types import EPSILON, Array
 
 # The finer solution has an error of its own, so its distance is only part of the coarser one's.
 SAFETY = 2.0
-# Rounding in summing a series, in units of its size.
-ROUNDING = 8 * EPSILON
-# The residual is also sampled evenly, at least this densely over the domain and in each panel.
-DOMAIN_PROBES, PANEL_PROBES = 1024, 128
-# If those samples exceed the grid's by this much, a feature lies between its points.
-HIDDEN = 30.0
+# The residual is also sampled evenly, at least this densely over the domain.
+DOMAIN_PROBES = 1024
 # A jump or a residual of this relative size, in a solution that is otherwise resolved, is a hop.
 HOP = 0.1
 
@@ -92,12 +88,12 @@ def verify(system: System, z: Array) -> Verdict | None:
         peaks = probed.max(axis=1)
     if not math.isfinite(peaks.sum() + errors.sum()):
         return None
-    hidden = peaks > HIDDEN * (on_grid + ROUNDING)
+    hidden = peaks > ERROR_MARGIN * (on_grid + NOISE)  # A feature lies between the grid's points.
     if hidden.any():
         unseen = np.where(hidden, probed.mean(axis=1) * system.influence, 0.0)
         errors = errors + unseen.sum() * system.scales
         roughness = roughness + unseen[:, None] ** 2 / roughness.shape[1]
-    rounding = ROUNDING + EPSILON / softness
+    rounding = NOISE + EPSILON / softness
     return Verdict(
         state=state,
         mesh=mesh,
@@ -185,10 +181,10 @@ def _chebyshev_extrema(terms: int, n: int) -> Array:
 
 
 def _probe(system: System, z: Array) -> tuple[Array, Array]:
-    mesh, points = system.mesh, PANEL_PROBES
+    mesh, points = system.mesh, 2 ** (4 * system.mesh.n).bit_length()
     while points < DOMAIN_PROBES * min((mesh.widths / mesh.reach).max(), 1):
         points *= 2
-    probe = system.collocation.probe(max(points, 2 ** (4 * mesh.n).bit_length()))
+    probe = system.collocation.probe(points)
     equations = system.model.program.pointwise.values(probe.inputs(z * system.units))
     return probe.x, _relative(system, equations)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import fextend as fx
 from tests.benchmarks import peers
-from tests.benchmarks.timing import peak_mebibytes, print_table, side_by_side
+from tests.benchmarks.timing import peak_mebibytes, print_table, seconds, side_by_side
 from tests.catalogue import PROBLEMS, known_values
 
 # The problem, its peer, the error wanted, the guess for u, and the same guess for the peer's y.
@@ -26,7 +26,8 @@ CASES = [
     ("airy", peers.AIRY, 1e-8, 1.0, lambda x: [1 + 0 * x, 0 * x]),
 ]
 # The peer's tolerance is tightened from here until its error is small enough. Each of its runs
-# on airy takes half a minute, so that case starts near the answer, from one first mesh.
+# on airy takes half a minute, so that case starts near the answer, from one first mesh,
+# and the run that is found to do is not made again.
 LOOSEST_TOL = {"airy": 1e-6}
 FIRST_MESHES = (11, 101, 1001)
 
@@ -47,15 +48,15 @@ def error_measure(name, guess):
 
 
 def loosest_run(name, peer, guess, nodes, error, wanted):
-    """Return the peer's call at the loosest tolerance that achieves the error, and that error."""
+    """Return the peer's call at the loosest tolerance that will do, its error and its time."""
     x = np.linspace(*PROBLEMS[name].domain, nodes)
     for tol in LOOSEST_TOL.get(name, 1e-2) * 10 ** -np.arange(0, 9, 0.5):
         run = partial(peer.solve, x, np.array(guess(x)), tol)
-        result = run()
+        taken, result = seconds(run)
         achieved = error(lambda x, result=result: result.sol(x)[0])
         if achieved <= wanted or not result.success:
             break
-    return run, achieved
+    return run, achieved, taken
 
 
 def main():
@@ -65,9 +66,9 @@ def main():
         ours = partial(fx.solve, PROBLEMS[name], guess, max_solutions=1, tol=wanted)
         meshes = FIRST_MESHES[:1] if is_slow else FIRST_MESHES
         tuned = [loosest_run(name, peer, peer_guess, nodes, error, wanted) for nodes in meshes]
-        theirs, achieved = zip(*tuned, strict=True)
-        effort = {"rounds": 1, "burst": 1} if is_slow else {}
-        our_time, *times = side_by_side(ours, *theirs, **effort)
+        theirs, achieved, taken = zip(*tuned, strict=True)
+        our_time, *times = [*side_by_side(ours), *taken] if is_slow else side_by_side(ours, *theirs)
+        their_peak = "not taken" if is_slow else f"{peak_mebibytes(theirs[0]):.1f}"
         rows.append(
             [
                 name,
@@ -76,7 +77,7 @@ def main():
                 f"{times[0] / our_time:.1f}×",
                 f"{min(times) / our_time:.1f}×",
                 f"{error(ours()[0][0]):.0e} / {achieved[0]:.0e}",
-                f"{peak_mebibytes(ours):.1f} / {peak_mebibytes(theirs[0]):.1f}",
+                f"{peak_mebibytes(ours):.1f} / {their_peak}",
             ]
         )
     header = ["problem", "fextend, ms", "solve_bvp, ms", "ratio", "against its best mesh"]

@@ -114,3 +114,25 @@ def test_a_miss_says_whether_the_candidate_converged():
     # Floating point has too few numbers near 1 for this singularity.
     cusp = BVP(lambda x, u: u.diff() - (1 - x) ** -0.8 + u * u / 99, lambda u: u(0), (0, 1))
     assert refine(cusp, [0, 1], lambda x: 0 * x).flaw is Flaw.UNRESOLVED
+
+
+def test_noise_in_a_coefficient_is_not_chased_with_panels():
+    problem = BVP(
+        lambda x, u: u.diff(2) + exp(u) * np.asarray(1 + x * x).astype(np.float32), pinned, (0, 1)
+    )
+    find = refine(problem, [0, 1], lambda x: 0 * x)
+    assert find.error < 1e-7
+    assert find.mesh.panels < 100
+
+
+def test_a_start_that_allows_no_step_is_given_no_more_panels(caplog):
+    with caplog.at_level("DEBUG", "fextend._refine.passes"):
+        miss = refine(bratu(4), [0, 1], lambda x: 50 * sin(pi * x))
+    assert miss.flaw is Flaw.NOT_A_SOLUTION
+    assert max(record.args[0] for record in caplog.records) < 10  # The panels.
+
+
+def test_a_run_that_stalls_in_a_layer_is_given_a_finer_mesh():
+    burgers = BVP(lambda x, u: 1e-4 * u.diff(2) + u * u.diff(), lambda u: [u(0), u(1) - 1], (0, 1))
+    find = refine(burgers, [0, 1], lambda x: 0.7 + 0 * x)
+    assert find.state.functions(np.array([2e-4])) == pytest.approx(np.tanh(1), rel=1e-9)
