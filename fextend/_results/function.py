@@ -168,7 +168,8 @@ def profiles(functions: Sequence[Function]) -> tuple[Layout, list[Profile]]:
     bands = _bands(first, kinds) if first._sizes or len(parts) > MOST_LINES else {}
     sampled = []
     for index, function in enumerate(functions):
-        x, rows = sample(function, (start, end), MOST_PIXELS if bands else None)
+        own = max(start, function.domain[0]), min(end, function.domain[1])
+        x, rows = sample(function, own, MOST_PIXELS if bands else None)
         if is_complex:
             rows = np.stack([rows.real, rows.imag], axis=1).reshape(-1, len(x))
         sampled.append(function._profile(x, rows, index))

@@ -43,9 +43,19 @@ def default_measure(branches: Sequence[Branch]) -> Measure:
     """Return the measure that best keeps a diagram's branches apart."""
     longest = max(branches, key=len)
     typical = longest[len(longest) // 2]
-    x = _places(typical)
-    labels = _labels(typical, x)
-    tables = [np.array([_features(s, x) for s in branch]) for branch in branches]
+    solutions = [*chain(*branches)]
+    is_moving = any(solution.domain != typical.domain for solution in solutions)
+    is_relative = is_moving and bool(np.isfinite(typical.domain).all())
+    if is_moving:  # Of domains that share an infinite end, the shortest is part of all.
+        typical = max(solutions, key=lambda s: (s.domain[0], -s.domain[1]))
+    x = np.array(SHARES) if is_relative else _places(typical)
+    places = [f"{at:.0%} of the way" if is_relative else f"{at + 0:.12g}" for at in x]
+    labels = _labels(typical, places)
+
+    def features(solution: Solution) -> Array:
+        return _features(solution, np.interp(x, (0, 1), solution.domain) if is_relative else x)
+
+    tables = [np.array([*map(features, branch)]) for branch in branches]
     shown = np.concatenate([t[in_view(b)] for t, b in zip(tables, branches, strict=True)])
     heights = np.ptp(shown, axis=0)
     moves = heights > CONSTANT * np.abs(shown).max(axis=0)
@@ -57,7 +67,7 @@ def default_measure(branches: Sequence[Branch]) -> Measure:
     scores[-len(x) :] -= BLEND_PENALTY
     scores[: len(typical._free) * (1 + np.iscomplexobj(typical._curves.series))] += FREE_BONUS
     best = int(np.argmax(scores >= scores.max() - PREFERENCE))
-    return Measure(labels[best], lambda solution: float(_features(solution, x)[best]))
+    return Measure(labels[best], lambda solution: float(features(solution)[best]))
 
 
 def _places(solution: Solution) -> Array:
@@ -93,10 +103,10 @@ def _features(solution: Solution, x: Array) -> Array:
     return np.concatenate([free, values.ravel(), BLEND ** np.arange(len(values)) @ values])
 
 
-def _labels(solution: Solution, x: Array) -> list[str]:
+def _labels(solution: Solution, places: list[str]) -> list[str]:
     parts = ("Re ", "Im ") if np.iscomplexobj(solution._curves.series) else ("",)
     names = [solution._row_names[row] for row in _rows(solution)]
-    rows = [[f"{p}{u}({at + 0:.12g})" for at in x] for p in parts for u in names]
+    rows = [[f"{p}{u}({at})" for at in places] for p in parts for u in names]
     blends = [
         " + ".join([first, *(f"{BLEND**k:g} {term}" for k, term in enumerate(others, 1))])
         for first, *others in zip(*rows, strict=True)
