@@ -18,6 +18,7 @@ from scipy import linalg
 
 from fextend._continuation.extended import (
     DIFFERENCE,
+    SAME_POINT,
     ExtendedSystem,
     StepFailure,
     generic,
@@ -53,6 +54,7 @@ class AugmentedSystem(ExtendedSystem):
     def __init__(self, family: Family, point: Point, mesh: Mesh) -> None:
         super().__init__(family, point, mesh)
         y = self.place(point)
+        self._last: tuple[Array, _Bordered] | None = None  # A residual's, for the Jacobian there.
         # The directions in which the problem's own rows do not change, to first order.
         count = len(y) - self.size + (family.kind is Kind.BRANCH_POINT)
         self._free = np.array([generic(len(y), k) for k in range(count)])
@@ -74,6 +76,7 @@ class AugmentedSystem(ExtendedSystem):
         rows = super().residual(y)
         try:
             bordered = self._bordered(y)
+            self._last = y, bordered
             return np.append(rows, self._tests(y, bordered, self._second_vector(y, bordered)))
         except StepFailure:
             return np.full(len(rows) + 1 + (self.family.kind is not Kind.FOLD), np.nan)
@@ -84,7 +87,8 @@ class AugmentedSystem(ExtendedSystem):
         Both lie among the free directions and the problem's own Newton step. So the tests need be
         differenced only along those, and no second derivative of the equations is needed.
         """
-        plain, bordered = self._unaugmented(y), self._bordered(y)
+        bordered = self._last[1] if self._last and self._last[0] is y else self._bordered(y)
+        plain = self._unaugmented(y)
         directions = self._free_directions(plain)
         if rough:
             r = np.append(super().residual(y), np.zeros(len(directions)))
@@ -118,6 +122,10 @@ class AugmentedSystem(ExtendedSystem):
                 finer = richer.correct(richer.place(coarse), richer.vector(heading))
                 fine = richer.point(finer)
                 point = system.point(y, against=fine)
+                if family.accuracy < point.find.error < SAME_POINT:
+                    # Near a cusp the corrector is slow, and a finer mesh would not cure that.
+                    y = system.correct(y, normal, SAME_POINT**1.5)
+                    point = system.point(y, against=fine)
                 if best is not None and not point.find.error < best.find.error / 2:
                     return min(best, point, key=lambda each: each.find.error)
                 best, mode = point, richer.held(finer).state(richer._c.real + richer._c.imag)
