@@ -65,7 +65,10 @@ def _null_space(system: ExtendedSystem, y: Array, tangent: Array) -> list[Array]
 def _along(system: ExtendedSystem, origin: Array, ray: Array) -> Point | None:
     for distance in FIRST_STEP / 2 * 0.1 ** np.arange(3):
         try:
-            y = system.correct(origin + distance * ray, ray)
+            # At a multiple point the Jacobian stays singular until the parameter has moved too.
+            slope = system.slope(y := origin + distance * ray, -1)
+            y[-1] -= np.linalg.lstsq(slope[:, None], system.residual(y))[0][0]
+            y = system.correct(y, ray)
         except StepFailure:
             continue
         # An arm may leave at a wide angle to the ray, but must come from the branch point.
