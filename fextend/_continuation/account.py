@@ -58,10 +58,11 @@ def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
     counts = [counted(len(curves), "branch", "es"), counted(len(folds), "fold")]
     counts += [counted(len(crossings), "branch point")]
     counts += [counted(len(hopfs), "Hopf point")] * any(p.rates is not None for p in solutions)
+    source = f"searches at {counted(len(tracer.searches), 'value')} of {family.name}"
     message = (
-        f"{', '.join(counts[:-1])} and {counts[-1]}, from searches at "
-        f"{counted(len(tracer.searches), 'value')} of {family.name}. {_ADVICE[reason]}"
-        f"{_on_stability(family, curves)}"
+        f"{', '.join(counts[:-1])} and {counts[-1]}, "
+        f"{f'from {source}' if tracer.searches else 'before any search had ended'}. "
+        f"{_ADVICE[reason]}{_on_stability(family, curves)}"
     )
     if unresolved := sum(not s.resolved for s in solutions.values()):
         message += (

@@ -69,7 +69,7 @@ class Arc:
 
     def solution(self, theta: float) -> Array:
         """Return the point of the branch itself."""
-        return self._corrected(self(theta))
+        return self.corrected(self(theta))
 
     def jacobian(self, y: Array, rough: bool = False) -> Jacobian:
         """Return a square matrix, in effect, that is singular where another branch crosses."""
@@ -79,7 +79,8 @@ class Arc:
         held, z = system.held(y), y[:-1]
         return held.jacobian(z).with_column(0 * held.residual(z)).bordered(self.normal)
 
-    def _corrected(self, start: Array) -> Array:
+    def corrected(self, start: Array) -> Array:
+        """Return the point of the branch beside a prediction."""
         y = self.system.correct(start, None if self.is_brisk else self.normal)
         if length(y - start) > TURN * self.span + SAME_POINT:
             raise StepFailure
@@ -94,7 +95,7 @@ class Arc:
             return False
         try:
             start = np.append(self(theta)[:-1], y[-1]) if self.is_brisk else self(theta)
-            return length(y - self._corrected(start)) <= SAME_POINT + margin
+            return length(y - self.corrected(start)) <= SAME_POINT + margin
         except StepFailure:
             return False
 
@@ -109,17 +110,23 @@ def is_brisk(speeds: Sequence[float]) -> bool:
 
 
 def root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """Return a zero between two points at which a function's signs should differ."""
+    """Return a zero between two points at which a function's signs should differ.
+
+    Values are dear, so a point is accepted as soon as the secant from it is short enough.
+    """
     from scipy.optimize import brentq  # Slow to import.
 
-    ends = {low: function(low), high: function(high)}
-    if not ends[low] * ends[high] <= 0:
+    known = {low: function(low), high: function(high)}
+    if not known[low] * known[high] <= 0:
         raise StepFailure
 
     def checked(theta: float) -> float:
-        value = ends[theta] if theta in ends else function(theta)
-        if not np.isfinite(value):
+        if theta in known:
+            return known[theta]
+        if not np.isfinite(value := function(theta)):
             raise StepFailure
-        return value
+        near = min(known, key=lambda other: abs(other - theta))
+        known[theta] = value
+        return value * (abs(value * (theta - near)) > tolerance * abs(value - known[near]))
 
     return float(brentq(checked, low, high, xtol=tolerance, maxiter=40, disp=False))

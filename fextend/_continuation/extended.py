@@ -1,5 +1,6 @@
 """The problem on one mesh with the parameter as one more unknown: its corrector and tangent."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -64,6 +65,7 @@ class ExtendedSystem:
         self.family, self.mesh, self._start = family, mesh, point.values
         self._origin, self._units = np.array([*point.extras, point.value]), _units(family, point)
         self._exact: dict[float, float] = {}  # Rounding must not make one value into two models.
+        self._placed: tuple[Point, Array] | None = None
         collocation = Collocation(family.model(*point.values), mesh)
         self._space, self.size = collocation.space, collocation.space.size
         own, _ = System.around(collocation, self._space.transfer(point.find.state), family.floor)
@@ -129,9 +131,12 @@ class ExtendedSystem:
 
     def place(self, point: Point) -> Array:
         """Return a point's coordinates."""
+        if self._placed is not None and self._placed[0] is point:
+            return self._placed[1].copy()
         extras = (point.extras - self._origin[:-1]) / self._units[:-1]
         z = self._coordinates(point.find.state, point.values)
-        return np.concatenate([z, extras, [self.level(point.value)]])
+        self._placed = point, np.concatenate([z, extras, [self.level(point.value)]])
+        return self._placed[1].copy()
 
     def direction(self, vector: Array) -> Direction:
         """Return a vector in a form that another system can take."""
@@ -199,6 +204,9 @@ class ExtendedSystem:
         # Refinement would magnify the rounding error of an unknown that is zero, and resolve that.
         c = y[:-1] * self._base.units
         c *= self._space.spread(self._base.collocation.sizes(c) > SHARED_NOISE * self.scales)
+        if mesh.switches is None and self.family.includes(value):
+            with contextlib.suppress(Undefined):
+                return self.family.refined_from(value, self.held_at((value,)).collocation, c)
         return self.family.refined(value, _on(mesh.edges, self._space.state(c)), mesh)
 
     def point(self, y: Array, kind: Kind = Kind.REGULAR, against: Point | None = None) -> Point:

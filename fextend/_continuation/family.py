@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._clock import Deadline
+from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.quadrature import share_weights
 from fextend._discrete.space import State
 from fextend._refine.outcome import Find
+from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
 from fextend._statement.bvp import BVP
 from fextend._statement.model import Model
@@ -214,10 +216,14 @@ class Family:
     def refined(self, value: float, state: State, mesh: Mesh) -> Point | None:
         """Return the verified solution near a state, with the parameter held."""
         try:
-            refiner = Refiner(self.model(value), self.accuracy, self.deadline, self.floor)
+            return self.refined_from(value, *placed(self.model(value), state, mesh))
         except Undefined:
             return None
-        find = refiner.from_state(state, mesh)
+
+    def refined_from(self, value: float, collocation: Collocation, c: Array) -> Point | None:
+        """Return the verified solution near some coefficients, with the parameter held."""
+        refiner = Refiner(self.model(value), self.accuracy, self.deadline, self.floor)
+        find = refiner.from_coefficients(collocation, c)
         return Point(float(value), find) if isinstance(find, Find) else None
 
 

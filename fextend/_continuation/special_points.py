@@ -4,15 +4,15 @@ None can be verified with the parameter held, because the Jacobian is singular t
 located again on a richer mesh, and the distance between the two answers is its error.
 """
 
+import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from core_solvers import Linearization
-from fextend._continuation.arc import Arc, root
+from fextend._continuation.arc import TURN, Arc, root
 from fextend._continuation.crossings import ratios
 from fextend._continuation.extended import (
     SAME_POINT,
@@ -81,7 +81,15 @@ def zero_of(test: Callable[[ExtendedSystem, Array, Array], float]) -> Locator:
     """Return the locator of a zero of ``test(system, y, normal)``, where the branch is regular."""
 
     def locator(arc: Arc, estimate: float | None, _level: int) -> Located:
-        solution = lru_cache(arc.solution)
+        known: dict[float, Array] = {}
+
+        def solution(theta: float) -> Array:
+            if theta not in known:
+                # The arc is off the branch by about as much as at the nearest point so far.
+                near = min(known, key=lambda other: abs(other - theta), default=math.inf)
+                offset = known[near] - arc(near) if abs(near - theta) < TURN else 0.0
+                known[theta] = arc.corrected(arc(theta) + offset)
+            return known[theta]
 
         def along(theta: float) -> float:
             return test(arc.system, solution(theta), arc.normal)

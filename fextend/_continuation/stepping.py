@@ -68,7 +68,7 @@ class Stepper:
     def run(self, heading: Direction) -> None:
         """Step until there is a reason to stop."""
         family, here = self.family, self._position(self.points[0], heading)
-        step, failures, progress = FIRST_STEP, 0, 0.0
+        step, failures, progress = 2 * FIRST_STEP, 0, 0.0
         for _ in range(MOST_STEPS):
             value, speed = here.point.value, here.linear.tangent[-1]
             if value == (family.high if speed > 0 else family.low) and abs(speed) > SAME_POINT:

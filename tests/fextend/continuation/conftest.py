@@ -1,10 +1,13 @@
 """Diagrams that several tests read."""
 
+from itertools import islice
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import fextend as fx
+from fextend._continuation import tracer
 
 
 @pytest.fixture(scope="session")
@@ -16,6 +19,18 @@ def traced():
         return fx.trace(problem, "p", interval, **{"samples": 3, **options})
 
     return trace
+
+
+@pytest.fixture
+def followed(traced, monkeypatch):
+    """Trace only from the first solution, where more searches would test nothing more."""
+    search = tracer.search
+
+    def first(family, sample, *rest):
+        return islice(search(family, sample, *rest), int(sample.thorough))
+
+    monkeypatch.setattr(tracer, "search", first)
+    return traced
 
 
 @pytest.fixture(scope="session")

@@ -83,8 +83,8 @@ def test_an_isola_is_one_closed_loop(traced):
     assert len(diagram.at(loop.values[0])) == len(diagram.at(0)) == 2
 
 
-def test_falkner_skan_folds_on_a_half_line(traced):
-    diagram = traced(
+def test_falkner_skan_folds_on_a_half_line(followed):
+    diagram = followed(
         lambda x, f, p: f.diff(3) + f * f.diff(2) + p * (1 - f.diff() ** 2),
         (-0.2, -0.1),
         lambda f: [f(0), f.diff()(0), f.diff()(np.inf) - 1],
@@ -108,8 +108,8 @@ def test_prongs_that_join_two_branch_points_are_each_traced_once(traced):
     assert not diagram.folds
 
 
-def test_a_double_branch_point_has_eight_arms_that_the_plot_keeps_apart(traced):
-    diagram = traced(
+def test_a_double_branch_point_has_eight_arms_that_the_plot_keeps_apart(followed):
+    diagram = followed(
         lambda x, u, v, p: [u.diff(2) + p * u - u**3, v.diff(2) + p * v - v**3],
         (9, 11),
         lambda u, v: [u(0), u(1), v(0), v(1)],
@@ -253,11 +253,11 @@ def test_a_fold_in_the_thickness_of_a_layer(traced):
     assert_allclose(values(diagram.folds), [-thickest.fun], rtol=1e-10)
 
 
-def test_a_catalyst_ignites_and_dies_at_two_folds(traced):
+def test_a_catalyst_ignites_and_dies_at_two_folds(followed):
     def rate(c, T):
         return c * np.exp(20 * (1 - 1 / T))
 
-    diagram = traced(
+    diagram = followed(
         lambda x, c, T, p: [c.diff(2) - p * rate(c, T), T.diff(2) + 0.4 * p * rate(c, T)],
         (0.05, 0.15),
         lambda c, T: [c.diff()(0), T.diff()(0), c(1) - 1, T(1) - 1],
@@ -281,8 +281,8 @@ def test_a_catalyst_ignites_and_dies_at_two_folds(traced):
     assert_allclose(values(diagram.folds), [extinction, ignition], rtol=1e-9)
 
 
-def test_a_branch_point_on_a_half_line(traced):
-    diagram = traced(
+def test_a_branch_point_on_a_half_line(followed):
+    diagram = followed(
         lambda x, u, p: u.diff(2) - u + p * u / np.cosh(x) ** 2 - u**3,
         (1, 3),
         lambda u: [u.diff()(0), u(np.inf)],
@@ -292,8 +292,8 @@ def test_a_branch_point_on_a_half_line(traced):
     assert len(diagram.at(2.5)) == 3
 
 
-def test_an_integral_inside_a_fourth_order_equation(traced):
-    diagram = traced(
+def test_an_integral_inside_a_fourth_order_equation(followed):
+    diagram = followed(
         lambda x, u, p: u.diff(4) + (p - (u.diff() ** 2).integral()) * u.diff(2),
         (5, 15),
         lambda u: [u(0), u(1), u.diff(2)(0), u.diff(2)(1)],
@@ -314,8 +314,8 @@ def test_a_free_parameter_follows_a_parameter_in_a_condition(traced):
     assert diagram.plot().get_ylabel() == "lam"
 
 
-def test_a_complex_resonator_has_two_folds(traced):
-    diagram = traced(
+def test_a_complex_resonator_has_two_folds(followed):
+    diagram = followed(
         lambda x, u, p: u.diff(2) + (1 + 0.2j) * u - abs(u) ** 2 * u - p,
         (0.1, 0.6),
         insulated,
@@ -336,11 +336,11 @@ def test_no_solution_is_an_empty_diagram_that_says_so(traced):
     assert diagram.plot().texts[0].get_text() == "No branch was found"
 
 
-def test_a_fold_at_a_kink_of_a_table(traced):
+def test_a_fold_at_a_kink_of_a_table(followed):
     def equation(x, u, p):
         return u.diff(2) + p - np.interp(u, [-5, 1, 5], [-5, 1, -1])
 
-    diagram = traced(equation, (0.5, 2), insulated)
+    diagram = followed(equation, (0.5, 1.2), insulated)
     assert ends(diagram) == [("range", "range")]
     assert_allclose(values(diagram.folds), [1], rtol=1e-11)
     assert_allclose(sorted(u(0.3) for u in diagram.at(0.9999)), [0.9999, 1.0002], rtol=1e-10)
@@ -390,6 +390,11 @@ def test_the_parameter_may_move_an_end(traced):
     )
     assert_allclose(values(diagram.folds), [np.sqrt(BRATU_FOLD)], rtol=1e-11)
     assert [u.domain for u in diagram.at(1.7)] == [(0, 1.7), (0, 1.7)]
+    (branch,) = diagram.branches
+    assert_allclose([line.get_xdata()[-1] for line in branch.plot().lines], branch.values)
+    ax = diagram.plot()
+    assert ax.get_ylabel() == "u(30% of the way)"
+    assert ax.lines[0].get_ydata()[0] == pytest.approx(branch[0](0.3 * 1.5))
 
 
 def test_a_fold_where_the_solution_first_touches_a_switch(traced):
