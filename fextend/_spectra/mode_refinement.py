@@ -12,6 +12,7 @@ from fextend._refine.outcome import UNRESOLVED
 from fextend._refine.truncation import layer_sites
 from fextend._spectra import mode_meshes
 from fextend._spectra.boundary import layers
+from fextend._spectra.candidates import Candidates
 from fextend._spectra.comparison import Estimates, compare
 from fextend._spectra.far_field import FARTHEST, bound_modes
 from fextend._spectra.pencil import LinearProblem, Pencil
@@ -106,6 +107,21 @@ def converge(
         request = refinement.request
         selection = select(problem.on(finer), request, selection.shift)
     return Outcome(*_check(problem, selection, request, tol, noise), request, False)
+
+
+def lacks_detail(modes: Candidates) -> bool:
+    """Whether the mesh leaves a residual that stands clear of rounding error."""
+    algebraic, rough = modes.residuals
+    return bool(rough.max(initial=0) > 10 * max(algebraic.max(initial=0), NOISE))
+
+
+def singular_point(modes: Candidates) -> float | None:
+    """Return the end or breakpoint beside which the modes most lack detail, if they do."""
+    rough, mesh = modes.residuals[1], modes.pencil.mesh
+    if mesh.panels == 1 or not lacks_detail(modes):
+        return None
+    panel, sites = int(rough.max(axis=1).argmax()), layer_sites(modes.pencil.problem.model)
+    return next((float(x) for x in mesh.edges[panel : panel + 2] if x in sites), None)
 
 
 def _is_plain(selection: Selection, request: Request, tol: float) -> bool:
@@ -227,7 +243,9 @@ class _Refinement:
             return mesh.cut([])
         if error <= self._tol:
             return mesh
-        finer, is_gaining, self._error = mesh, 2 * error < self._error, error
+        # At a singular point, halving a panel may not halve the error, though more panels will.
+        gain = 2 if singular_point(selection.modes) is None else 1
+        finer, is_gaining, self._error = mesh, gain * error < self._error, error
         if is_gaining:
             residual = float(selection.modes.residuals[1].max(initial=0))
             finer = self.to_resolve(selection, residual * min(self._tol / error, 0.1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fextend._results.solutions import AccuracyWarning
 from fextend._spectra.far_field import FARTHEST
-from fextend._spectra.mode_refinement import Outcome
+from fextend._spectra.mode_refinement import Outcome, lacks_detail, singular_point
 from fextend._spectra.normalization import Shapes
 from fextend._spectra.ordering import Ordering
 
@@ -43,14 +43,29 @@ def why_fewer(outcome: Outcome, ordering: Ordering, name: str) -> str:
     return f"{reach}. The continuous spectrum begins at {part}{name} = {start + 0.0:.4g}."
 
 
+def _why_unresolved(outcome: Outcome) -> str:
+    """Return what limits the accuracy: rounding, unless the mesh leaves a residual."""
+    modes = outcome.selection.modes
+    model = modes.pencil.problem.model
+    if (point := singular_point(modes)) is not None:
+        cause = ", as is usual with a singular kernel" if model.program.operators else ""
+        return (
+            f"The modes are not smooth at {model.problem.variable} = {point:g}{cause}. The "
+            "eigenvalues may be much more accurate: see their own errors."
+        )
+    if lacks_detail(modes):
+        return "The modes have detail that is too fine for the meshes that were tried."
+    return "Floating point allows no better."
+
+
 def shortfalls(shapes: Shapes, outcome: Outcome, is_short: bool, stacklevel: int) -> list[str]:
     """Return and warn of what keeps some modes from being all that was asked."""
     notes = []
     worst = float(shapes.estimates.overall.max(initial=0))
     if worst > shapes.tol:
         notes.append(
-            f"Not resolved to tol = {shapes.tol:g}: the relative error is {worst:.1e}. The modes "
-            "are singular, or too sensitive for floating point; ask for a looser tol."
+            f"Not resolved to tol = {shapes.tol:g}: the relative error is {worst:.1e}. "
+            f"{_why_unresolved(outcome)} Ask for a looser tol."
         )
     if not (outcome.is_complete or is_short or outcome.request.growing):
         notes.append("Modes may be missing: the size limit kept some from being looked for.")

@@ -259,3 +259,26 @@ def test_modes_print_plot_and_are_saved(tmp_path):
     assert loaded[1:].errors.tolist() == modes.errors[1:].tolist()
     assert len(loaded.plot().lines) == len(loaded.plot_grid().child_axes) == 3
     assert loaded.plot_eigenvalues().lines[0].get_ydata() == pytest.approx(modes.eigenvalues)
+
+
+def bessel_third(end):
+    """J_{1/3}, whose modes start as the cube root of the distance from the left end."""
+
+    def equation(x, u, lam):
+        return (x - end) ** 2 * (u.diff(2) + lam * u) + (x - end) * u.diff() - u / 9
+
+    return problem(equation, lambda u: [u(end), u(end + 1)], (end, end + 1))
+
+
+def test_panels_close_in_on_a_singular_mode_until_it_is_resolved():
+    (mode,) = fx.eigs(bessel_third(0), k=1, tol=1e-9)
+    zero = optimize.brentq(lambda z: special.jv(1 / 3, z), 2, 4)
+    assert mode.resolved
+    assert mode.parameters["lam"] == pytest.approx(zero**2, rel=1e-10)
+
+
+def test_an_unresolved_mode_is_blamed_on_its_own_cause():
+    with pytest.warns(fx.AccuracyWarning, match="not smooth at x = 1"):
+        fx.eigs(bessel_third(1), k=1)
+    with pytest.warns(fx.AccuracyWarning, match="Floating point"):
+        fx.eigs(problem(string, lambda u: [u(0), u(1)]), k=1, tol=1e-17)
