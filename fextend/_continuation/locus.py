@@ -17,6 +17,7 @@ from fextend._continuation.family import Family, Kind, Point, Undefined, checked
 from fextend._continuation.stepping import COINCIDENT
 from fextend._continuation.stored import as_point, as_result, check_matches, solves
 from fextend._discrete.linear import factorize, softest_direction
+from fextend._discrete.mesh import PANEL_RESOLUTION, resolution_above
 from fextend._results.branch import Branch, BranchEnd
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason
@@ -133,7 +134,10 @@ def _start(family: Family, seed: Point) -> tuple[Family, Point]:
     try:
         if family.kind is Kind.FOLD:
             family = replace(family, kind=_singularity(family, seed))
-        system = system_near(family, seed)
+        mesh = seed.find.mesh
+        if mesh.n == resolution_above(PANEL_RESOLUTION):  # It was located on a richer mesh.
+            mesh = mesh.with_n(PANEL_RESOLUTION)
+        system = system_near(family, seed, mesh)
         y = system.place(seed)
         tangent = system.linearized(y, generic(len(y))).tangent
         is_turning = abs(tangent[-1]) < COINCIDENT

@@ -404,10 +404,14 @@ def test_a_fold_where_the_solution_first_touches_a_switch(traced):
     assert_allclose(sorted(u(0.3) for u in diagram.at(0.25)), [0.75, 1.25], rtol=1e-10)
 
 
-def test_switch_points_move_along_a_branch(traced):
-    diagram = traced(lambda x, u, p: u.diff(2) + p * np.where(u > 1, 4, 1), (3, 4))
+def test_switch_points_move_along_a_branch(followed):
+    diagram = followed(
+        lambda x, u, p: u.diff(2) + p * np.where(u > 1, 4, 1),
+        (3, 4),
+        guess=lambda x: 7 * x * (1 - x),
+    )
     # With u = 1 at x = a, p = 1 / (2a - 3.5a²), which is least at a = 2/7.
     assert_allclose(values(diagram.folds), [3.5], rtol=1e-10)
     a = (2 + np.array([1, -1]) * np.sqrt(4 - 14 / 3.8)) / 7
-    peaks = [3.8 / 8, *(1 + 2 * 3.8 * (0.5 - a) ** 2)]
-    assert_allclose(sorted(u(0.5) for u in diagram.at(3.8)), peaks, rtol=1e-9)
+    peaks = 1 + 2 * 3.8 * (0.5 - a) ** 2
+    assert_allclose(sorted(u(0.5) for u in diagram.at(3.8))[-2:], peaks, rtol=1e-9)

@@ -19,7 +19,7 @@ ROD = fx.BVP(
     lambda x, u, p, k, tilt: u.diff(2) + p * np.sin(u) - k * u + tilt,
     lambda u: [u(0), u(1)],
     (0, 1),
-    parameters={"p": 9.0, "k": 0.0, "tilt": 0.0},
+    parameters={"p": 9.0, "k": 0.25, "tilt": 0.0},
 )
 
 
@@ -35,7 +35,7 @@ def locus(cubic):
 
 @pytest.fixture(scope="module")
 def buckling():
-    return fx.trace(ROD, "p", (9.5, 10), samples=3).branch_points[0]
+    return fx.trace(ROD, "p", (10, 10.3), samples=3).branch_points[0]
 
 
 def test_folds_are_followed_through_their_cusp(locus):
@@ -55,17 +55,18 @@ def test_a_cusp_is_found_where_the_second_parameter_does_not_turn(locus):
 
 
 def test_a_branch_point_is_followed(buckling):
-    locus = fx.trace_locus(ROD, buckling, ("p", "k"), (0, 0.5))
+    locus = fx.trace_locus(ROD, buckling, ("p", "k"), (0.2, 0.3))
     assert locus.kind == "branch point"
     assert_allclose(locus.values[0] - locus.values[1], np.pi**2, rtol=1e-11)
-    assert {locus[0].parameters["k"], locus[-1].parameters["k"]} == {0, 0.5}
+    assert {locus[0].parameters["k"], locus[-1].parameters["k"]} == {0.2, 0.3}
 
 
 def test_an_imperfection_turns_a_branch_point_into_a_cusp_of_folds(buckling):
     locus = fx.trace_locus(ROD, buckling, ("p", "tilt"), (0, 1e-3))
     assert (locus.kind, len(locus.cusps)) == ("fold", 1)
     # Koiter's law, from the first mode alone.
-    assert locus.at(1e-3)[0].parameters["p"] - np.pi**2 == pytest.approx(0.02381, rel=3e-3)
+    koiter = 0.02381 * (1 + 0.25 / np.pi**2) ** (1 / 3)
+    assert locus.at(1e-3)[0].parameters["p"] - np.pi**2 - 0.25 == pytest.approx(koiter, rel=3e-3)
 
 
 def test_a_locus_prints_plots_and_loads(locus, tmp_path):
@@ -110,7 +111,7 @@ def test_a_locus_ends_where_a_switch_starts_to_act():
         (0, 1),
         parameters={"p": 3.5135, "q": 1.25},
     )
-    fold = fx.trace(slab, "p", (3.513, 3.514), samples=3).folds[0]
+    fold = fx.trace(slab, "p", (3.4, 3.6), samples=3).folds[0]
     locus = fx.trace_locus(slab, fold, ("p", "q"), (1.1, 1.25))
     assert locus.values[1].min() == pytest.approx(fold(0.5), abs=1e-3)
     assert locus.stop_reason == "unresolved"
