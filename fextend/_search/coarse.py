@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -32,8 +32,8 @@ class CoarseProblem:
     """All that a run needs, in a form that can be sent to a worker.
 
     Each row of ``points`` is a minimum of the coarse problem. Its label is the number of the
-    solution that it refines to, or ``DISCARDED``. ``appeal`` says, for each solution, how often
-    new starts should be made from it.
+    solution that it refines to, or ``DISCARDED``. ``twin_rows`` gives the point that is most like
+    each solution, and ``appeal`` how often new starts should be made from it.
     """
 
     model: Model
@@ -44,6 +44,7 @@ class CoarseProblem:
     base: Array
     points: Array
     labels: tuple[int, ...] = ()
+    twin_rows: dict[int, int] = field(default_factory=dict)
     appeal: tuple[float, ...] = ()
 
     @classmethod
@@ -97,9 +98,10 @@ class CoarseProblem:
 
     def parents(self, first: int = 0) -> tuple[Array, Array]:
         """Return a point for each appealing solution from ``first`` on, and cumulative appeal."""
-        latest = {label: index for index, label in enumerate(self.labels) if label >= first}
         chosen = {
-            index: self.appeal[label] for label, index in latest.items() if self.appeal[label]
+            row: self.appeal[label]
+            for label, row in self.twin_rows.items()
+            if label >= first and self.appeal[label]
         }
         return self.points[list(chosen)], np.cumsum(list(chosen.values()))
 

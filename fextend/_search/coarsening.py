@@ -81,8 +81,9 @@ class Coarsening:
         states = [self._tally.entries[label].find.state for label in labels]
         twins, is_near = coarse.twins(coarse.system(), states)
         for label, z in zip(labels, twins, strict=True):
-            if coarse.match(z) is None:
-                coarse = coarse.knowing(z, label)
+            if (row := coarse.match(z)) is None:
+                coarse, row = coarse.knowing(z, label), len(coarse.labels)
+            coarse = replace(coarse, twin_rows=coarse.twin_rows | {label: row})
         overhang = np.max([truncation.overhang(state.functions, coarse.mesh) for state in states])
         return coarse, bool(not is_near.all() or overhang > OVERHANG)
 
