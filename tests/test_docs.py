@@ -74,6 +74,12 @@ def test_the_reference_has_every_public_name():
     assert sorted(re.findall(r"^::: (\S+)", reference, re.MULTILINE)) == sorted(PUBLIC)
 
 
+def test_the_reference_sums_up_every_public_name_in_plain_text():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    cells = " ".join(re.findall(r"^\| (`.*?) \|", reference, re.MULTILINE))
+    assert sorted(re.findall(r"`(\w+)`", cells)) == sorted(n.partition(".")[2] for n in PUBLIC)
+
+
 def test_troubleshooting_has_every_stop_reason():
     page = (ROOT / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
     assert [reason for reason in fextend.StopReason if f'| `"{reason}"` |' not in page] == []

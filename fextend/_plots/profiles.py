@@ -38,10 +38,18 @@ class Layout:
     linear_width: float | None = None
     bands: Mapping[str, Array] = field(default_factory=dict)
 
-    def scale(self, ax: Axes) -> None:
-        """Set up the horizontal axis."""
+    def scale(self, ax: Axes, neighbour: float = math.inf) -> None:
+        """Set up the horizontal axis. Another begins at ``neighbour``, in widths of this one."""
+        from matplotlib.ticker import MaxNLocator
+
+        from fextend._plots.ticks import SpacedTicks
+
         if self.linear_width is not None and not self.bands:
             ax.set_xscale("asinh", linear_width=self.linear_width)
+            ax.xaxis.set_major_locator(SpacedTicks(ax.xaxis.get_major_locator(), neighbour))
+        elif math.isfinite(neighbour):
+            ticks = MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
+            ax.xaxis.set_major_locator(SpacedTicks(ticks, neighbour))
         ax.margins(x=0.01)
 
     def label(self, ax: Axes, horizontal: bool = True, vertical: bool = True) -> None:
@@ -155,11 +163,11 @@ def small_multiples(
         row, column = divmod(k, across)
         cell = ax.inset_axes((column / across, 1 - (row + 1) / down, CELL_FILL[0] / across, height))
         cells.append(cell)
+        # Sharing an axis hands on its ticks, but not the transform of its scale.
+        layout.scale(cell, 1 / CELL_FILL[0] if across > 1 else math.inf)
         if k:
             cell.sharex(cells[0])
             cell.sharey(cells[0])
-        else:
-            layout.scale(cell)
         lowest = k + across >= count
         cell.set_title(plain(title), fontsize="small", pad=2)
         cell.tick_params(labelsize="small", labelleft=not column, labelbottom=lowest, length=2)

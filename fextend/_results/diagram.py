@@ -12,7 +12,8 @@ from fextend._results.branch import LOOSE_ENDS, Branch, BranchEnd, describe_ends
 from fextend._results.ordinate import default_measure
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
-from fextend._results.table import Column, Table, magnitude, number
+from fextend._results.summary import error_columns
+from fextend._results.table import Column, Table, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +123,7 @@ def _tables(diagram: DiagramData) -> list[Table]:
         Column(
             "frequency", ["" if s.frequency is None else number(s.frequency) for _, s in special]
         ),
-        Column("error", [magnitude(solution.error) for _, solution in special]),
+        *error_columns([solution for _, solution in special]),
         Column("on branches", [", ".join(each) for each in owners], is_words=True),
     ]
     return [Table(overview, title=title), Table(points, diagram.message)]

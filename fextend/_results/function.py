@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fextend._plots.common import MOST_IN_LEGEND, listed
+from fextend._plots.common import MOST_IN_LEGEND, STYLES, listed
 from fextend._plots.profiles import Layout, Profile, plot_together
 from fextend._results.piecewise import Piecewise, Side
 from fextend._results.sampling import sample, window
@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 
 # A window this many times wider than where the functions vary gets an axis that turns logarithmic.
 SLOW_DECAY = 30.0
-# More curves than this cannot be told apart, and are drawn as an image, as a vector always is.
-MOST_LINES = 20
+# More curves than this cannot be told apart, and are drawn as an image. The components of a
+# vector have an order, which an image shows, so they become one as soon as the line styles run out.
+MOST_LINES, MOST_VECTOR_LINES = 20, len(STYLES)
 MOST_PIXELS = 2000
 
 
@@ -165,7 +166,8 @@ def profiles(functions: Sequence[Function]) -> tuple[Layout, list[Profile]]:
     is_complex = any(np.iscomplexobj(function._curves.series) for function in functions)
     kinds = ("Re ", "Im ") if is_complex else ("",)
     parts = [kind + name for name in first._row_names for kind in kinds]
-    bands = _bands(first, kinds) if first._sizes or len(parts) > MOST_LINES else {}
+    most = MOST_VECTOR_LINES if first._sizes else MOST_LINES
+    bands = _bands(first, kinds) if len(parts) > most else {}
     sampled = []
     for index, function in enumerate(functions):
         own = max(start, function.domain[0]), min(end, function.domain[1])

@@ -11,7 +11,8 @@ from fextend._results.branch import LOOSE_ENDS, Branch, in_view
 from fextend._results.diagram import SINGULAR_DIGITS
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
-from fextend._results.table import Column, Table, magnitude, number
+from fextend._results.summary import error_columns
+from fextend._results.table import Column, Table, number
 from fextend._types import Array
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class LocusData(Sequence[Solution]):
         frequencies = ["" if s.frequency is None else number(s.frequency) for s in points]
         columns += [
             Column("frequency", frequencies),
-            Column("error", [magnitude(point.error) for point in points]),
+            *error_columns(points),
         ]
         low, high = self.interval
         title = f"{len(self)} {self.kind}s for {self.parameters[1]} from {low:g} to {high:g}"

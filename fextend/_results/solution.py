@@ -70,8 +70,14 @@ class Solution(Function):
 
     @property
     def error(self) -> float:
-        """The estimated largest absolute error."""
+        """The estimated largest absolute error. For one unknown's, write ``s["u"].error``."""
         return max(self._errors)
+
+    @property
+    def _error_owner(self) -> str:
+        """In a system, the unknown or component that has ``error``, which is in its units."""
+        is_shared = len(self._errors) > 1 and self.error > 0
+        return self._row_names[int(np.argmax(self._errors))] if is_shared else ""
 
     @property
     def panels(self) -> int:
@@ -104,7 +110,8 @@ class Solution(Function):
         notes = [f"{name} = {self.parameters[name]:.10g}" for name in self._free]
         if self.frequency is not None:
             notes.append(f"frequency {self.frequency:.10g}")
-        notes += [f"error {self.error:.0e}", *self._notes]
+        owner = self._error_owner and f" in {self._error_owner}"
+        notes += [f"error {self.error:.0e}{owner}", *self._notes]
         return f"<Solution {self._title} of {self.variable} on {self.domain}: {', '.join(notes)}>"
 
     def _only(self, name: str, first: int, size: int | None) -> Self:

@@ -10,6 +10,7 @@ from fextend._plots.eigenvalues import plot_eigenvalues
 from fextend._plots.profiles import plot_grid, plot_nothing, plot_together
 from fextend._results.function import profiles
 from fextend._results.solution import Solution
+from fextend._results.summary import error_columns
 from fextend._results.table import Column, Table, magnitude, number
 from fextend._types import Array
 
@@ -105,7 +106,7 @@ class Modes(Sequence[Solution]):
             *(Column(heading, [*map(_cell, part, errors)]) for heading, part in parts),
             Column("±", [*map(magnitude, errors)]),
             *more,
-            Column("mode error", [magnitude(mode.error) for mode in self]),
+            *error_columns(self, "mode error"),
             Column("residual", [magnitude(mode.residual) for mode in self]),
             Column("note", [", ".join(mode._flags) for mode in self], is_words=True),
         ]

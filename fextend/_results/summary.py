@@ -45,9 +45,17 @@ def columns(solutions: Sequence[Solution]) -> list[Column]:
         Column("#", [str(k) for k in range(len(solutions))]),
         *described,
         Column("unstable", ["" if s.unstable is None else str(s.unstable) for s in solutions]),
-        Column("error", [magnitude(s.error) for s in solutions]),
+        *error_columns(solutions),
         Column("residual", [magnitude(s.residual) for s in solutions]),
         Column("note", [", ".join(s._flags) for s in solutions], is_words=True),
+    ]
+
+
+def error_columns(solutions: Sequence[Solution], heading: str = "error") -> list[Column]:
+    """Return the errors, and for a system whose they are, since unknowns differ in their units."""
+    return [
+        Column(heading, [magnitude(s.error) for s in solutions]),
+        Column("in", [s._error_owner for s in solutions], is_words=True),
     ]
 
 

@@ -128,3 +128,22 @@ def test_slow_decay_is_drawn_to_its_end_without_hiding_its_start(ax):
     assert u[-1] < 0.01
     assert ax.get_xscale() == "asinh"
     ax.figure.savefig(io.BytesIO())
+
+
+@pytest.mark.parametrize("count", [1, 8])
+@pytest.mark.parametrize("end", [1.0, 0.03, np.inf])
+def test_tick_labels_do_not_run_together(end, count):
+    problem = fx.BVP(
+        lambda x, u: u.diff(2) - 2 / (1 + x) ** 3, lambda u: [u(0) - 1, u(end)], (0, end)
+    )
+    ax = many(fx.solve(problem), count).plot_grid()
+    ax.figure.draw_without_rendering()
+    labels = [
+        label.get_window_extent().padded(2)
+        for cell in ax.child_axes[-4:]
+        for label in cell.get_xticklabels()
+        if cell.get_xlim()[0] <= label.get_position()[0] <= cell.get_xlim()[1]
+    ]
+    plt.close(ax.figure)
+    assert len(labels) >= 2 * min(count, 4)
+    assert all(box.count_overlaps(labels) == 1 for box in labels)

@@ -108,6 +108,21 @@ def test_a_vector_or_many_unknowns_are_an_image(s, ax):
     ax.figure.draw_without_rendering()
 
 
+def test_a_short_vector_is_curves(ax):
+    ramps(6, "u", u=6).plot(ax)
+    assert not ax.images
+    assert [line.get_label() for line in ax.lines] == [f"u[{k}]" for k in range(6)]
+
+
+def test_the_error_of_a_system_says_whose_it_is():
+    s = replace(ramps(3, "Vnp"), _errors=(1e-14, 4e9, 1e8))
+    heading, _, row = repr(together(s)).splitlines()
+    assert heading.split()[-3:-1] == ["error", "in"]
+    assert row.split()[-3:-1] == ["4.0e+09", "n"]
+    assert "error 4e+09 in n" in repr(s)
+    assert " in " not in repr(together(s["n"])) + repr(s["n"])
+
+
 def test_each_part_of_each_unknown_has_a_colour_scale_that_solutions_share(ax):
     together(*(ramps(4, "uv", factor, u=3) for factor in (1 + 1j, 2 - 1j))).plot(ax)
     one, other = (cell for cell in ax.child_axes if cell.images)
