@@ -79,7 +79,7 @@ def search(
         model = family.model(sample.value)
     except Undefined:
         return
-    if len(sample.known) == 1 and not sample.thorough and is_only_solution(model, *sample.known):
+    if len(sample.known) == 1 and is_only_solution(model, *sample.known):
         yield StopReason.SATURATED
         return
     options = Options(
@@ -88,4 +88,7 @@ def search(
     run = Search(model, options, workers, Progress(False, "", ""))
     for find in run.finds([Guess(model, guess.parts) for guess in guesses], sample.known):
         yield Point(sample.value, find)
+        if len(run.tally.entries) == 1 and is_only_solution(model, find):
+            yield StopReason.SATURATED
+            return
     yield final_reason(run.tally, run.reason)

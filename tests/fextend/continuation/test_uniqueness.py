@@ -6,6 +6,7 @@ import pytest
 import fextend as fx
 from fextend._continuation.uniqueness import is_only_solution
 from fextend._refine.conversion import as_find
+from fextend._search.search import Search
 from fextend._statement.model import Model
 
 
@@ -34,3 +35,9 @@ def test_what_the_principle_covers(equation, bc, expected):
     model, (solution,) = Model(problem), fx.solve(problem, guess=0.5, max_solutions=1)
     with np.errstate(all="ignore"):
         assert is_only_solution(model, as_find(model, solution, 1e-10)) is expected
+
+
+def test_a_diagram_of_unique_solutions_needs_no_shooting_or_starts(traced, monkeypatch):
+    monkeypatch.delattr(Search, "_shoot")
+    diagram = traced(lambda x, u, p: u.diff(2) - p * np.sinh(u), (1, 2), held)
+    assert (len(diagram.branches), diagram.stop_reason) == (1, "saturated")
