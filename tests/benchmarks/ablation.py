@@ -25,9 +25,9 @@ FOLD = 4.798714561  # The θ at which Bratu's two solutions meet.
 
 
 def close_pair(k):
-    """Bratu's problem with its solutions 1e-2 to 1e-5 apart, in each form."""
+    """Bratu's problem with its solutions 1e-3 to 1e-6 apart, in each form."""
     form = (random.plain, random.of_fourth_order, random.with_free_parameter)[k % 3]
-    return form(*random.bratu_on_a_slab(FOLD - 10.0 ** -(2 + k // 3)))
+    return form(*random.bratu_on_a_slab(FOLD - 10.0 ** -(3 + k // 3)))
 
 
 GROUPS = {
@@ -62,7 +62,10 @@ def search(posed, strategy):
             reason = run.run([])
         except OutOfTime:
             reason = StopReason.TIME_LIMIT
-        return posed.missing(report(run, reason, 0.0)), time.process_time() - started
+        solutions = report(run, reason, 0.0)
+    # One solution can be near enough to stand for both of a close pair.
+    missed = max(posed.missing(solutions), len(posed.rows) - len(solutions))
+    return missed, time.process_time() - started
 
 
 def outcomes(pose, seed):
