@@ -99,6 +99,13 @@ class Collocation:
         conditions = call(program.conditions.values, inputs, c)
         return Evaluation(c, inputs, end_inputs, equations, jumps, conditions)
 
+    def integrands(self, evaluation: Evaluation) -> Array:
+        """Return on the grid what each definite integral and each operator integrates."""
+        program, inputs = self.program, evaluation.inputs
+        rows = program.pointwise.values(inputs)[len(program.orders) :]
+        rows += [inputs["integrand", leaf] for leaf in program.operators]
+        return np.array([spread(row, self.grid.x.shape) for row in rows])
+
     def sizes(self, c: Array) -> Array:
         """Return each variable's largest magnitude."""
         return self.magnitudes(self.space.values(c), c[..., self.space.first_scalar :])

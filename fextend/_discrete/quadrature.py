@@ -98,6 +98,12 @@ def kernel_weights(
     return np.hstack([blocks[key] for key in keys])
 
 
+def regridding(n: int, other: int) -> Array:
+    """Return the matrix that interpolates rows of values from the grid of n to another's."""
+    to_series = _rule(n).to_series
+    return np.asarray(to_series @ legendre.legvander(grid(other).nodes, len(to_series) - 1).T)
+
+
 def _interpolation(mesh: Mesh, panel: int, x: Array, k: int) -> Array:
     """Return the matrix that takes values on a panel's grid to their k-th derivative at x."""
     stretch = 2 / mesh.widths[panel]

@@ -10,6 +10,7 @@ from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import Mesh, resolution_above
+from fextend._discrete.quadrature import regridding
 from fextend._discrete.scaling import finite
 from fextend._discrete.space import State
 from fextend._discrete.system import System
@@ -77,7 +78,7 @@ def verify(system: System, z: Array) -> Verdict | None:
     errors = collocation.magnitudes(
         _extremes(better.functions.series, richer.n) - values, better.scalars - state.scalars
     )
-    misfit, roughness = finer.smooth_and_rough(r)
+    misfit, roughness = _smooth_and_rough(system, z, finer, z_finer, r)
     sizes = reference_sizes(system.scales_at(z), collocation.magnitudes(values, state.scalars))
     errors = np.maximum(SAFETY * errors, misfit * system.scales / SAFETY)
 
@@ -168,6 +169,28 @@ def largest_residual(system: System, z: Array) -> tuple[float, float]:
     x, probed = _probe(system, z)
     largest = max(float(probed.max()), system.worst_constraint(system.residual(z)))
     return largest, float(x.flat[probed.argmax()])
+
+
+def _smooth_and_rough(
+    system: System, z: Array, finer: System, z_finer: Array, r: Array
+) -> tuple[float, Array]:
+    """Split the finer system's residual ``r``, counting errors of quadrature as roughness.
+
+    An integrand can have features that the solution lacks. Integration smooths what a grid misses
+    of them, so the smooth residual that only the finer grid sees is laid at those places.
+    """
+    misfit, roughness = finer.smooth_and_rough(r)
+    if not (system.model.program.integrals or system.model.program.operators):
+        return misfit, roughness
+    coarse = system.collocation.integrands(system.evaluation(z))
+    fine = finer.collocation.integrands(finer.evaluation(z_finer))
+    rule = finer.collocation.quadrature
+    gaps = (fine - coarse @ regridding(system.mesh.n, finer.mesh.n)) * rule
+    gaps = (finite(gaps / np.abs(fine * rule).sum(axis=(1, 2), keepdims=True)) ** 2).sum(axis=0)
+    total = max(gaps.sum(), NEAR_NOISE**2)
+    own = min(misfit, system.smooth_and_rough(system.residual(z))[0])
+    excess = misfit**2 - own**2
+    return math.sqrt(own**2 + excess * (1 - gaps.sum() / total)), roughness + excess * gaps / total
 
 
 def _extremes(series: Array, n: int) -> Array:

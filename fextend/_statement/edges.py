@@ -18,6 +18,11 @@ MEANT = 1e-12
 # An edge that closes in on a feature may give way to one within this share of its distance.
 LEEWAY = 0.05
 
+_KERNEL_REMARK = (
+    "A kernel is only sampled, at some tens of points on each side of the diagonal, and more where "
+    "those show detail. A narrower peak can go unseen: put a breakpoint at it."
+)
+
 
 class Edges(NamedTuple):
     """Where coefficients jump or have thin features, and sentences on what may have gone unseen."""
@@ -52,9 +57,12 @@ def find_edges(
         _insert(edges, point, MEANT * abs(point) + least)
     for scale, point in sorted(features.graded):
         _insert(edges, float(point), LEEWAY * scale)
+    remarks = [] if features.is_complete else [_sampling_remark(domain)]
+    if equation.recording.kernels or bc.recording.kernels:
+        remarks.append(_KERNEL_REMARK)
     return Edges(
         tuple(edges[1:-1]),
-        () if features.is_complete else (_sampling_remark(domain),),
+        tuple(remarks),
         frozenset(features.knots).intersection(edges[1:-1]).difference(interfaces, stated),
         tuple(features.sites),
     )

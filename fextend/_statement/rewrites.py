@@ -78,9 +78,11 @@ def as_ramps(
     if not (np.isfinite([xp, fp]).all() and (np.diff(xp) > 0).all()):
         return None
     slopes, inside = np.diff(fp) / np.diff(xp), _clip(x, xp[0], xp[-1])
-    total = fp[0] + slopes[0] * (inside - xp[0])
-    for knot, bend in zip(xp[1:-1], np.diff(slopes), strict=True):
-        total = total + bend * np.maximum(inside - knot, 0.0)
+    raised = [inside, *(np.maximum(inside, knot) for knot in xp[1:-1]), xp[-1]]
+    total = fp[0]
+    # Each piece is exactly constant outside its own interval, so steep slopes do not cancel.
+    for k, slope in enumerate(slopes):
+        total = total + slope * (raised[k] - raised[k + 1] + (xp[k + 1] - xp[k]))
     return total
 
 

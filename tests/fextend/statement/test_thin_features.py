@@ -139,11 +139,44 @@ def test_a_black_box_is_said_to_be_sampled(load):
     assert "6% of their distance from 0" in remark
 
 
-def test_a_table_in_a_condition_is_a_black_box():
+def test_a_long_table_in_a_condition_is_a_black_box():
+    knots = np.linspace(0, 1, 30)
+
     def bc(u):
-        return (np.interp(u.x, [0, 0.3, 1], [0, 1, 0]) * u).integral() - 1
+        return (np.interp(u.x, knots, knots**2) * u).integral() - 1
 
     assert Model(fx.BVP(lambda x, u: u.diff(), bc, (0, 1))).remarks
+
+
+def gaussian_sensor(x, width):
+    return np.exp(-(((x - 0.3) / width) ** 2)) / (width * np.sqrt(np.pi))
+
+
+def hat_sensor(x, width):
+    return np.interp(x, [0, 0.3 - width, 0.3, 0.3 + width, 1], [0, 0, 1 / width, 0, 0])
+
+
+@pytest.mark.parametrize("width", [3e-2, 1e-4])
+@pytest.mark.parametrize("sensor", [gaussian_sensor, hat_sensor])
+@pytest.mark.parametrize(
+    "total", [lambda f: f.integral(), lambda f: f.antiderivative()(1)], ids=["definite", "Volterra"]
+)
+def test_an_integrand_is_resolved_where_the_solution_is_plain(total, sensor, width):
+    problem = fx.BVP(
+        lambda x, u: u.diff() - 1, lambda u: total(sensor(u.x, width) * u) - 0.3, (0, 1)
+    )
+    (u,) = fx.solve(problem)
+    assert u.resolved
+    assert u(0.5) == pytest.approx(0.5, abs=1e-11)
+
+
+def test_a_kernel_is_said_to_be_sampled_and_a_breakpoint_shows_its_peak():
+    def equation(x, u):
+        return u - 1 - u.integral(kernel=lambda x, y: x * gaussian_sensor(y, 1e-6)) / 2
+
+    found = fx.solve(fx.BVP(equation, lambda u: [], (0, 1), breakpoints=[0.3]))
+    assert "A kernel is only sampled" in found.message
+    assert found[0](0.5) == pytest.approx(1 + 0.25 / 0.85, abs=1e-10)
 
 
 def test_the_message_of_a_result_names_a_black_box():
