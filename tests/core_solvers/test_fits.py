@@ -10,6 +10,7 @@ import core_solvers as cs
 T = np.linspace(0, 4, 30)
 NOISE = np.random.default_rng(0).normal(0, 0.01, 30)
 DECAY = 2 * np.exp(-T) + NOISE
+TIGHT = {"method": "lm", "ftol": 1e-14, "xtol": 1e-14}
 
 
 def two_decays(b):
@@ -44,13 +45,14 @@ def test_a_far_start_reaches_the_best_fit_and_lists_only_true_minima(model, trut
         return model(b) - data
 
     def polish(b):
-        return least_squares(misfit, b, x_scale=np.abs(b), method="lm", ftol=1e-14, xtol=1e-14)
+        fit = least_squares(lambda ratios: misfit(b * ratios), np.ones(len(b)), **TIGHT)
+        return fit.cost, b * fit.x
 
     fits = cs.find_minima(misfit, x0, patience=20)
-    assert fits[0].cost == pytest.approx(polish(truth).cost, rel=1e-8)
+    assert fits[0].cost == pytest.approx(polish(truth)[0], rel=1e-8)
     for fit in fits:
         assert fit.isolated
-        assert_allclose(polish(fit.x).x, fit.x, rtol=1e-4)
+        assert_allclose(polish(fit.x)[1], fit.x, rtol=1e-4)
 
 
 def test_a_best_fit_at_infinity_is_explained_and_not_listed():

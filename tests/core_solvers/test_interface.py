@@ -62,7 +62,7 @@ def test_any_phase_stops_at_once_and_keeps_what_was_found(reason, last_call, mon
 
     with monkeypatch.context() as patch:
         patch.setattr(time, "monotonic", lambda: float(len(calls)))
-        limit = last_call - 1 if reason == "time_limit" else None
+        limit = last_call if reason == "time_limit" else None
         found = cs.find_minima(residual, [0.01], time_limit=limit, callback=seen.append)
     assert (found.stop_reason, found.nfev) == (reason, last_call)
     assert set(found) == set(seen)
