@@ -30,7 +30,8 @@ from fextend._types import Array
 SAMPLES_PER_PANEL = 14
 # Each mode of an extension resolves about this much phase, in radians.
 PHASE_PER_MODE = 1.9
-# A panel resolves a layer that decays by e to this power across it.
+# A panel resolves a layer that decays by e to this power across it. A lone panel, which can have
+# more modes, resolves twice that.
 RESOLVED_DECAY = 100.0
 # A layer's first panel ends where it has decayed to rounding error; the next ones grow so fast.
 LAYER_GROWTH = 10.0
@@ -116,7 +117,7 @@ class Rates:
             rates = np.append(0.0, np.maximum(rate[beyond], 0))
         distances = np.append(0.0, side * (self.x[beyond] - origin))
         decay, width = _cumulative(distances, rates), side * (mesh.edges[edge] - origin)
-        if np.interp(width, distances, decay) < RESOLVED_DECAY:
+        if np.interp(width, distances, decay) < RESOLVED_DECAY * (2 if mesh.panels == 1 else 1):
             return []
         distance, cuts = float(np.interp(-np.log(NOISE), decay, distances)), []
         distance = max(distance, width * LAYER_GROWTH**-12, 1e3 * float(np.spacing(abs(origin))))
