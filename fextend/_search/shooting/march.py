@@ -30,8 +30,7 @@ DOMAIN_STEPS, PANEL_STEPS = 40, 5
 GRADING = 0.3
 # down to these shares of the domain: at a singular end, at the start, and at the finish.
 SINGULAR_DEPTH, START_DEPTH, FINISH_DEPTH = 1e-12, 1e-3, 4e-3
-# An infinite domain is followed this many times as far as its transients take to die, if that is
-# cheap, and at least twice as far.
+# An infinite domain is followed this many times as far as its transients take to die.
 FAR = 10
 # Steps keep ordinary shots to the first strain. Past the second, a step is no longer stable.
 EASY_STRAIN, MOST_STRAIN = 0.4, 1.6
@@ -111,8 +110,11 @@ def march(
         # Shots linger only where their rate is steady. One whose rate grows is passing or lost.
         steady = (rate <= 1.02 * before) & (np.abs(front.y) <= ordinary).all(axis=0)
         pieces = max(1, math.ceil(rate.max(initial=0, where=steady) * abs(width) / EASY_STRAIN))
-        is_dear = work > MOST_SHOT_STEPS / 20 or len(x) > MOST_STEPS / 5
-        if is_infinite and is_dear and abs(x[-1] - x[0]) > 2 * scales.mesh.length:
+        if (
+            is_infinite
+            and abs(x[-1] - x[0]) > 2 * scales.mesh.length
+            and work > MOST_SHOT_STEPS / 20
+        ):
             break
         if len(x) / fineness + pieces * (1 + (len(cells) - k) // 4) > MOST_STEPS:
             raise TooStiff
