@@ -34,8 +34,10 @@ CAREFUL = cs.Settings(max_iterations=100, step_tolerance=1e-13)
 ONE_STEP = cs.Settings(max_iterations=1)
 # A front that is only weakly held in place lies in a curved valley of the residual, where descent
 # stalls. Damped steps that may go uphill slide along it. They are tried below this residual.
-SLIDE = cs.Settings(max_iterations=40, step_tolerance=1e-7, max_step=0.2, line_search=tolerate)
+SLIDE = cs.Settings(max_iterations=240, step_tolerance=1e-7, max_step=0.2, line_search=tolerate)
 VALLEY_RESIDUAL, SLIDE_DAMPING = 0.02, 3.0
+# A slide goes on while each stretch of so many steps takes it this far, relative to its size.
+STRETCH, HEADWAY = 40, 0.05
 # A run has levelled off when several steps fail to bring the residual below this share.
 PLATEAU_SHARE = 0.9
 # An unknown that ends this far from its scale is solved for again at its true size, or is zero.
@@ -81,7 +83,7 @@ def settle(
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
         if quickly and _is_in_valley(system, run):
             damped = partial(system.linearize_quickly, damping=SLIDE_DAMPING)
-            slide = cs.iterate(system.residual, damped, run.x, SLIDE, None, _watch)
+            slide = cs.iterate(system.residual, damped, run.x, SLIDE, None, _has_stalled)
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
         z, c = run.x, run.x * system.units
@@ -126,9 +128,11 @@ class _Quickly:
         return self._last[1]
 
 
-def _watch(_history: object) -> bool:
+def _has_stalled(history: list[cs.Iterate]) -> bool:
     checkpoint()
-    return False
+    if len(history) <= STRETCH:
+        return False
+    return bool(np.linalg.norm(history[-1].x - history[-1 - STRETCH].x) < HEADWAY)
 
 
 def _is_in_valley(system: System, run: cs.Run) -> bool:

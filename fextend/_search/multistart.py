@@ -132,10 +132,10 @@ class Multistart:
             if self._rounds and (reason := self._reason_to_stop()) is not None:
                 self.reason = reason
                 break
-            anchors, images = list[Array](), list[Array]()
+            anchors, suggested = list[Array](), list[Plan]()
             is_check = as_check and not self._rounds
             if seen != len(tally.entries) and not is_check:
-                anchors, images = self._given_starts(guesses, seen or 0)
+                anchors, suggested = self._given_starts(guesses, seen or 0)
                 seen = len(tally.entries)
             size = BATCH * min(max(1, int(ROUND_SHARE * tally.runs / BATCH)), MOST_BATCHES)
             cost = MOST_STEPS * step_cost(tally.model.program, self.coarse.mesh)
@@ -143,7 +143,7 @@ class Multistart:
                 CHECK_RUNS if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost))
             )
             known = sum(entry.find.isolated for entry in tally.entries)
-            plans = options.strategy.plans(size, known, anchors, images, rng)
+            plans = options.strategy.plans(size, known, anchors, suggested, rng)
             yield from self._round(plans, CHECK_STEPS if is_check else MOST_STEPS)
         if not tally.entries and self._best_try is not None:
             _, coarse, z = self._best_try
@@ -177,15 +177,17 @@ class Multistart:
             ceiling = ceiling_of([entry.rank for entry in tally.entries], self._work > COSTLY)
             tally.ceiling = tally.ceiling if ceiling == NO_CEILING else ceiling
 
-    def _given_starts(
-        self, guesses: Sequence[Guess], first: int
-    ) -> tuple[list[Array], list[Array]]:
-        """Return the base function and guesses, and images of the solutions from ``first`` on."""
+    def _given_starts(self, guesses: Sequence[Guess], first: int) -> tuple[list[Array], list[Plan]]:
+        """Return the base and guesses; and harmonics, with images of finds from ``first`` on."""
         coarse = self.coarse
         system = coarse.system()
         anchors = [coarse.base, *(guess.on(system.collocation) / system.units for guess in guesses)]
-        starts = Starts(coarse, system)
-        return anchors, [image for z in coarse.parents(first)[0] for image in starts.derived(z)]
+        starts, strategy = Starts(coarse, system), self._options.strategy
+        parents = list(coarse.parents(first)[0]) if strategy.images else []
+        plans = [Plan(image, False) for z in parents for image in starts.derived(z)]
+        if strategy.harmonics:
+            plans += [Plan(z, False, is_close=True) for z in starts.harmonics()]
+        return anchors, plans
 
     def _round(self, plans: list[Plan], steps: int) -> Iterator[None]:
         tally, options, coarse = self.tally, self._options, self.coarse

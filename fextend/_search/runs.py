@@ -36,6 +36,7 @@ class Plan(NamedTuple):
 
     start: Array | Kind
     deflated: bool
+    is_close: bool = False  # To a solution, if there is one: so damping would only slow it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ def run_batch(
     sizes = coarse.size(starts)
     strides, damping = (a * (b / a) ** rng.random(len(plans)) for a, b in (STRIDES, DAMPINGS))
     damping *= (rng.random(len(plans)) > UNDAMPED_SHARE) / sizes
+    damping[[plan.is_close for plan in plans]] = 0
 
     def linearize(z: Array, r: Array, active: Array) -> Any:
         if method == "newton":

@@ -12,7 +12,6 @@ from fextend._results.solutions import StopReason
 from fextend._search.options import Options
 from fextend._search.report import report
 from fextend._search.search import Search
-from fextend._search.starts.draw import Kind
 from fextend._search.strategy import Strategy
 from fextend._statement.model import Model
 from fextend._workers import Workers, numerics
@@ -36,19 +35,15 @@ GROUPS = {
     "two, coupled": (FORMS["two, coupled"][0], 8),
     "close pairs": (close_pair, 12),
 }
-SHARES = Strategy().shares
 VARIANTS = {
     "everything": Strategy(),
     "no shooting": Strategy(shooting=False),
     "no released conditions": Strategy(release=False),
     "no deflation": Strategy(deflation=0),
     "no images": Strategy(images=False),
-    **{
-        f"no {kind.name.lower()}s": Strategy({k: s for k, s in SHARES.items() if k != kind})
-        for kind in SHARES
-        if kind is not Kind.RANDOM
-    },
-    "random starts alone": Strategy({Kind.RANDOM: 1.0}, 0, False, False, False),
+    "no harmonics": Strategy(harmonics=False),
+    "no grafts": Strategy(grafts=0),
+    "random starts alone": Strategy(0, 0, False, False, False, False),
 }
 
 

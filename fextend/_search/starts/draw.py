@@ -8,6 +8,7 @@ from fextend._discrete.system import System
 from fextend._search.coarse import CoarseProblem
 from fextend._search.starts import variations
 from fextend._search.starts.constraints import on_a_root
+from fextend._search.starts.harmonics import harmonics
 from fextend._search.starts.mending import Conditions, fit_followers, fit_scalars
 from fextend._search.starts.shapes import Shapes
 from fextend._search.starts.waves import random_shape
@@ -32,8 +33,6 @@ class Kind(enum.Enum):
 
     RANDOM = enum.auto()
     GRAFT = enum.auto()
-    CLIMB = enum.auto()
-    MULTIPLE = enum.auto()
 
 
 class Starts:
@@ -56,10 +55,6 @@ class Starts:
     def _drawn(self, kind: Kind, rng: np.random.Generator) -> Array:
         shapes, system = self._shapes, self._shapes.system
         kind = kind if shapes.known else Kind.RANDOM
-        if kind is Kind.MULTIPLE:
-            return variations.multiple(shapes, rng)
-        if kind is Kind.CLIMB:
-            return variations.climb(shapes, rng)
         shape = variations.graft if kind is Kind.GRAFT else random_shape
         for _ in range(REDRAWS):
             z = shapes.pack(*shape(shapes, rng))
@@ -71,6 +66,11 @@ class Starts:
         if kind is Kind.RANDOM and count > 1 and rng.random() < LED_SHARE:
             return fit_followers(system, z, leader=int(count * rng.random() ** 2))
         return fit_scalars(system, z) if system.space.scalars and rng.random() < FITTED_SHARE else z
+
+    def harmonics(self) -> list[Array]:
+        """Return the new starts that harmonic balance suggests."""
+        shapes = self._shapes
+        return [z for z in harmonics(shapes) if shapes.is_fresh(z)]
 
     def derived(self, z: Array) -> list[Array]:
         """Return the new starts that a solution suggests, if they nearly meet the conditions."""

@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from fextend._search.starts.mending import fit_scalars
 from fextend._search.starts.shapes import Shape, Shapes
 from fextend._types import Array
 
 # A graft may add or remove about this many half-waves.
 GRAFT_RANGE = 3.0
-# A multiple of a solution is at most this many times larger or smaller.
-MOST_MAGNIFIED = 25.0
 # Each way along a solution's ray, the sharpest of so many changes of balance are tried.
 BALANCES = 3
 SUMS = 6
 
-_FACTORS = np.geomspace(1e-6, 1e9, 72)
+FACTORS = np.geomspace(1e-6, 1e9, 72)
 
 
 def images(shapes: Shapes, z: Array) -> list[Array]:
@@ -34,6 +31,14 @@ def images(shapes: Shapes, z: Array) -> list[Array]:
     ]
 
 
+def ray(shapes: Shapes, origin: Array, direction: Array) -> Array:
+    """Return the points that lie each of ``FACTORS`` times ``direction`` from ``origin``."""
+    points = origin + FACTORS[:, None] * direction
+    if shapes.system.model.program.inner_values:  # These do not grow in proportion.
+        return np.array([shapes.pack(*shapes.unpack(point)) for point in points])
+    return points
+
+
 def balanced_multiples(shapes: Shapes, z: Array, origin: Array) -> list[Array]:
     """Return the points on the line from ``origin`` through z at which other terms come to balance.
 
@@ -41,15 +46,14 @@ def balanced_multiples(shapes: Shapes, z: Array, origin: Array) -> list[Array]:
     """
     starts = []
     for sign in (1, -1):
-        ray = origin + sign * _FACTORS[:, None] * (z - origin)
-        if shapes.system.model.program.inner_values:  # These do not grow in proportion.
-            ray = np.array([shapes.pack(*shapes.unpack(point)) for point in ray])
-        residuals = shapes.system.residual(ray)
+        points = ray(shapes, origin, sign * (z - origin))
+        residuals = shapes.system.residual(points)
         residuals = residuals / np.abs(residuals).max(axis=1, keepdims=True)
         residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
         turns = np.linalg.norm(np.diff(residuals, axis=0), axis=1)
         peaks = 1 + np.flatnonzero(turns[1:-1] > np.maximum(turns[:-2], turns[2:]) + 1e-6)
-        starts += [(ray[k] + ray[k + 1]) / 2 for k in peaks[np.argsort(-turns[peaks])][:BALANCES]]
+        sharpest = peaks[np.argsort(-turns[peaks])][:BALANCES]
+        starts += [(points[k] + points[k + 1]) / 2 for k in sharpest]
     return starts
 
 
@@ -68,13 +72,6 @@ def sums(shapes: Shapes, z: Array, others: Array) -> list[Array]:
     return list(tries[np.argsort(misses)[:SUMS]])
 
 
-def multiple(shapes: Shapes, rng: np.random.Generator) -> Array:
-    """Magnify or shrink a solution, as the branches of an S-shaped curve do."""
-    base = shapes.coarse.base
-    factor = MOST_MAGNIFIED ** (rng.uniform(0.3, 1) ** 2 * rng.choice([1, 1, -1]))
-    return shapes.pack(*shapes.unpack(base + factor * (shapes.points[shapes.parent(rng)] - base)))
-
-
 def graft(shapes: Shapes, rng: np.random.Generator) -> Shape:
     """Follow one solution up to a point, then another from a place where the two look alike.
 
@@ -87,29 +84,6 @@ def graft(shapes: Shapes, rng: np.random.Generator) -> Shape:
     padded = np.concatenate([[np.inf], _gaps(shapes, left, right, cut, shifts), [np.inf]])
     shift = rng.choice(shifts[(padded[1:-1] <= padded[:-2]) & (padded[1:-1] <= padded[2:])])
     return _joined(shapes, left, right, cut, shift), scalars
-
-
-def climb(shapes: Shapes, rng: np.random.Generator) -> Array:
-    """Give a solution a wave more or less, at the height that suits it best."""
-    parent, turns = shapes.parent(rng), shapes.turns
-    if rng.random() < 0.6:
-        parent = int(np.argmax(turns + rng.random(len(turns))))
-    (values, scalars), cut = shapes.known[parent], rng.uniform(0.5, 0.98)
-    shifts = np.minimum(np.linspace(0.4, 2.4, 41) / max(turns[parent], 1), cut)
-    if rng.random() < 0.25 and turns[parent] > 0:
-        cut = 1 - cut
-        shifts = np.maximum(-shifts, max(cut - 1, -0.6))
-    rest = shapes.base * (rng.random() < 0.5)
-    repeats = (values, 2 * rest - values)
-    gaps = np.array([_gaps(shapes, values, repeat, cut, shifts) for repeat in repeats])
-    side, place = np.unravel_index(np.argmin(gaps * (1 + np.abs(shifts))), gaps.shape)
-    squeezed = _joined(shapes, values, repeats[side], cut, shifts[place]) - rest
-    heights = (1 + shifts[place]) ** np.array([-1.0, 0.0, 1.0, 2.0])
-    tries = [shapes.pack(rest + height * squeezed, scalars) for height in heights]
-    if shapes.system.space.scalars:
-        tries = [fit_scalars(shapes.system, z) for z in tries]
-    misses = np.array([np.linalg.norm(shapes.system.residual(z)) for z in tries]) / heights
-    return tries[int(np.argmin(np.nan_to_num(misses, nan=np.inf)))]
 
 
 def _variant(shapes: Shapes, rng: np.random.Generator) -> Shape:

@@ -41,6 +41,49 @@ def test_a_coupled_system_has_every_pair():
     assert "rests on the starts alone" in solutions.message
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        BVP(lambda x, u: u.diff(4) - u**3, lambda u: pinned(u) + pinned(u.diff(2)), (0, 1)),
+        BVP(
+            lambda x, u, v: [u.diff(2) + v, v.diff(2) + u**3],
+            lambda u, v: pinned(u) + pinned(v),
+            (0, 1),
+        ),
+    ],
+    ids=["one equation", "a system"],
+)
+def test_each_mode_of_a_superlinear_beam_has_a_solution(problem):
+    """If u solves u⁗ = u³ with hinged ends, so do ±k²u(kx), continued as odd functions."""
+    solutions = fx.solve(problem, max_solutions=9)
+    slopes = np.array([abs(u[0].diff()(0)) for u in solutions])
+    assert slopes / slopes[1] == pytest.approx([0, 1, 1, 8, 8, 27, 27, 64, 64], abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_superlinear_clamped_beam_is_not_saturated(seed):
+    problem = BVP(
+        lambda x, u: u.diff(4) - (1 + x) * u**3, lambda u: pinned(u) + pinned(u.diff()), (0, 1)
+    )
+    solutions = fx.solve(problem, seed=seed)
+    x = np.linspace(0, 1, 500)[1:-1]
+    zeros = [np.count_nonzero(np.diff(np.sign(u(x)))) for u in solutions[1:]]
+    assert zeros[:14] == np.repeat(range(7), 2).tolist()
+    assert solutions.stop_reason is StopReason.MORE_REMAIN
+
+
+def test_a_wave_slides_to_the_phase_at_which_a_weak_load_holds_it():
+    """To first order the load x does no work on the wave's shift where u(0) = 0."""
+    problem = BVP(
+        lambda x, u: u.diff(2) + u**3 - x,
+        lambda u: [u(0) - u(1), u.diff()(0) - u.diff()(1)],
+        (0, 1),
+    )
+    (u,) = fx.solve(problem, lambda x: 15 * np.sin(4 * pi * x + 1.2), max_solutions=1)
+    assert abs(u(0)) < 0.05
+    assert abs(u.diff()(0)) == pytest.approx((8 * special.ellipk(0.5)) ** 2 / 2**0.5, rel=1e-2)
+
+
 @pytest.mark.parametrize("seed", [3, 4, 7])
 def test_random_problems_are_complete(seed):
     problem = random.scalar(seed)

@@ -1,0 +1,62 @@
+"""Starts by harmonic balance: each mode of the equations, at a height where their terms cancel.
+
+Where nonlinear terms outgrow linear ones, each mode has a solution, and shorter waves balance at
+far greater heights. Random starts are all of about one height, so they reach only the first few.
+"""
+
+import numpy as np
+
+from fextend._discrete.scaling import finite
+from fextend._search.starts.shapes import Shapes
+from fextend._search.starts.variations import FACTORS, ray
+from fextend._types import Array
+
+# The modes come from a dense eigenproblem, which is too dear past so many coefficients.
+MOST_COEFFICIENTS = 700
+
+
+def harmonics(shapes: Shapes) -> list[Array]:
+    """Return starts around the solution that is nearest the base, or else around the base."""
+    system, base = shapes.system, shapes.coarse.base
+    if system.space.size > MOST_COEFFICIENTS:
+        return []
+    origin = min(shapes.points, key=lambda z: np.linalg.norm(z - base), default=base)
+    heights = system.scales[: len(shapes.base)]
+    starts = _balanced_modes(shapes, origin, heights)
+    if not starts or len(heights) == 1:
+        return starts
+    # A mode's proportions depend on the heights assumed, so those move halfway towards them.
+    found = np.abs(shapes.unpack(starts[0] - origin)[0]).max(axis=1)
+    return _balanced_modes(shapes, origin, np.sqrt(heights * np.maximum(heights, found)))
+
+
+def _balanced_modes(shapes: Shapes, origin: Array, heights: Array) -> list[Array]:
+    system, starts = shapes.system, []
+    linear, at_origin = system.jacobian(origin).dense(), finite(system.residual(origin))
+    for mode in _modes(shapes, origin, linear, heights):
+        for direction in (mode, -mode):
+            points = ray(shapes, origin, direction)
+            stiffness = (system.residual(points) - at_origin) @ (linear @ direction) / FACTORS
+            before, after = stiffness[:-1], stiffness[1:]
+            for k in np.flatnonzero((before > 0) & (after < 0))[:1]:
+                share = before[k] / (before[k] - after[k])
+                starts.append(points[k] + np.sqrt(share) * (points[k + 1] - points[k]))
+    return starts
+
+
+def _modes(shapes: Shapes, origin: Array, linear: Array, heights: Array) -> list[Array]:
+    """Return the longest waves on which the nonlinear terms act as the linear ones do.
+
+    They solve (K − J)v = μKv, with J the Jacobian at the origin and K that at some heights above
+    it. So they meet every linear equation and condition, however the unknowns are scaled.
+    """
+    values, scalars = shapes.unpack(origin)
+    tilt = 1 + shapes.t / 8  # On a constant, terms in the slope would vanish.
+    lifted = shapes.system.jacobian(shapes.pack(values + heights[:, None] * tilt, scalars)).dense()
+    try:
+        gains, vectors = np.linalg.eig(np.linalg.lstsq(lifted, lifted - linear)[0])
+    except np.linalg.LinAlgError:
+        return []
+    modes = np.where(gains.imag < 0, vectors.imag, vectors.real).T
+    longest = modes[np.argsort(-np.abs(gains))[: shapes.waves * len(heights)]]
+    return [mode for mode in longest if shapes.turns_of(mode) <= shapes.waves]
