@@ -12,6 +12,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._refine.outcome import Flaw
 from fextend._refine.refine import Refiner
+from fextend._refine.settle import settle
 from fextend._statement.model import Model
 from fextend._workers import numerics
 from tests.catalogue import bratu, pinned
@@ -125,11 +126,22 @@ def test_noise_in_a_coefficient_is_not_chased_with_panels():
     assert find.mesh.panels < 100
 
 
-def test_a_start_that_allows_no_step_is_given_no_more_panels(caplog):
-    with caplog.at_level("DEBUG", "fextend._refine.passes"):
-        miss = refine(bratu(4), [0, 1], lambda x: 50 * sin(pi * x))
-    assert miss.flaw is Flaw.NOT_A_SOLUTION
-    assert max(record.args[0] for record in caplog.records) < 10  # The panels.
+def test_a_start_that_allows_no_step_is_given_no_finer_mesh(monkeypatch):
+    steps, stuck = [], 0
+
+    def counted(*arguments):
+        settled = settle(*arguments)
+        steps.append(len(settled.residuals) - 1)
+        return settled
+
+    monkeypatch.setattr("fextend._refine.passes.settle", counted)
+    for height in range(40, 70, 5):
+        steps.clear()
+        miss = refine(bratu(4), [0, 1], lambda x, height=height: height * sin(pi * x))
+        assert miss.flaw is Flaw.NOT_A_SOLUTION
+        assert all(steps[1:-1])
+        stuck += steps[-1] == 0
+    assert stuck
 
 
 def test_a_run_that_stalls_in_a_layer_is_given_a_finer_mesh():
