@@ -27,6 +27,8 @@ RIVALRY = 0.5
 ROUNDING = 1e-10
 # Every fifth collocation point is plenty for a bump.
 _SOME = slice(1, None, 5)
+# The bump's complex rate. On a pure sine, inertial terms such as u′u″ − uu‴ would cancel.
+_LOPSIDED = 0.25 + 1j
 
 
 def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[Array, ...]]:
@@ -102,6 +104,7 @@ def _balances(
     count, rate = len(program.orders), WAVENUMBER / np.ptp(mesh.edges)
     angle = _angles(mesh)[:, _SOME]
     weights, angle = np.broadcast_to(mesh.widths[:, None], angle.shape).ravel(), angle.ravel()
+    bump = 1j * np.exp(_LOPSIDED * (angle - np.pi / 2))
 
     def sampled(value: Any) -> Any:
         is_pointwise = np.size(value) > 1
@@ -117,7 +120,7 @@ def _balances(
         if leaf[0] == "scalar":
             return direction[count + leaf[1]]
         if leaf[0] == "jet":
-            return direction[leaf[1]] * rate ** leaf[2] * np.sin(angle + leaf[2] * np.pi / 2)
+            return direction[leaf[1]] * ((rate * _LOPSIDED) ** leaf[2] * bump).imag
         return direction[leaf[1][1]] * rate ** leaf[1][2] if leaf[0] == "at" else 0.0
 
     crossings = []
