@@ -37,6 +37,8 @@ from fextend._search.runs import Attempt, Plan, run_batch
 from fextend._search.scales import Scales
 from fextend._search.sharper import Sharper
 from fextend._search.starts.draw import Starts
+from fextend._search.starts.harmonics import is_still_rising
+from fextend._search.starts.shapes import Shapes
 from fextend._types import Array
 from fextend._workers import Workers
 
@@ -160,6 +162,8 @@ class Multistart:
         if looks_endless and (is_saturated or self._work > 2 * COSTLY):
             return StopReason.MORE_REMAIN
         if is_saturated:
+            if not self._is_bounded and is_still_rising(Shapes(self.coarse, self.coarse.system())):
+                return StopReason.MORE_REMAIN
             return StopReason.UNRESOLVED if self.is_still_turning else StopReason.SATURATED
         if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self._work > COSTLY):
             return StopReason.NOT_ISOLATED

@@ -7,27 +7,55 @@ far greater heights. Random starts are all of about one height, so they reach on
 import numpy as np
 
 from fextend._discrete.scaling import finite
-from fextend._search.starts.shapes import Shapes
+from fextend._search.starts.shapes import EXTRA_WAVES, Shapes
 from fextend._search.starts.variations import FACTORS, ray
 from fextend._types import Array
 
 # The modes come from a dense eigenproblem, which is too dear past so many coefficients.
 MOST_COEFFICIENTS = 700
+# So many counts of zeros, each at a greater height, are the start of a sequence.
+LEVELS = 3
+RIPPLE = 1e-3
 
 
 def harmonics(shapes: Shapes) -> list[Array]:
     """Return starts around the solution that is nearest the base, or else around the base."""
-    system, base = shapes.system, shapes.coarse.base
-    if system.space.size > MOST_COEFFICIENTS:
+    if shapes.system.space.size > MOST_COEFFICIENTS:
         return []
-    origin = min(shapes.points, key=lambda z: np.linalg.norm(z - base), default=base)
-    heights = system.scales[: len(shapes.base)]
+    origin, heights = _origin(shapes), shapes.system.scales[: len(shapes.base)]
     starts = _balanced_modes(shapes, origin, heights)
     if not starts or len(heights) == 1:
         return starts
     # A mode's proportions depend on the heights assumed, so those move halfway towards them.
     found = np.abs(shapes.unpack(starts[0] - origin)[0]).max(axis=1)
     return _balanced_modes(shapes, origin, np.sqrt(heights * np.maximum(heights, found)))
+
+
+def is_still_rising(shapes: Shapes) -> bool:
+    """Whether the most wavy solutions grow with their zeros, and shorter waves balance as well."""
+    origin, heights = _origin(shapes), dict[int, float]()
+    for z in shapes.points:
+        zeros, height = _zeros_and_height(shapes, z - origin)
+        heights[zeros] = max(height, heights.get(zeros, 0.0))
+    levels = sorted(zeros for zeros in heights if heights[zeros])[-LEVELS:]
+    if len(levels) < LEVELS or np.any(np.diff([heights[zeros] for zeros in levels]) <= 0):
+        return False
+    balanced = [_zeros_and_height(shapes, z - origin)[0] for z in harmonics(shapes)]
+    return len({zeros for zeros in balanced if zeros > levels[-1]}) >= LEVELS - 1
+
+
+def _origin(shapes: Shapes) -> Array:
+    base = shapes.coarse.base
+    return min(shapes.points, key=lambda z: float(np.linalg.norm(z - base)), default=base)
+
+
+def _zeros_and_height(shapes: Shapes, change: Array) -> tuple[int, float]:
+    """Return the most zeros of any function, less ripples in a tail, and the greatest height."""
+    values = shapes.unpack(change)[0] / shapes.system.scales[: len(shapes.base), None]
+    heights = np.abs(values).max(axis=1)
+    floors = RIPPLE * np.maximum(heights, RIPPLE * heights.max())
+    signs = [row[np.abs(row) > floor] > 0 for row, floor in zip(values, floors, strict=True)]
+    return max(int(np.diff(each).sum()) for each in signs), float(heights.max())
 
 
 def _balanced_modes(shapes: Shapes, origin: Array, heights: Array) -> list[Array]:
@@ -58,5 +86,7 @@ def _modes(shapes: Shapes, origin: Array, linear: Array, heights: Array) -> list
     except np.linalg.LinAlgError:
         return []
     modes = np.where(gains.imag < 0, vectors.imag, vectors.real).T
-    longest = modes[np.argsort(-np.abs(gains))[: shapes.waves * len(heights)]]
-    return [mode for mode in longest if shapes.turns_of(mode) <= shapes.waves]
+    seen = max((_zeros_and_height(shapes, z - origin)[0] for z in shapes.points), default=0)
+    waves = min(seen + EXTRA_WAVES, shapes.waves)
+    longest = modes[np.argsort(-np.abs(gains))[: waves * len(heights)]]
+    return [mode for mode in longest if _zeros_and_height(shapes, mode)[0] <= waves]

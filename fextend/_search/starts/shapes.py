@@ -28,8 +28,8 @@ class Shapes:
         self.known = [self.unpack(z) for z in self.points]
         gaps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
         self._spacing = 3 * float(np.min(gaps, initial=np.inf))
-        turns = max((_turns(values) for values, _ in self.known), default=0)
-        self.waves = min(turns + EXTRA_WAVES, len(self.t) // 3)
+        turns = [np.diff(np.diff(values) > 0).sum(axis=1).max() for values, _ in self.known]
+        self.waves = int(min(max(turns, default=0) + EXTRA_WAVES, len(self.t) // 3))
 
     @cached_property
     def projections(self) -> list[Array]:
@@ -40,11 +40,6 @@ class Shapes:
         """Return z with one normal mode taken from another point."""
         (values, scalars), (others, _) = self.unpack(z), self.unpack(other)
         return self.pack(values + projection @ (others - values), scalars)
-
-    def turns_of(self, z: Array) -> int:
-        """Return the number of extrema of the largest function, relative to its scale."""
-        values = self.unpack(z)[0]
-        return _turns(values[np.argmax(np.ptp(values, axis=1) / self.system.scales[: len(values)])])
 
     def position(self, x: Array | float) -> Array:
         """Return the t of a point. Infinity is at the cut-off."""
@@ -82,7 +77,3 @@ class Shapes:
         free = scalars[: len(scalars) - system.model.program.inner_values]
         c = system.collocation.fit(values.reshape(-1, *system.mesh.nodes.shape), free)
         return np.asarray(c / system.units)
-
-
-def _turns(values: Array) -> int:
-    return int(np.diff(np.diff(values) > 0).sum(axis=-1).max())

@@ -72,6 +72,27 @@ def test_a_superlinear_clamped_beam_is_not_saturated(seed):
     assert solutions.stop_reason is StopReason.MORE_REMAIN
 
 
+def test_a_sequence_that_outruns_the_starts_is_not_saturated():
+    """This pair has a bound state with any number of zeros, each taller than the last."""
+
+    def equations(r, u, v):
+        return [w.diff(2) + 2 * w.diff() / r - w + u * other for w, other in ((u, v), (v, u))]
+
+    problem = BVP(equations, lambda u, v: [u.diff()(0), v.diff()(0), u(inf), v(inf)], (0, inf))
+    assert fx.solve(problem).stop_reason is StopReason.MORE_REMAIN
+
+
+@pytest.mark.parametrize(("reynolds", "count"), [(12.1, 1), (12.3, 3), (30, 3)])
+def test_flow_in_a_porous_channel_has_three_states_past_a_fold(reynolds, count):
+    """Berman's problem. Robinson (1976) puts the fold at 12.165."""
+    problem = BVP(
+        lambda x, f: f.diff(4) + reynolds * (f.diff() * f.diff(2) - f * f.diff(3)),
+        lambda f: [f(0), f.diff(2)(0), f(1) - 1, f.diff()(1)],
+        (0, 1),
+    )
+    assert len(fx.solve(problem)) == count
+
+
 def test_a_wave_slides_to_the_phase_at_which_a_weak_load_holds_it():
     """To first order the load x does no work on the wave's shift where u(0) = 0."""
     problem = BVP(
