@@ -228,12 +228,15 @@ class Passes:
         if self.best is None or _badness(verdict) < _badness(self.best):
             self.best = verdict
         gained = error < PROGRESS * self._least_error
+        is_smoother = verdict.rough < PROGRESS * self._least_rough
         if error > UNRESOLVED and not self._is_linear:
+            # Each doubling of the panels that did not even resolve it better was a try in vain.
+            tries = 1 if is_smoother else max(1, (panels // self._milestone[1]).bit_length() - 1)
             # Panels can squeeze the residual of a pole into ever less room, and gain nothing.
-            self._setbacks += 0 if gained else 1 + (verdict.misfit > 2 * verdict.rough)
+            self._setbacks += 0 if gained else tries + (verdict.misfit > 2 * verdict.rough)
         else:
             # Until the error means something, it is the lack of resolution that must fall.
-            gained |= error > WORTH_REPORTING and verdict.rough < PROGRESS * self._least_rough
+            gained |= error > WORTH_REPORTING and is_smoother
             self._setbacks = 0 if gained else self._setbacks + 1
         self._least_error = min(self._least_error, error)
         self._least_rough = min(self._least_rough, verdict.rough)
