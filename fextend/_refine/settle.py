@@ -36,8 +36,9 @@ ONE_STEP = cs.Settings(max_iterations=1)
 # stalls. Damped steps that may go uphill slide along it. They are tried below this residual.
 SLIDE = cs.Settings(max_iterations=240, step_tolerance=1e-7, max_step=0.2, line_search=tolerate)
 VALLEY_RESIDUAL, SLIDE_DAMPING = 0.02, 3.0
-# A slide goes on while each stretch of so many steps takes it this far, relative to its size.
-STRETCH, HEADWAY = 40, 0.05
+# A slide goes on while each stretch of so many steps takes it this far, relative to its size;
+# but not past one stretch with more coefficients than this, where steps are dear.
+STRETCH, HEADWAY, CHEAP_SIZE = 40, 0.05, 400
 # A run has levelled off when several steps fail to bring the residual below this share.
 PLATEAU_SHARE = 0.9
 # An unknown that ends this far from its scale is solved for again at its true size, or is zero.
@@ -132,7 +133,8 @@ def _has_stalled(history: list[cs.Iterate]) -> bool:
     checkpoint()
     if len(history) <= STRETCH:
         return False
-    return bool(np.linalg.norm(history[-1].x - history[-1 - STRETCH].x) < HEADWAY)
+    moved = history[-1].x - history[-1 - STRETCH].x
+    return len(moved) > CHEAP_SIZE or bool(np.linalg.norm(moved) < HEADWAY)
 
 
 def _is_in_valley(system: System, run: cs.Run) -> bool:
