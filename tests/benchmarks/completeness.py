@@ -12,7 +12,7 @@ from tests.benchmarks import random_problems as random
 from tests.benchmarks.timing import print_table, seconds
 
 # The search was tuned on seeds below this. Move it up after mending a miss that it has shown.
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 TIME_LIMIT = 120
 
 

@@ -11,11 +11,19 @@ from tests.benchmarks.timing import print_table
 from tests.catalogue import PROBLEMS, pinned
 
 SEEDS = range(5)
+SEARCHES = {
+    "Carrier's 36": PROBLEMS["carrier-0.000625"],
+    "Carrier's 16, of fourth order": fx.BVP(
+        lambda x, v: 0.0025 * v.diff(4) + 8 * x * (1 - x) * v.diff(2) + v.diff(2) ** 2 - 1,
+        lambda v: pinned(v) + pinned(v.diff(2)),
+        (0, 1),
+    ),
+}
 
 
-def wall_seconds(seed, workers):
+def wall_seconds(problem, seed, workers):
     started = time.perf_counter()
-    fx.solve(PROBLEMS["carrier-0.000625"], seed=seed, workers=workers)
+    fx.solve(problem, seed=seed, workers=workers)
     return time.perf_counter() - started
 
 
@@ -36,10 +44,10 @@ def main():
     rows = [[k + 1000, f"{held_mebibytes(k, k + 1000):.2f}"] for k in (0, 1000, 2000)]
     tracemalloc.stop()
     print_table("Memory held", ["solves", "MiB"], rows)
-    times = np.array([[wall_seconds(seed, workers) for workers in (1, 2)] for seed in SEEDS])
-    row = [
-        *(f"{t:.1f}" for t in np.median(times, axis=0)),
-        f"{np.median(np.divide(*times.T)):.2f}×",
-    ]
-    header = ["one worker, s", "two workers, s", "ratio"]
-    print_table(f"Carrier's 36 solutions, medians over {len(SEEDS)} seeds", header, [row])
+    rows = []
+    for name, problem in SEARCHES.items():
+        times = np.array([[wall_seconds(problem, seed, k) for k in (1, 2)] for seed in SEEDS])
+        medians = (f"{t:.1f}" for t in np.median(times, axis=0))
+        rows.append([name, *medians, f"{np.median(np.divide(*times.T)):.2f}×"])
+    header = ["search", "one worker, s", "two workers, s", "ratio"]
+    print_table(f"Wall time, medians over {len(SEEDS)} seeds", header, rows)

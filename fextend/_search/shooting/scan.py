@@ -15,7 +15,7 @@ from fextend._search.neighbours import beside
 from fextend._search.scales import Scales
 from fextend._search.shooting.ivp import InitialValueProblem, as_initial_value_problem
 from fextend._search.shooting.march import MOST_STRAIN, March, TooStiff, is_singular, march
-from fextend._search.shooting.shots import AT_REST, Shot, shots_of, states_of
+from fextend._search.shooting.shots import AT_REST, Shot, lingers, shots_of, states_of
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -108,6 +108,8 @@ class Scan:
             if is_clear and tally.has_enough:  # The simplest are known, with no gap.
                 return
             is_clear &= not self.is_loose and all(shot in labels for shot in shots if shot.is_graze)
+            if self._fineness == 1 and math.isfinite(self.ivp.end):
+                is_clear &= not lingers(self.last)
             if is_clear and self.is_credible and not self.is_growing:  # All are known.
                 return
             goes_on = tally.wanted if self.is_growing else self.is_loose

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -14,8 +15,9 @@ from fextend._refine.outcome import Find
 from fextend._results.piecewise import Piecewise
 from fextend._search.collector import Start
 from fextend._search.scales import DECAY_AT_CUTOFF
-from fextend._search.shooting.front import trajectories
+from fextend._search.shooting.front import DEEPEST_BEND, trajectories
 from fextend._search.shooting.march import March
+from fextend._symbolic.graph import Leaf
 from fextend._types import Array
 
 # About the relative error of the coarsest march. It falls as the fourth power of the step.
@@ -110,9 +112,8 @@ def shots_of(march: March, fineness: int, length: float) -> tuple[list[Shot], bo
     """Return the shots that meet the last condition or graze it, and whether the front is still
     swinging about it where it ends."""
     ivp, fixed, front = march.ivp, march.fixed(), march.fronts[-1]
-    at_end = {leaf: value[-1] if np.ndim(value) else value for leaf, value in fixed.items()}
     places = np.arange(4 * len(front.linked) + 1) / 4
-    misses, terms = ivp.miss(at_end, front.at(places), march.floors)
+    misses, terms = ivp.miss(_at_end(fixed), front.at(places), march.floors)
     linked = front.linked.repeat(4) & np.isfinite(misses[1:] + misses[:-1])
     signs, sizes = np.where(misses > 0, 1, -1), np.abs(misses)
     crossed = (signs[1:] != signs[:-1]) & linked
@@ -157,6 +158,21 @@ def shots_of(march: March, fineness: int, length: float) -> tuple[list[Shot], bo
     pieces = np.split(np.array([misses, blur]), np.flatnonzero(~linked) + 1, axis=1)
     is_swinging = any(_ends_swinging(*piece[:, ::side]) for piece in pieces for side in (1, -1))
     return shots, is_swinging and math.isfinite(ivp.end)
+
+
+def lingers(march: March) -> bool:
+    """Whether the front turns back so near the last condition that its ripples could cross it."""
+    front = march.fronts[-1]
+    misses, terms = march.ivp.miss(_at_end(march.fixed()), front.y, march.floors)
+    sizes = np.abs(misses)
+    is_whole = front.linked & (misses[1:] * misses[:-1] > 0)
+    is_dip = (sizes[1:-1] < np.minimum(sizes[:-2], sizes[2:])) & is_whole[1:] & is_whole[:-1]
+    ripples = DEEPEST_BEND * terms * np.abs(front.y / march.floors).max(axis=0)
+    return bool((is_dip & (sizes < ripples)[1:-1]).any())
+
+
+def _at_end(fixed: dict[Leaf, Any]) -> dict[Leaf, Any]:
+    return {leaf: value[-1] if np.ndim(value) else value for leaf, value in fixed.items()}
 
 
 def _ends_swinging(misses: Array, blur: Array) -> bool:

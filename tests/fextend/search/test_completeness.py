@@ -113,6 +113,19 @@ def test_random_problems_are_complete(seed):
     assert posed.missing(fx.solve(posed.problem)) == 0
 
 
+def test_a_front_that_lingers_near_the_condition_is_shot_more_finely():
+    """Near resonance, ten solutions lie between the first shots, which alias the sine."""
+    problem = BVP(
+        lambda x, u: u.diff(2) + 9.9665 * u + 4.2257 * np.sin(1.8365 * u) + 5.2617 * x,
+        pinned,
+        (0, 1),
+    )
+    middles = sorted(u(0.5) for u in fx.solve(problem, max_solutions=13))
+    # By SciPy's integrator, from 5,000 slopes.
+    far = [-40.98, -40.18, -37.84, -36.47, -34.64, -32.82, -31.41, -29.17, -28.19, -25.47, -25.04]
+    assert middles == pytest.approx([*far, -1.56, -0.48], abs=0.01)
+
+
 def test_the_message_gives_the_checks_and_their_range_and_no_chance():
     message = fx.solve(bratu(3.0)).message
     assert "Shooting with u'(0) from" in message
