@@ -32,16 +32,19 @@ def harmonics(shapes: Shapes) -> list[Array]:
 
 
 def is_still_rising(shapes: Shapes) -> bool:
-    """Whether the most wavy solutions grow with their zeros, and shorter waves balance as well."""
-    origin, heights = _origin(shapes), dict[int, float]()
-    for z in shapes.points:
-        zeros, height = _zeros_and_height(shapes, z - origin)
-        heights[zeros] = max(height, heights.get(zeros, 0.0))
-    levels = sorted(zeros for zeros in heights if heights[zeros])[-LEVELS:]
-    if len(levels) < LEVELS or np.any(np.diff([heights[zeros] for zeros in levels]) <= 0):
+    """Whether the most wavy solutions grow with their zeros, and the harmonics go on doing so."""
+    origin = _origin(shapes)
+    known = sorted(_zeros_and_height(shapes, z - origin) for z in shapes.points)
+    tallest = [(zeros, height) for zeros, height in dict(known).items() if height][-LEVELS:]
+    if len(tallest) < LEVELS or not _rises(tallest):
         return False
-    balanced = [_zeros_and_height(shapes, z - origin)[0] for z in harmonics(shapes)]
-    return len({zeros for zeros in balanced if zeros > levels[-1]}) >= LEVELS - 1
+    balanced = sorted(_zeros_and_height(shapes, z - origin) for z in harmonics(shapes))
+    lowest = sorted(each for each in dict(balanced[::-1]).items() if each[0] >= tallest[0][0])
+    return _rises(lowest) and sum(zeros > tallest[-1][0] for zeros, _ in lowest) >= LEVELS - 1
+
+
+def _rises(levels: list[tuple[int, float]]) -> bool:
+    return bool(np.all(np.diff([height for _, height in levels]) > 0))
 
 
 def _origin(shapes: Shapes) -> Array:
