@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.scaling import WAVENUMBER
 from fextend._refine.rates import Rates
 from fextend._types import Array
 
@@ -28,7 +29,13 @@ class Rank(NamedTuple):
     def of(cls, collocation: Collocation, c: Array, scales: Array) -> "Rank":
         """Measure the coefficients ``c``."""
         wavenumber = Rates.at(collocation, c).wavenumbers.max()
-        return cls(float(wavenumber), float(np.max(collocation.sizes(c) / scales)))
+        sizes, orders = collocation.sizes(c), np.array(collocation.space.orders)
+        # Derivatives count up to two below the order. Integrals of like waves vary widely in size.
+        for k in range(1, orders.max() - 1):
+            peaks = np.abs(collocation.space.values(c, k)).max(axis=(1, 2)) * (k < orders - 1)
+            scaled = peaks * (collocation.mesh.length / WAVENUMBER) ** k
+            sizes[: len(orders)] = np.maximum(sizes[: len(orders)], scaled)
+        return cls(float(wavenumber), float(np.max(sizes / scales)))
 
     def is_under(self, ceiling: "Rank") -> bool:
         """Whether neither measure is past the ceiling's."""

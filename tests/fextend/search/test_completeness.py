@@ -7,7 +7,10 @@ from scipy import integrate, optimize, special
 
 import fextend as fx
 from fextend import BVP, StopReason
+from fextend._discrete.collocation import Collocation
+from fextend._refine.truncation import plain_mesh
 from fextend._search.endless import Rank
+from fextend._statement.model import Model
 from tests.benchmarks import random_problems as random
 from tests.benchmarks.random_problems import bratu_on_a_slab, gelfand_on_a_disk
 from tests.catalogue import bratu, carrier, pinned
@@ -177,6 +180,17 @@ def test_a_long_finite_list_is_not_cut_short_as_if_it_were_endless(monkeypatch):
     monkeypatch.setattr("fextend._search.shooting.scan.Scan.is_complete", False)
     monkeypatch.setattr("fextend._search.multistart.ceiling_of", lambda *_: Rank(0, 0))
     assert len(fx.solve(carrier(0.01))) == 8
+
+
+def test_waves_of_one_curvature_are_of_one_size_in_a_beam():
+    """Or their heights, which fall as 1/k², would pass for an endless sequence."""
+    model = Model(
+        BVP(lambda x, v: v.diff(4) - v**3, lambda v: pinned(v) + pinned(v.diff(2)), (0, 1))
+    )
+    collocation = Collocation(model, plain_mesh(model, 48))
+    waves = [np.sin(k * pi * collocation.mesh.nodes)[None] / k**2 for k in (1, 3, 9)]
+    ranks = [Rank.of(collocation, collocation.fit(v, np.zeros(0)), np.ones(1)) for v in waves]
+    assert [rank.size for rank in ranks] == pytest.approx([ranks[0].size] * 3, rel=0.02)
 
 
 def test_all_36_solutions_of_carriers_problem():
