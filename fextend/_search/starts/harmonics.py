@@ -15,6 +15,7 @@ from fextend._types import Array
 MOST_COEFFICIENTS = 700
 # So many counts of zeros, each at a greater height, are the start of a sequence.
 LEVELS = 3
+# Values below this share of a function's height have no sign worth counting.
 RIPPLE = 1e-3
 
 

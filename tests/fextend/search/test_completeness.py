@@ -87,7 +87,7 @@ def test_a_sequence_that_outruns_the_starts_is_not_saturated():
 
 @pytest.mark.parametrize(("reynolds", "count"), [(12.1, 1), (12.3, 3), (30, 3)])
 def test_flow_in_a_porous_channel_has_three_states_past_a_fold(reynolds, count):
-    """Berman's problem. Robinson (1976) puts the fold at 12.165."""
+    """Berman's problem, whose fold is near a Reynolds number of 12.165."""
     problem = BVP(
         lambda x, f: f.diff(4) + reynolds * (f.diff() * f.diff(2) - f * f.diff(3)),
         lambda f: [f(0), f.diff(2)(0), f(1) - 1, f.diff()(1)],
