@@ -82,10 +82,10 @@ def simplicity(model: Model, find: Find) -> tuple[float, ...]:
     edges = functions.edges
     sample = functions(edges[0] + (edges[-1] - edges[0]) * np.linspace(0.013, 0.987, 75))
     if model.problem.free_parameters:
-        waves, size = _sign_changes(values), abs(model.joined_parts(scalars[:2])[0])
+        waves, size = sign_changes(values), abs(model.joined_parts(scalars[:2])[0])
     else:
         waves, size = (
-            _sign_changes(np.diff(values)),
+            sign_changes(np.diff(values)),
             np.std(sample[0]) * (np.ptp(values) > INDISTINCT),
         )
     # Rounding lets mirror images tie on size, whatever their meshes.
@@ -93,5 +93,6 @@ def simplicity(model: Model, find: Find) -> tuple[float, ...]:
     return waves, *sizes, *-np.round(sample / find.sizes[: len(sample), None], 4).ravel(), *scalars
 
 
-def _sign_changes(values: Array) -> int:
-    return int(np.count_nonzero(np.diff(values[np.abs(values) > INDISTINCT] > 0)))
+def sign_changes(values: Array, floor: Array | float = INDISTINCT) -> int:
+    """Count the changes of sign, passing over values no larger than ``floor``."""
+    return int(np.count_nonzero(np.diff(values[np.abs(values) > floor] > 0)))

@@ -43,7 +43,9 @@ VARIANTS = {
     "no images": Strategy(images=False),
     "no harmonics": Strategy(harmonics=False),
     "no grafts": Strategy(grafts=0),
-    "random starts alone": Strategy(0, 0, False, False, False, False),
+    "random starts alone": Strategy(
+        grafts=0, deflation=0, images=False, shooting=False, release=False, harmonics=False
+    ),
 }
 
 

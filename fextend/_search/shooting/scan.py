@@ -108,8 +108,8 @@ class Scan:
             if is_clear and tally.has_enough:  # The simplest are known, with no gap.
                 return
             is_clear &= not self.is_loose and all(shot in labels for shot in shots if shot.is_graze)
-            if self._fineness == 1 and math.isfinite(self.ivp.end):
-                is_clear &= not lingers(self.last)
+            if is_clear and self._fineness == 1 and math.isfinite(self.ivp.end):
+                is_clear = not lingers(self.last)
             if is_clear and self.is_credible and not self.is_growing:  # All are known.
                 return
             goes_on = tally.wanted if self.is_growing else self.is_loose

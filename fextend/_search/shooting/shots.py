@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.space import State
+from fextend._refine.conversion import sign_changes
 from fextend._refine.outcome import Find
 from fextend._results.piecewise import Piecewise
 from fextend._search.collector import Start
@@ -60,9 +61,9 @@ class Shot:
         """A key that sorts shots as their solutions are sorted."""
         u, has_scalars = self.y[0], self.march.model.program.scalars
         values = u if has_scalars else self.slopes[0] * np.ptp(self.x)
-        waves = np.count_nonzero(np.diff(values[np.abs(values) > HELD * self.sizes[0]] > 0))
+        waves = sign_changes(values, HELD * self.sizes[0])
         even = np.interp(np.linspace(self.x[0], self.x[-1], 75), self.x, u)
-        return int(waves), float(abs(self.y[-has_scalars, 0]) if has_scalars else even.std())
+        return waves, float(abs(self.y[-has_scalars, 0]) if has_scalars else even.std())
 
     def is_near(self, other: "Shot") -> bool:
         """Whether two shots stay together for as long as both go on."""

@@ -7,6 +7,7 @@ far greater heights. Random starts are all of about one height, so they reach on
 import numpy as np
 
 from fextend._discrete.scaling import finite
+from fextend._refine.conversion import sign_changes
 from fextend._search.starts.shapes import EXTRA_WAVES, Shapes
 from fextend._search.starts.variations import FACTORS, ray
 from fextend._types import Array
@@ -58,8 +59,7 @@ def _zeros_and_height(shapes: Shapes, change: Array) -> tuple[int, float]:
     values = shapes.unpack(change)[0] / shapes.system.scales[: len(shapes.base), None]
     heights = np.abs(values).max(axis=1)
     floors = RIPPLE * np.maximum(heights, RIPPLE * heights.max())
-    signs = [row[np.abs(row) > floor] > 0 for row, floor in zip(values, floors, strict=True)]
-    return max(int(np.diff(each).sum()) for each in signs), float(heights.max())
+    return max(map(sign_changes, values, floors)), float(heights.max())
 
 
 def _balanced_modes(shapes: Shapes, origin: Array, heights: Array) -> list[Array]:
