@@ -46,3 +46,7 @@ __all__ = [
     "trace",
     "trace_locus",
 ]
+
+from fextend._orbits.exports import *  # noqa: F403
+from fextend._proofs.exports import *  # noqa: F403
+from fextend._studies.exports import *  # noqa: F403

@@ -1,0 +1,1 @@
+"""Computer-assisted proofs that solutions exist, and that there is no other."""

@@ -1,0 +1,3 @@
+"""The public names of this part."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Studies over parameters: sweeps, sensitivities and fits."""
