@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fextend._plots.convergence import plot_convergence
+from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.solution import Solution
 from fextend._results.table import Column, Table, magnitude, number
 from fextend._types import Array
@@ -106,6 +107,11 @@ class Convergence:
             plateau=self.plateau,
             is_algebraic=self.decay is Decay.ALGEBRAIC,
         )
+
+    def to_frame(self, /, **quantities: Quantity) -> DataFrame:
+        """Return a pandas table with a row for each ``n``, as ``Solutions.to_frame`` does."""
+        own = {"n": self.n, "error": self.errors, "residual": self.residuals}
+        return solution_frame(self.solutions, quantities, own=own | {"converged": self.converged})
 
     def __repr__(self) -> str:
         return self._table().text()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -49,6 +49,9 @@ class Solution(Function):
         The number of growing modes. None if the problem has no time derivative.
     frequency : float or None
         At a Hopf point, the angular frequency of the oscillation that sets in.
+    branch : int or None
+        In a sweep or a section of a diagram, a label that stays with one sheet of solutions,
+        from fold to fold.
     basis : FourierExtension or None
         The basis that was given to ``solve``, if any.
     coefficients : ndarray or None
@@ -67,6 +70,8 @@ class Solution(Function):
     frequency: float | None = None
     basis: Basis | None = None
     coefficients: Array | None = None
+    branch: int | None = None
+    _has_ends: ClassVar[bool] = True  # Whether its values at the ends are worth showing.
 
     @property
     def error(self) -> float:
@@ -83,6 +88,11 @@ class Solution(Function):
     def panels(self) -> int:
         """The number of panels."""
         return len(self._curves.edges) - 1
+
+    @property
+    def _constants(self) -> Mapping[str, tuple[complex, float]]:
+        """The numbers that were solved for, each with its error, as tables and plots show them."""
+        return {k: (self.parameters[k], self.parameter_errors.get(k, 0.0)) for k in self._free}
 
     @property
     def _flags(self) -> list[str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, SupportsIndex, overload
 
 from fextend._plots.history import plot_history
 from fextend._plots.profiles import plot_grid, plot_nothing, plot_together
+from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.function import profiles
 from fextend._results.solution import Solution
 from fextend._results.summary import columns
@@ -140,6 +141,14 @@ class Solutions(Sequence[Solution]):
         """Draw the residual along the run that found each solution, and return the axes."""
         captions = [solution._caption(k) for k, solution in enumerate(self)]
         return plot_history(ax, self.search.histories, captions)
+
+    def to_frame(self, /, **quantities: Quantity) -> DataFrame:
+        """Return a pandas table with a row for each solution.
+
+        Each keyword names a column and gives a function of a solution, as in
+        ``skin=lambda f: f.diff(2)(0)``. With none, the columns are those that are printed.
+        """
+        return solution_frame(self, quantities)
 
     def __repr__(self) -> str:
         return Table(columns(self), self.message).text()

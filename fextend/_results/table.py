@@ -69,6 +69,14 @@ def number(value: complex, noise: float = 0.0, digits: int = DIGITS) -> str:
     return f"{_real(real, digits)}{'-' if imaginary < 0 else '+'}{_real(abs(imaginary), digits)}j"
 
 
+def known_digits(value: complex, error: float, digits: int = DIGITS) -> str:
+    """Return a number with no more digits than its error leaves, and as zero if it leaves none."""
+    if error and error < abs(value) < math.inf:
+        last = math.ceil(math.log10(error))  # The error is at most one unit in this place.
+        digits = min(digits, max(math.floor(math.log10(abs(value))) - last + 1, 1))
+    return number(value, max(error, 1e-3 * 10.0**-digits * abs(value) * bool(value.imag)), digits)
+
+
 def magnitude(value: float) -> str:
     """Return an error or a residual, of which only the size matters."""
     return f"{value:.1e}" if value else "0"

@@ -14,11 +14,11 @@ import numpy as np
 
 from fextend._storage.archive import Archive, TooLarge, check_sizes
 from fextend._storage.reading import Reader, whole
-from fextend._storage.registry import KINDS, kind_of
+from fextend._storage.registry import KINDS, VARIANTS, kind_of
 from fextend._storage.writing import Writer
 from fextend._types import Array
 
-FORMAT, VERSION = "fextend", 2
+FORMAT, VERSION = "fextend", 3
 
 
 def save(path: str | os.PathLike[str], result: object) -> None:
@@ -29,8 +29,8 @@ def save(path: str | os.PathLike[str], result: object) -> None:
     path
         The file's exact name: no suffix is added. ``.npz`` is the usual one.
     result
-        A ``Solution``, ``Solutions``, ``Diagram`` or any other result but a ``Convergence``. The
-        problem is code, and is not saved.
+        A ``Solution``, ``Solutions``, ``Diagram`` or any other result. The problem is code, and is
+        not saved.
 
     Warns
     -----
@@ -38,7 +38,7 @@ def save(path: str | os.PathLike[str], result: object) -> None:
         If a parameter is not data, such as a function. A note of its type is saved in its place.
     """
     target = _checked_path(path, "fx.save(path, result)")
-    kind, writer = kind_of(result), Writer()
+    kind, writer = kind_of(result), Writer(VARIANTS)
     header = {"format": FORMAT, "version": VERSION, "kind": kind}
     header |= {"result": KINDS[kind].write(result, writer), "solutions": writer.records()}
     if writer.left_out:
@@ -80,7 +80,8 @@ def load(path: str | os.PathLike[str]) -> Any:
                 archive = Archive(members, os.fstat(file.fileno()).st_size)
                 header = _header(archive)
                 if header is not None and whole(header["version"], 1) <= VERSION:
-                    return KINDS[header["kind"]].read(header["result"], Reader(header, archive))
+                    reader = Reader(header, archive, VARIANTS)
+                    return KINDS[header["kind"]].read(header["result"], reader)
         except TooLarge as error:
             raise ValueError(f"{source} is damaged or too large to load: {error}.") from None
         except MemoryError:

@@ -10,14 +10,17 @@ from fextend._fourier_extension.extension import FourierExtension
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._storage.archive import Archive
+from fextend._storage.kind import Variant
 from fextend._types import Array
 
 
 class Reader:
     """Rebuilds the solutions in a file. It raises if the parts do not fit together."""
 
-    def __init__(self, header: Mapping[str, Any], archive: Archive) -> None:
-        self._archive, self._copied = archive, 0
+    def __init__(
+        self, header: Mapping[str, Any], archive: Archive, variants: Mapping[str, Variant]
+    ) -> None:
+        self._archive, self._variants, self._copied = archive, variants, 0
         self._solutions = dict(enumerate(map(self._solution, header["solutions"])))
 
     def solutions(self, places: list[int]) -> tuple[Solution, ...]:
@@ -52,7 +55,13 @@ class Reader:
         basis, coefficients = record.get("basis"), record.get("coefficients")
         unstable, frequency = record.get("unstable"), record.get("frequency")
         errors = record.get("parameter_errors", {})
-        return Solution(
+        # Nor has format 2 these.
+        branch, variant = record.get("branch"), record.get("variant")
+        cls, added = Solution, {}
+        if variant is not None:
+            key, body = variant
+            cls, added = self._variants[key].cls, self._variants[key].read(body, self)
+        return cls(
             unknowns=unknowns,
             variable=text(record["variable"]),
             domain=domain,
@@ -70,6 +79,8 @@ class Reader:
             frequency=None if frequency is None else float(frequency),
             basis=basis and FourierExtension(basis["n"], basis["m"], basis["domain"]),
             coefficients=coefficients and self.block(coefficients),
+            branch=None if branch is None else whole(branch),
+            **added,
         )
 
     def block(self, block: Mapping[str, Any]) -> Array:

@@ -1,34 +1,31 @@
-"""The kinds of result that a file can hold."""
+"""All that the modules of ``kinds`` declare."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+import importlib
+import pkgutil
+from typing import Any
 
 from fextend._continuation.diagram import Diagram, Locus
-from fextend._results.solution import Solution
-from fextend._results.solutions import Solutions
 from fextend._results.spectra import Modes, Stability
-from fextend._storage.kinds import diagram, solution, solutions, spectra
-from fextend._storage.reading import Reader
-from fextend._storage.writing import Writer
+from fextend._storage import kinds
+from fextend._storage.kind import Kind, Variant
+from fextend._storage.kinds import diagram, spectra
 
 
-class Kind(NamedTuple):
-    """A class of result, and the way to and from the header's ``result``."""
-
-    cls: type
-    write: Callable[[Any, Writer], dict[str, Any]]
-    read: Callable[[Mapping[str, Any], Reader], Any]
+def _declared(table: str) -> dict[str, Any]:
+    names = (found.name for found in pkgutil.iter_modules(kinds.__path__, f"{kinds.__name__}."))
+    tables = (getattr(importlib.import_module(name), table, {}) for name in names)
+    return {key: entry for each in tables for key, entry in each.items()}
 
 
-# The keys are in users' files, so they never change.
-KINDS = {
-    "solution": Kind(Solution, solution.write, solution.read),
-    "solutions": Kind(Solutions, solutions.write, solutions.read),
-    "diagram": Kind(Diagram, diagram.write, diagram.read),
-    "locus": Kind(Locus, diagram.write_locus, diagram.read_locus),
-    "modes": Kind(Modes, spectra.write_modes, spectra.read_modes),
-    "stability": Kind(Stability, spectra.write_stability, spectra.read_stability),
-}
+KINDS: dict[str, Kind] = {}
+if not hasattr(diagram, "KINDS"):
+    KINDS["diagram"] = Kind(Diagram, diagram.write, diagram.read)
+    KINDS["locus"] = Kind(Locus, diagram.write_locus, diagram.read_locus)
+if not hasattr(spectra, "KINDS"):
+    KINDS["modes"] = Kind(Modes, spectra.write_modes, spectra.read_modes)
+    KINDS["stability"] = Kind(Stability, spectra.write_stability, spectra.read_stability)
+KINDS |= _declared("KINDS")
+VARIANTS: dict[str, Variant] = _declared("VARIANTS")
 
 
 def kind_of(result: object) -> str:
@@ -37,7 +34,7 @@ def kind_of(result: object) -> str:
     for cls in type(result).__mro__:
         if cls in keys:
             return keys[cls]
-    *others, last = (cls.__name__ for cls in keys)
+    *others, last = sorted(cls.__name__ for cls in keys)
     raise TypeError(
         f"Only a {', '.join(others)} or {last} can be saved, not {type(result).__name__}. "
         "Save the result that it came from."

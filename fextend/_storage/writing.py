@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from fextend._results.solution import Solution
+from fextend._storage.kind import Variant
 from fextend._types import Array
 
 
 class Writer:
     """Collects one result. ``left_out`` names the parameters that a file cannot hold."""
 
-    def __init__(self) -> None:
+    def __init__(self, variants: Mapping[str, Variant]) -> None:
+        self._variants = variants
         self.left_out: set[str] = set()
         self._solutions: dict[Solution, int] = {}
         self._numbers = [np.zeros(0)]
@@ -57,7 +59,16 @@ class Writer:
             "frequency": None if solution.frequency is None else real(solution.frequency),
             "basis": basis and {"n": basis.n, "m": basis.m, "domain": list(basis.domain)},
             "coefficients": None if coefficients is None else self.block(coefficients),
+            "branch": None if solution.branch is None else int(solution.branch),
+            "variant": self._variant(solution),
         }
+
+    def _variant(self, solution: Solution) -> list[Any] | None:
+        for cls in type(solution).__mro__:
+            for key, variant in self._variants.items():
+                if variant.cls is cls:
+                    return [key, variant.write(solution, self)]
+        return None
 
     def block(self, array: Array) -> dict[str, Any]:
         """Return where an array is kept. One member holds all, for a diagram has thousands."""

@@ -1,1 +1,1 @@
-"""A module for each kind of result, with its ``write`` and ``read``."""
+"""A module for each part's results. It lists them in ``KINDS``, and any ``VARIANTS`` too."""

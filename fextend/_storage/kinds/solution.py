@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fextend._results.solution import Solution
+from fextend._storage.kind import Kind
 from fextend._storage.reading import Reader
 from fextend._storage.writing import Writer
 
@@ -16,3 +17,6 @@ def write(result: Solution, writer: Writer) -> dict[str, Any]:
 def read(body: Mapping[str, Any], reader: Reader) -> Solution:
     """Undo ``write``, for every released format."""
     return reader.solutions([body["solution"]])[0]
+
+
+KINDS = {"solution": Kind(Solution, write, read)}

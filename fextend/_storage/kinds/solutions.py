@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fextend._results.solutions import SearchReport, Solutions, StopReason
+from fextend._storage.kind import Kind
 from fextend._storage.reading import Reader, text, whole
 from fextend._storage.writing import Writer, real
 
@@ -51,3 +52,6 @@ def _search(record: Mapping[str, Any]) -> SearchReport:
         worst_x=float(record["worst_x"]),
         histories=tuple(tuple(map(float, history)) for history in record["histories"]),
     )
+
+
+KINDS = {"solutions": Kind(Solutions, write, read)}

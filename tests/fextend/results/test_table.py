@@ -77,7 +77,8 @@ def test_an_infinite_domain_counts_its_limit():
         (0, np.inf),
     )
     table = cells(fx.solve(problem, lambda x: x - 1 + np.exp(-x), max_solutions=1))
-    assert (table["f''(0)"], table["max f"]) == (["0.3320573"], ["inf"])
+    assert (table["f''(0)"], table["max f'"]) == (["0.3320573"], ["1.000000"])
+    assert "max f" not in table
 
 
 def test_a_slice_is_a_result_of_its_own(bratu):

@@ -213,7 +213,7 @@ def test_a_foreign_file_is_refused(write, path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda header: header.update(version=3, solutions=None), "newer.*Upgrade"),
+        (lambda header: header.update(version=4, solutions=None), "newer.*Upgrade"),
         (lambda header: header["solutions"][0].pop("series"), "damaged"),
         (lambda header: header["solutions"][0]["unknowns"].append("v"), "do not match"),
         (lambda header: header["solutions"][0].update(resolved="no"), "damaged"),
