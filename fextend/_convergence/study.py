@@ -1,17 +1,19 @@
 """``convergence``: one solution, computed again at each resolution and compared with the truth."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fextend._arguments import check_whole
-from fextend._clock import Deadline
+from fextend._arguments import check_positive, check_whole
+from fextend._clock import Deadline, OutOfTime, checkpoint
 from fextend._convergence.decay import LEVEL, fit_law, plateau_start
+from fextend._convergence.edges import with_edges
 from fextend._convergence.reference import SHARPEST, USUAL, Truth, check_belongs, reference_for
 from fextend._discrete.mesh import LARGEST_N
+from fextend._progress import Progress
 from fextend._refine.conversion import as_solution
 from fextend._refine.discretization import Discretization, discretization_for
 from fextend._refine.outcome import Find
@@ -31,13 +33,21 @@ NEAR = 1e3
 
 
 def convergence(
-    problem: BVP, solution: Solution, n: Iterable[int] | None = None, *, exact: Any = None
+    problem: BVP,
+    solution: Solution,
+    n: Iterable[int] | None = None,
+    *,
+    exact: Any = None,
+    breakpoints: Iterable[float] | None = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
 ) -> Convergence:
     """Measure how the error of one solution falls as the resolution rises.
 
     Each resolution has one panel between breakpoints, so a kink that is not at a breakpoint shows
     as algebraic decay. An infinite domain keeps the panels that its solution needs. A solution that
-    has a ``basis`` is studied in that kind of basis, with its number of grid points for each mode.
+    has a ``basis`` is studied in that kind of basis, with its extension and its number of grid
+    points for each mode.
 
     Parameters
     ----------
@@ -51,6 +61,13 @@ def convergence(
     exact
         The true solution: a function of ``x``, or for a system a tuple of functions or one that
         returns a row for each unknown. By default, ``solution`` further refined.
+    breakpoints
+        Exactly these inner panel edges, in place of those that the problem states and those that
+        are found in it. With ``[]``, a kink is left inside one panel.
+    time_limit
+        Stop after this many seconds, and keep the resolutions that are done. So does Ctrl-C.
+    progress
+        Whether to show a bar. By default, only on a screen and once the work is long.
 
     Returns
     -------
@@ -68,40 +85,81 @@ def convergence(
     """
     check_problem(problem)
     wanted = None if n is None else _checked_resolutions(n)
-    with numerics():
+    if time_limit is not None:
+        check_positive("time_limit", time_limit, "30")
+    deadline, rows, halt = Deadline.after(time_limit), list[Row](), ""
+    with numerics(), Progress(progress, "Converging", " resolutions") as bar:
         model = Model(problem)
         check_belongs(model, solution)
         largest = wanted[-1] if wanted and solution.basis is None else None
-        discretization = discretization_for(model, USUAL, Deadline(), largest, solution.basis)
-        reference = reference_for(model, solution, USUAL, SHARPEST)
-        truth = Truth.of(as_solution(model, reference, USUAL), exact)
-        resolutions = _affordable(discretization, reference, wanted)
-        solutions: list[Solution] = []
-        converged, is_sharp = [], False
-        for count in resolutions:
-            find, held = discretization.at_resolution(reference, count)
-            if not is_sharp and find.error <= NEAR * max(reference.error, USUAL):
-                reference, is_sharp = reference_for(model, solution, SHARPEST, USUAL), True
-                truth = Truth.of(as_solution(model, reference, USUAL), exact)
-                find, held = discretization.at_resolution(reference, count)
-            coarse = as_solution(model, find, USUAL)
-            solutions.append(replace(coarse, _errors=truth.errors(coarse)))
-            converged.append(held)
-            errors = np.array([each.error for each in solutions])
-            level = plateau_start(errors, truth.floor, truth.size)
-            if wanted is None and len(errors) - level >= PLATEAU_POINTS:
-                break
-    used, usable = np.array(resolutions[: len(errors)]), np.array(converged)
-    law = fit_law(used, errors, usable, level, truth.size)
-    plateau = float(np.median(errors[level:])) if level < len(errors) else None
+        discretization = discretization_for(model, USUAL, deadline, largest, solution.basis)
+        if breakpoints is not None:
+            discretization = with_edges(discretization, model, breakpoints)
+        try:
+            with deadline.enforced():
+                for row in _rows(model, solution, discretization, wanted, exact):
+                    rows.append(row)
+                    bar.show(len(rows), wanted and len(wanted), f"n = {row.n}")
+                    if wanted is None and len(rows) - _level(rows) >= PLATEAU_POINTS:
+                        break
+        except OutOfTime:
+            halt = "The time limit cut the study short."
+        except KeyboardInterrupt:
+            halt = "The study was interrupted."
+    return _result(rows, halt)
+
+
+class Row(NamedTuple):
+    """The solution at one resolution, and the best that was known of the truth by then."""
+
+    n: int
+    solution: Solution
+    is_held: bool
+    truth: Truth
+
+
+def _rows(
+    model: Model,
+    solution: Solution,
+    discretization: Discretization,
+    wanted: list[int] | None,
+    exact: Any,
+) -> Iterator[Row]:
+    reference, is_sharp = reference_for(model, solution, USUAL, SHARPEST), False
+    truth = Truth.of(as_solution(model, reference, USUAL), exact)
+    for n in _affordable(discretization, reference, wanted):
+        checkpoint()
+        find, is_held = discretization.at_resolution(reference, n)
+        if not is_sharp and find.error <= NEAR * max(reference.error, USUAL):
+            reference, is_sharp = reference_for(model, solution, SHARPEST, USUAL), True
+            truth = Truth.of(as_solution(model, reference, USUAL), exact)
+            find, is_held = discretization.at_resolution(reference, n)
+        coarse = as_solution(model, find, USUAL)
+        yield Row(n, replace(coarse, _errors=truth.errors(coarse)), is_held, truth)
+
+
+def _level(rows: list[Row]) -> int:
+    errors, truth = np.array([row.solution.error for row in rows]), rows[-1].truth
+    return plateau_start(errors, truth.floor, truth.size)
+
+
+def _result(rows: list[Row], halt: str) -> Convergence:
+    n, usable = np.array([row.n for row in rows], int), np.array([r.is_held for r in rows], bool)
+    errors = np.array([row.solution.error for row in rows])
+    law, plateau, findings = Law(), None, "No resolution was finished."
+    if rows:
+        level, truth = _level(rows), rows[-1].truth
+        law = fit_law(n, errors, usable, level, truth.size)
+        plateau = float(np.median(errors[level:])) if level < len(errors) else None
+        findings = _message(law, plateau, n[level:], usable, truth)
     return Convergence(
-        n=used,
+        n=n,
         errors=errors,
-        residuals=np.array([each.residual for each in solutions]),
+        residuals=np.array([row.solution.residual for row in rows]),
         converged=usable,
         plateau=plateau,
-        solutions=tuple(solutions),
-        message=_message(law, plateau, used[level:], usable, truth),
+        solutions=tuple(row.solution for row in rows),
+        message=f"{halt} {findings}".strip(),
         _law=law,
     )
 

@@ -7,7 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fextend._fourier_extension.extension import FourierExtension, modes_at, modes_on_grid
+from fextend._fourier_extension.extension import (
+    FourierExtension,
+    modes_at,
+    modes_on_grid,
+    panel_resolution,
+)
 from fextend._fourier_extension.fft import synthesize
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
@@ -154,7 +159,9 @@ class LeastSquaresSystem:
             columns, is_imaginary = self._place(leaf)
             terms = vector[columns] * self._maps.get(leaf, 1.0)
             if leaf[0] == "jet":
-                value = np.append(synthesize(terms, self._basis.m), self._at_nodes @ terms)
+                value = np.append(
+                    synthesize(terms, self._basis.m, self._basis.extension), self._at_nodes @ terms
+                )
             else:
                 value = terms.sum()
             if self._model.is_complex:
@@ -199,7 +206,7 @@ class LeastSquaresSystem:
 
 def _gauss_rule(basis: FourierExtension) -> tuple[Array, Array]:
     """Return nodes and weights that integrate the product of two functions of the basis."""
-    nodes, weights = special.roots_legendre(2 * basis.n + 24)
+    nodes, weights = special.roots_legendre(2 * panel_resolution(basis) + 24)
     start, end = basis.domain
     return start + (end - start) * (nodes + 1) / 2, (end - start) * weights / 2
 

@@ -1,6 +1,7 @@
-"""A Fourier series on twice the domain, used on the domain alone."""
+"""A Fourier series on a longer interval, used on the domain alone."""
 
 import math
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -26,9 +27,9 @@ SMOOTHING = 1e-4
 
 @dataclass(frozen=True, init=False)
 class FourierExtension:
-    """The functions Σ cⱼ exp(iπjt), j = −n…n, where t = (x − a)/(b − a) on the domain [a, b].
+    """The functions Σ cⱼ exp(2πijt/T), j = −n…n, where t = (x − a)/(b − a) on the domain [a, b].
 
-    The series has twice the domain's length as its period, so it converges quickly to functions
+    The series has T times the domain's length as its period, so it converges quickly to functions
     that are not periodic. The price is redundancy: very different coefficients can give almost
     the same function, so compare them with `norm`.
 
@@ -37,9 +38,13 @@ class FourierExtension:
     n : int
         The highest mode. There are 2n + 1 complex coefficients, in the order −n…n.
     m : int, optional
-        The grid has m + 1 equispaced points, with 2n ≤ m ≤ 2²². The default is 4n.
+        The grid has m + 1 equispaced points, with 2n ≤ m ≤ 2²². The default is 4n, or 8n/T
+        if that is more: a shorter extension needs a finer grid.
     domain : (float, float)
         The finite interval [a, b].
+    extension : float
+        T, the period in lengths of the domain: any number above 1. For an entire function the
+        error falls like cot(π/4T)⁻²ⁿ, but a longer extension needs more modes for each wave.
 
     Examples
     --------
@@ -52,10 +57,22 @@ class FourierExtension:
     n: int
     m: int
     domain: tuple[float, float]
+    extension: float = 2.0
 
-    def __init__(self, n: int, m: int | None = None, domain: tuple[float, float] = (0, 1)) -> None:
+    def __init__(
+        self,
+        n: int,
+        m: int | None = None,
+        domain: tuple[float, float] = (0, 1),
+        extension: float = 2,
+    ) -> None:
         check_whole("n", n, 1)
-        m = 4 * n if m is None else m
+        meaning = "extension is the period in lengths of the domain: a finite number above 1"
+        if not isinstance(extension, numbers.Real):
+            raise TypeError(f"{meaning}, not {extension!r}.")
+        if not 1 < (extension := float(extension)) < math.inf:
+            raise ValueError(f"{meaning}, not {extension!r}.")
+        m = max(4 * n, math.ceil(8 * n / extension)) if m is None else m
         check_whole("m", m, 2 * n)
         if m > LARGEST_M:
             raise ValueError(f"m = {m} is past the limit of {LARGEST_M}. Use a smaller n and m.")
@@ -65,10 +82,10 @@ class FourierExtension:
             raise TypeError(f"domain must be two numbers, as in (0, 1), not {domain!r}.") from None
         if not 0 < end - start < math.inf:
             raise ValueError(f"domain must be finite, (a, b) with a < b, not {domain!r}.")
-        vars(self).update(n=int(n), m=int(m), domain=(start, end))
+        vars(self).update(n=int(n), m=int(m), domain=(start, end), extension=extension)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FourierExtension, (self.n, self.m, self.domain)
+        return FourierExtension, (self.n, self.m, self.domain, self.extension)
 
     @property
     def size(self) -> int:
@@ -87,7 +104,7 @@ class FourierExtension:
         """
         c = self._checked(c)
         if x is None:
-            return synthesize(c, self.m)
+            return synthesize(c, self.m, self.extension)
         points = np.asarray(x)
         start, end = self.domain
         slack = 4 * EPSILON * max(abs(start), abs(end))
@@ -104,12 +121,12 @@ class FourierExtension:
         """Return the coefficients of the ``k``-th derivative."""
         check_whole("k", k, 0)
         start, end = self.domain
-        frequencies = np.pi / (end - start) * np.arange(-self.n, self.n + 1)
+        frequencies = 2 * np.pi / (self.extension * (end - start)) * np.arange(-self.n, self.n + 1)
         return np.asarray(self._checked(c) * (1j ** (k % 4) * frequencies**k))
 
     def norm(self, c: ArrayLike) -> float:
         """Return the FE-norm: the root mean square of the values on the grid."""
-        values = synthesize(self._checked(c), self.m)
+        values = self.evaluate(c)
         return math.sqrt(np.vdot(values, values).real / len(values))
 
     def fit(self, function: Callable[[Array], ArrayLike] | ArrayLike) -> Array:
@@ -131,7 +148,7 @@ class FourierExtension:
         if not np.isfinite(values).all():
             where = self.grid[np.argmin(np.isfinite(values))]
             raise ValueError(f"The function is not finite at x = {where}, so it cannot be fitted.")
-        return least_squares_fit(values, self.n)
+        return least_squares_fit(values, self.n, self.extension)
 
     def _checked(self, c: ArrayLike) -> Array:
         array = np.asarray(c)
@@ -150,12 +167,12 @@ def smooth_fit(basis: FourierExtension, rows: Array) -> Array:
 
 def chebyshev_series(basis: FourierExtension, rows: Array) -> Array:
     """Return the Chebyshev coefficients on the domain for each row of coefficients."""
-    return np.asarray(rows @ _chebyshev_of_modes(basis.n))
+    return np.asarray(rows @ _chebyshev_of_modes(basis.n, basis.extension))
 
 
 def modes_on_grid(basis: FourierExtension) -> Array:
     """Return the matrix from coefficients to values on the grid."""
-    return np.array([synthesize(unit, basis.m) for unit in np.eye(basis.size)]).T
+    return np.array([basis.evaluate(unit) for unit in np.eye(basis.size)]).T
 
 
 @lru_cache(maxsize=4)
@@ -164,16 +181,24 @@ def _smoothing_inverse(basis: FourierExtension) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _chebyshev_of_modes(n: int) -> Array:
+def _chebyshev_of_modes(n: int, extension: float) -> Array:
     """By Jacobi–Anger. Interpolation would leave noise in the terms that derivatives magnify."""
-    j, highest = np.arange(n + 1)[:, None], np.pi * n / 2
+    j, highest = np.arange(n + 1)[:, None], np.pi * n / extension
     k = np.arange(int(highest + 12 * highest ** (1 / 3) + 8))
-    terms = np.array([1, 1j, -1, -1j])[(j + k) % 4] * special.jv(k, np.pi * j / 2) * (2 - (k == 0))
+    degrees = 180 * j / extension  # In degrees, quarter turns are exact.
+    shifts = special.cosdg(degrees) + 1j * special.sindg(degrees)
+    terms = np.array([1, 1j, -1, -1j])[k % 4] * special.jv(k, np.pi * j / extension)
+    terms *= shifts * (2 - (k == 0))
     return np.vstack([terms[:0:-1].conj(), terms])
 
 
 def modes_at(basis: FourierExtension, x: Array) -> Array:
     """Return the matrix from coefficients to values at the points ``x``."""
     start, end = basis.domain
-    half_turns = np.outer((x - start) / (end - start), np.arange(-basis.n, basis.n + 1))
-    return np.asarray(np.exp(1j * np.pi * (half_turns % 2)))
+    turns = np.outer((x - start) / (end - start), np.arange(-basis.n, basis.n + 1))
+    return np.asarray(np.exp(2j * np.pi * (turns / basis.extension % 1)))
+
+
+def panel_resolution(basis: FourierExtension) -> int:
+    """Return the n at which an extension to twice the domain has the same highest frequency."""
+    return math.ceil(2 * basis.n / basis.extension)

@@ -1,14 +1,16 @@
-"""Fourier sums on half a period. This is the only module that knows pyFFTW."""
+"""Fourier sums on part of a period. This is the only module that knows pyFFTW."""
 
 import threading
 
 import numpy as np
 
-from fextend._types import Array
+from fextend._types import EPSILON, Array
 
 # Idle plans are kept up to this count and this total length, at 32 bytes for each entry.
 MOST_PLANS = 16
 MOST_ENTRIES = 2**21
+# Past this many lengths of the domain, one FFT of the period is dearer than a convolution.
+LONGEST_PERIOD = 8
 
 
 class _Plan:
@@ -54,14 +56,47 @@ class _Pool:
 _POOL = _Pool()
 
 
-def synthesize(c: Array, m: int) -> Array:
-    """Return Σⱼ cⱼ exp(iπjk/m) for k = 0…m, where j runs from −n to n."""
-    n = len(c) // 2
-    return _POOL.transform((n, 2 * m, "FFTW_BACKWARD"), c[n:], c[:n], m + 1)
+def synthesize(c: Array, m: int, extension: float) -> Array:
+    """Return Σⱼ cⱼ exp(2πijk/L) for k = 0…m, where j runs from −n to n and L = extension · m."""
+    n, length = len(c) // 2, _whole_period(m, extension)
+    if length is None:
+        return _chirp_sums(c, -n, range(m + 1), extension * m)
+    return _POOL.transform((n, length, "FFTW_BACKWARD"), c[n:], c[:n], m + 1)
 
 
-def analyze(values: Array, n: int) -> Array:
-    """Return Σₖ valuesₖ exp(−iπjk/m) for j = −n…n: the adjoint of ``synthesize``."""
+def analyze(values: Array, n: int, extension: float) -> Array:
+    """Return Σₖ valuesₖ exp(−2πijk/L) for j = −n…n: the adjoint of ``synthesize``."""
     m = len(values) - 1
-    sums = _POOL.transform((m, 2 * m, "FFTW_FORWARD"), values, values[:0], 2 * m)
-    return np.concatenate([sums[2 * m - n :], sums[: n + 1]])
+    if (length := _whole_period(m, extension)) is None:
+        return _chirp_sums(values, 0, range(-n, n + 1), -extension * m)
+    sums = _POOL.transform((m, length, "FFTW_FORWARD"), values, values[:0], length)
+    return np.concatenate([sums[length - n :], sums[: n + 1]])
+
+
+def _whole_period(m: int, extension: float) -> int | None:
+    """Return the period in grid steps, if one FFT of that length is the way to the sums."""
+    length = round(extension * m)
+    is_whole = abs(extension * m - length) <= EPSILON * length
+    return length if is_whole and m < length <= LONGEST_PERIOD * m else None
+
+
+def _chirp_sums(terms: Array, first: int, wanted: range, period: float) -> Array:
+    """Return Σₚ termsₚ exp(2πipq/period) for each wanted q, where p counts from ``first``.
+
+    This is Bluestein's algorithm: 2pq = p² + q² − (q − p)², so the sums are a convolution.
+    """
+
+    def chirp(start: int, count: int) -> Array:
+        squares = np.arange(start, start + count, dtype=float) ** 2
+        return np.asarray(np.exp(1j * np.pi * np.fmod(squares, 2 * period) / period))
+
+    def fft(values: Array, direction: str) -> Array:
+        padded = np.pad(values, (0, length - len(values)))
+        return _POOL.transform((length, length, direction), padded, padded[:0], length)
+
+    size, lags = len(terms), len(terms) + len(wanted) - 1
+    length = 1 << (lags - 1).bit_length()
+    kernel = chirp(wanted[0] - first - size + 1, lags).conj()
+    product = fft(terms * chirp(first, size), "FFTW_FORWARD") * fft(kernel, "FFTW_FORWARD")
+    sums = fft(product, "FFTW_BACKWARD")[size - 1 : lags] / length
+    return np.asarray(sums * chirp(wanted[0], len(wanted)))

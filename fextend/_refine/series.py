@@ -15,7 +15,12 @@ from fextend._discrete.complex_system import LeastSquaresSystem, shape_of
 from fextend._discrete.mesh import PANEL_RESOLUTION, one_panel
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._fourier_extension.extension import FourierExtension, chebyshev_series, smooth_fit
+from fextend._fourier_extension.extension import (
+    FourierExtension,
+    chebyshev_series,
+    panel_resolution,
+    smooth_fit,
+)
 from fextend._refine.outcome import ASTRAY, MOST_STEPS, Expansion, Find, Miss
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import BRISK
@@ -106,7 +111,7 @@ class Series:
 
     def _basis_at(self, n: int) -> FourierExtension:
         """The grid keeps its number of points for each mode."""
-        return FourierExtension(n, math.ceil(n * self.basis.m / self.basis.n), self.basis.domain)
+        return replace(self.basis, n=n, m=math.ceil(n * self.basis.m / self.basis.n))
 
     def _solve(
         self, check: Find, starts: list[State], known: Sequence[Find] = ()
@@ -177,7 +182,8 @@ class Series:
     def _measured(self, check: Find, expansion: Expansion) -> Find:
         """Return a series as a find, with its distance from ``check`` as its error."""
         model, (start, end) = self.model, self.basis.domain
-        mesh = one_panel(start, end, max(self.basis.n, PANEL_RESOLUTION), check.mesh.centre)
+        n = max(self.basis.n, panel_resolution(self.basis), PANEL_RESOLUTION)
+        mesh = one_panel(start, end, n, check.mesh.centre)
         series = chebyshev_series(self.basis, expansion.coefficients)[:, None]
         series = model.real_parts(series if model.is_complex else series.real)
         state = State(Piecewise(mesh.edges, series), model.real_parts(expansion.free))

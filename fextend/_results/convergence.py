@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fextend._plots.convergence import plot_convergence
+from fextend._plots.profiles import plot_nothing
 from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.solution import Solution
 from fextend._results.table import Column, Table, magnitude, number
@@ -90,12 +91,17 @@ class Convergence:
         """The error falls like exp(−rate · n) if geometric, n ** −rate if algebraic; else NaN."""
         return self._law.rate
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the errors, the residuals, the fitted law and the plateau, and return the axes."""
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """Draw the errors, the residuals, the fitted law and the plateau, and return the axes.
+
+        With a ``label``, or beside another study, it is one curve with one entry in the legend.
+        """
+        if not self.solutions:
+            return plot_nothing(ax, "No resolution was finished")
         names, law = self.solutions[0].unknowns, None
         if self.decay is not Decay.UNDETERMINED:
             n = np.linspace(*self._law.span, 50)
-            law = n, self._law(n), f"{self.decay}: {self._law.formula}"
+            law = n, self._law(n), self._law.formula
         return plot_convergence(
             ax,
             self.n,
@@ -103,6 +109,7 @@ class Convergence:
             self.residuals,
             converged=self.converged,
             subject=f"error in {', '.join(names)}" if len(names) <= 3 else "error",
+            label=label,
             law=law,
             plateau=self.plateau,
             is_algebraic=self.decay is Decay.ALGEBRAIC,
@@ -122,7 +129,7 @@ class Convergence:
     def _table(self) -> Table:
         free = [
             Column(name, [number(s.parameters[name], digits=13) for s in self.solutions])
-            for name in self.solutions[0]._free
+            for name in (self.solutions[0]._free if self.solutions else ())
         ]
         columns = [
             Column("n", [str(n) for n in self.n]),

@@ -71,7 +71,9 @@ def _pandas() -> Any:
 
 def _denoised(measure: Measure, solution: Solution) -> Any:
     value = measure.of(solution)
-    return np.nan if value is None else value * (abs(value) > measure.noise(solution)) + 0
+    if value is None or (noise := measure.noise(solution)) == np.inf:
+        return np.nan
+    return 0.0 if solution.resolved and abs(value) <= noise else value
 
 
 def _evaluated(name: str, quantity: Quantity, solutions: Sequence[Solution]) -> dict[str, Any]:

@@ -15,8 +15,6 @@ from fextend._types import EPSILON
 
 # A system has two measures for each unknown up to the first count, and one up to the second.
 DETAILED_UNKNOWNS, SHOWN_UNKNOWNS = 2, 5
-# However large its error, a solution shows values down to this share of its size.
-ROUGH = 1e-4
 # A derivative at an end is shown only if its error is surely below this share of its size there.
 KNOWN = 1e-2
 # Each zoom narrows the bracket of an extremum sixteenfold.
@@ -64,7 +62,7 @@ def constants(solutions: Sequence[Solution]) -> list[Measure]:
     def constant(name: str) -> Measure:
         def noise(solution: Solution) -> float:
             value, error = solution._constants.get(name, (0.0, 0.0))
-            return max(min(error, ROUGH * abs(value)), 16 * EPSILON * abs(value))
+            return max(error, 16 * EPSILON * abs(value))
 
         return Measure(name, lambda s: s._constants.get(name, (None,))[0], noise)
 
@@ -109,7 +107,7 @@ def _free_value(solutions: Sequence[Solution], row: int, side: int | None) -> Me
     place = f"{x(first) + 0:g}" if len({*map(x, solutions)}) == 1 else ("start", "end")[side or 0]
     options = [_derivative(first, row, k, place, x) for k in range(3)]
     for k in (1, 2):  # At a singular end, a derivative may have no digits to show.
-        if not all(_is_known(s._row(row), x(s), k) for s in solutions):
+        if any(options[k].noise(s) == math.inf for s in solutions if s.resolved):
             options[k] = options[k - 1]
     varied = [m for m in options if varies(m, solutions)]
     nonzero = [m for m in (options[k] for k in (1, 0, 2)) if abs(m.of(first)) > m.noise(first)]
@@ -128,7 +126,7 @@ def _amplitudes(solutions: Sequence[Solution], name: str, is_brief: bool) -> lis
         return Measure(
             label,
             lambda s: sign * peak(s[name], measure, k),
-            lambda s: _noise_at(s[name], s._curves.edges[0], k),
+            lambda s: _noise(s[name]) * (s.n / np.diff(s._curves.edges).min()) ** k,
         )
 
     if is_brief or np.iscomplexobj(functions[0]._curves.series):
@@ -147,29 +145,30 @@ def _agree(one: Measure, other: Measure, solutions: Sequence[Solution]) -> bool:
 
 
 def _noise(u: Solution) -> float:
-    """Return the size below which a value cannot be told from zero."""
-    size = float(np.abs(u._curves.series).max())
-    return max(min(u.error, ROUGH * size), 16 * EPSILON * size)
+    """Return the uncertainty of a value."""
+    return max(u.error, 16 * EPSILON * float(np.abs(u._curves.series).max()))
 
 
 def _noise_at(u: Solution, x: float, k: int) -> float:
-    """Return the uncertainty of the k-th derivative at a point."""
-    edges, terms = u._curves.edges, u._curves.series.shape[2]
-    width = np.diff(edges)[edges[1:-1].searchsorted(x, "right")]
-    return float(_noise(u) * (terms / width) ** k)
-
-
-def _is_known(u: Solution, x: float, k: int) -> bool:
-    """Whether the k-th derivative at an end stands well clear of the worst that noise can do."""
-    if u.panels == 1:  # A singular end would have been given panels of its own.
-        return True
-    curves = u._curves.diff(k)
-    panel = curves.edges[1:-1].searchsorted(x, "right")
-    # By Markov's inequality, an error is steeper at an end than inside by the number of terms.
-    worst = _noise_at(u, x, k) * curves.series.shape[2] ** k
-    # But a derivative that hardly changes over its panel has a limit.
-    terms = np.abs(curves.series[0, panel])
-    return bool(min(worst, terms[1:].max(initial=0)) <= KNOWN * terms.max())
+    """Return the uncertainty of the k-th derivative at a point, or inf if it may have no limit."""
+    if not k or not (noise := _noise(u)):
+        return _noise(u)
+    curves, count = u._curves, u._curves.series.shape[2]
+    widths, panel = np.diff(curves.edges), curves.edges[1:-1].searchsorted(x, "right")
+    terms = np.abs(curves.diff(k).series[:, panel]).max(axis=0)
+    # Each derivative magnifies an error by the number of terms over the width. But a tiny panel
+    # is joined to the others by its derivatives, so they keep the solution's relative error.
+    relative = noise / max(noise, np.abs(curves.series).max())
+    joined = relative * terms.max() + noise / widths.max() ** k
+    smooth = count**k * min(noise / widths[panel] ** k, joined)
+    # At a singularity the terms fall like a power, so their sums by octaves are geometric. The
+    # upper half of the series is past the resolution, and stands for those that are missing.
+    early, late = (terms[count // (2 * part) : count // part].sum() for part in (4, 2))
+    if late <= smooth:
+        return float(smooth)
+    missing = late**2 / (early - late) if late < early else math.inf
+    missing = min(missing, noise * (2 * count**2 / widths[panel]) ** k)  # Markov's inequality.
+    return math.inf if missing > KNOWN * terms.max() else float(smooth + missing)
 
 
 def peak(u: Solution, measure: np.ufunc, k: int = 0) -> float:

@@ -71,6 +71,8 @@ def number(value: complex, noise: float = 0.0, digits: int = DIGITS) -> str:
 
 def known_digits(value: complex, error: float, digits: int = DIGITS) -> str:
     """Return a number with no more digits than its error leaves, and as zero if it leaves none."""
+    if error == math.inf:
+        return "?"
     if error and error < abs(value) < math.inf:
         last = math.ceil(math.log10(error))  # The error is at most one unit in this place.
         digits = min(digits, max(math.floor(math.log10(abs(value))) - last + 1, 1))

@@ -11,7 +11,7 @@ from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._storage.archive import Archive
 from fextend._storage.kind import Variant
-from fextend._types import Array
+from fextend._types import EPSILON, Array
 
 
 class Reader:
@@ -23,24 +23,39 @@ class Reader:
         self._archive, self._variants, self._copied = archive, variants, 0
         self._solutions = dict(enumerate(map(self._solution, header["solutions"])))
 
-    def solutions(self, places: list[int]) -> tuple[Solution, ...]:
-        """Return the solutions at some places among the records."""
-        return tuple(self._solutions[place] for place in places)
+    def solutions(self, places: list[int], *parameters: str) -> tuple[Solution, ...]:
+        """Return the solutions at some places among the records.
+
+        Each must have a number for every one of the named ``parameters``.
+        """
+        solutions = tuple(self._solutions[whole(place)] for place in listed(places))
+        if len({(s.variable, *s._row_names) for s in solutions}) > 1:
+            raise ValueError("the solutions of one list have different unknowns")
+        if not all(_is_number(s.parameters[name]) for s in solutions for name in parameters):
+            raise ValueError("a parameter that varies is not a number")
+        return solutions
 
     def _solution(self, record: Mapping[str, Any]) -> Solution:
         edges, series = self.block(record["edges"]), self.block(record["series"])
         tails = None if record["tails"] is None else self.block(record["tails"])
-        unknowns, sizes = tuple(map(text, record["unknowns"])), dict(record.get("sizes", {}))
+        unknowns, sizes = (
+            tuple(map(text, listed(record["unknowns"]))),
+            dict(record.get("sizes", {})),
+        )
         rows, domain = (
             sum(whole(sizes.get(name, 1), 1) for name in unknowns),
             pair(record["domain"]),
         )
+        slack = 8 * EPSILON * np.abs(edges).max()
         if not (
             edges.ndim == 1
             and edges.dtype == float
             and np.isfinite(edges).all()
             and (np.diff(edges) > 0).all()
-            and domain[0] < domain[1]
+            and domain[0] <= edges[0] + slack < edges[-1] - slack <= domain[1]
+            and (np.isinf(domain) | (np.abs(edges[[0, -1]] - domain) <= slack)).all()
+            and series.ndim == 3
+            and len(set(unknowns)) == len(unknowns) > 0
             and series.shape[:-1] == (rows, len(edges) - 1)
             and series.size
             and (tails is None or (tails.shape[:-1] == (rows, 2) and tails.size))
@@ -49,7 +64,7 @@ class Reader:
         ):
             raise ValueError("the parts of a solution do not match")
         parameters = {name: self._value(value) for name, value in record["parameters"].items()}
-        if not all(isinstance(parameters[name], float | complex | int) for name in record["free"]):
+        if not all(_is_number(parameters[name]) for name in listed(record["free"])):
             raise ValueError("a free parameter is not a number")
         # Format 1 has none of these.
         basis, coefficients = record.get("basis"), record.get("coefficients")
@@ -61,24 +76,33 @@ class Reader:
         if variant is not None:
             key, body = variant
             cls, added = self._variants[key].cls, self._variants[key].read(body, self)
+        if basis is not None:
+            basis = FourierExtension(
+                basis["n"], basis["m"], basis["domain"], basis.get("extension", 2)
+            )
+            coefficients = self.block(coefficients)
+            if basis.domain != domain or coefficients.size != rows * basis.size:
+                raise ValueError("a basis does not match its solution")
+        elif coefficients is not None:
+            raise ValueError("a solution has coefficients but no basis")
         return cls(
             unknowns=unknowns,
             variable=text(record["variable"]),
             domain=domain,
             parameters=parameters,
-            residual=float(record["residual"]),
+            residual=size(record["residual"]),
             resolved=flag(record["resolved"]),
             isolated=flag(record["isolated"]),
             n=whole(record["n"]),
             _curves=Piecewise(edges, series, tails),
             _sizes=sizes,
-            _errors=tuple(map(float, record["errors"])),
+            _errors=tuple(map(size, listed(record["errors"]))),
             _free=tuple(record["free"]),
-            parameter_errors={name: float(error) for name, error in errors.items()},
+            parameter_errors={name: size(error) for name, error in errors.items()},
             unstable=None if unstable is None else whole(unstable),
             frequency=None if frequency is None else float(frequency),
-            basis=basis and FourierExtension(basis["n"], basis["m"], basis["domain"]),
-            coefficients=coefficients and self.block(coefficients),
+            basis=basis,
+            coefficients=coefficients,
             branch=None if branch is None else whole(branch),
             **added,
         )
@@ -87,12 +111,12 @@ class Reader:
         """Return the array that ``Writer.block`` kept."""
         numbers, start = self._archive["numbers"], whole(block["start"])
         shape = [*map(whole, block["shape"])]
-        size = math.prod(shape) * (2 if flag(block["complex"]) else 1)
+        count = math.prod(shape) * (2 if flag(block["complex"]) else 1)
         # Blocks never overlap, so a small file cannot ask for many copies of its numbers.
-        self._copied += size
+        self._copied += count
         if numbers.ndim != 1 or numbers.dtype.kind != "f" or self._copied > len(numbers):
             raise ValueError("the blocks do not match the numbers")
-        flat = numbers[start : start + size].astype(float)
+        flat = numbers[start : start + count].astype(float)
         return (flat.view(complex) if block["complex"] else flat).reshape(shape)
 
     def _value(self, tagged: list[Any]) -> Any:
@@ -127,6 +151,24 @@ def text(value: Any) -> str:
     if not isinstance(value, str):
         raise TypeError(f"a {type(value).__name__} stands for text")
     return value
+
+
+def listed(value: Any) -> list[Any]:
+    """Return a list from the header."""
+    if not isinstance(value, list):
+        raise TypeError(f"a {type(value).__name__} stands for a list")
+    return value
+
+
+def size(value: Any) -> float:
+    """Return an error or a residual from the header."""
+    if (number := float(value)) < 0:
+        raise ValueError("an error is negative")
+    return number
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float | complex | int)
 
 
 def flag(value: Any) -> bool:

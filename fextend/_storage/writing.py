@@ -57,7 +57,13 @@ class Writer:
             "parameter_errors": {k: real(e) for k, e in solution.parameter_errors.items()},
             "unstable": None if solution.unstable is None else int(solution.unstable),
             "frequency": None if solution.frequency is None else real(solution.frequency),
-            "basis": basis and {"n": basis.n, "m": basis.m, "domain": list(basis.domain)},
+            "basis": basis
+            and {
+                "n": basis.n,
+                "m": basis.m,
+                "domain": list(basis.domain),
+                "extension": basis.extension,
+            },
             "coefficients": None if coefficients is None else self.block(coefficients),
             "branch": None if solution.branch is None else int(solution.branch),
             "variant": self._variant(solution),

@@ -32,11 +32,14 @@ def write(result: Solutions, writer: Writer) -> dict[str, Any]:
 
 def read(body: Mapping[str, Any], reader: Reader) -> Solutions:
     """Undo ``write``, for every released format."""
+    items, search = reader.solutions(body["solutions"]), _search(body["search"])
+    if len({solution._free for solution in items}) > 1 or len(search.histories) > len(items):
+        raise ValueError("the solutions do not belong to one search")
     return Solutions(
-        _items=reader.solutions(body["solutions"]),
+        _items=items,
         stop_reason=StopReason(body["stop_reason"]),
         message=text(body["message"]),
-        search=_search(body["search"]),
+        search=search,
     )
 
 

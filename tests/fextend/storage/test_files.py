@@ -7,6 +7,8 @@ import json
 import os
 import tracemalloc
 import zipfile
+from functools import reduce
+from operator import getitem, setitem
 from pathlib import Path
 
 import numpy as np
@@ -338,3 +340,27 @@ def test_bad_arguments_are_named(bratu, path):
         fx.save(path.parent, bratu)
     with pytest.raises(FileNotFoundError):
         fx.load(path)
+
+
+def places(node, trail=()):
+    """Every place in a header. Of a long list, the first and last entries stand for all."""
+    keys = node if isinstance(node, dict) else {0, len(node) - 1} if isinstance(node, list) else ()
+    for key in keys if node else ():
+        yield (*trail, key)
+        yield from places(node[key], (*trail, key))
+
+
+@pytest.mark.parametrize("sample", sorted(DATA.glob("format[23]-*")), ids=lambda each: each.stem)
+def test_a_changed_header_is_refused_by_load_or_else_prints(sample, path):
+    with np.load(sample) as archive:
+        trails = list(places(json.loads(bytes(archive["header"]))))
+    random, strangers = np.random.default_rng(0), [None, "x", -1, 1, 10**6, [], {}, "nan"]
+    for k in random.permutation(len(trails) * len(strangers))[:20]:
+        (*parents, key), value = trails[k // len(strangers)], strangers[k % len(strangers)]
+        path.write_bytes(sample.read_bytes())
+        rewrite(path, lambda h, p=parents, k=key, v=value: setitem(reduce(getitem, p, h), k, v))
+        try:
+            loaded = fx.load(path)
+        except ValueError:
+            continue
+        assert repr(loaded), (parents, key, value)
