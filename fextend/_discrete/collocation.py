@@ -12,7 +12,8 @@ from fextend._discrete.quadrature import operator_matrices
 from fextend._discrete.tabulation import INSET, Jets, tabulate
 from fextend._fourier_extension.reduced import grid, probe_nodes, tabulated
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf
+from fextend._symbolic.kernel import Rows
+from fextend._symbolic.leaves import Coefficient, Leaf, PointValue, Slope
 from fextend._types import Array
 
 
@@ -98,6 +99,35 @@ class Collocation:
             jumps = [ends[..., :-1, 1] - ends[..., 1:, 0] for ends in joined]
         conditions = call(program.conditions.values, inputs, c)
         return Evaluation(c, inputs, end_inputs, equations, jumps, conditions)
+
+    def slopes(self, evaluation: Evaluation, model: Model, name: str) -> Evaluation:
+        """Return the derivative of each row by a parameter, in which ``model`` has formulas."""
+        program, constants, c = self.program, model.slopes(name), evaluation.c
+
+        def tangents(rows: Rows, inputs: dict[Leaf, Any], slopes: dict[Leaf, Any]) -> list[Any]:
+            kernel = rows.tangents(frozenset(slopes))
+            return kernel(inputs | {Slope(leaf): slope for leaf, slope in slopes.items()})
+
+        def along(x: Array, panels: slice = slice(None)) -> dict[Leaf, Any]:
+            return constants | model.slopes_of_x(name, x, *self._panels(panels))
+
+        count, shape = len(program.orders), self.grid.x.shape
+        rows = tangents(program.pointwise, evaluation.inputs, along(self.grid.x))
+        numbers = constants.copy()
+        for integral, row in zip(program.integrals, rows[count:], strict=True):
+            numbers[integral] = (row * self.quadrature).sum()
+        for leaf in self.tabulation.coefficient_leaves:
+            if leaf.of in (slopes := along(*self._beside(leaf))):
+                numbers[leaf] = slopes[leaf.of][0, 0]
+        jumps = []
+        if self.ends is not None:
+            joined = tangents(program.joins, evaluation.end_inputs, along(self.ends.x))
+            joined = [spread(row, self.ends.x.shape) for row in joined]
+            jumps = [ends[:-1, 1] - ends[1:, 0] for ends in joined]
+        conditions = tangents(program.conditions, evaluation.inputs, numbers)
+        return Evaluation(
+            c, {}, {}, [spread(row, shape) for row in rows[:count]], jumps, conditions
+        )
 
     def integrands(self, evaluation: Evaluation) -> Array:
         """Return on the grid what each definite integral and each operator integrates."""
@@ -186,10 +216,13 @@ class Collocation:
         x, panel = np.clip([[point]], *self.mesh.edges[[0, -1]]), self.mesh.locate(point, side)[0]
         return operator_matrices(self.model, self.mesh, [leaf], x, np.array([panel]))[leaf].ravel()
 
-    def _fixed(self, x: Array, panels: slice = slice(None)) -> dict[Leaf, Any]:
+    def _panels(self, panels: slice) -> tuple[Array, Array, int]:
+        """Return columns of some panels' ends, and the degree that resolves a coefficient."""
         edges = self.mesh.edges[:, None]
-        left, right = edges[:-1][panels], edges[1:][panels]
-        degree = 2 * self.mesh.n + 24
+        return edges[:-1][panels], edges[1:][panels], 2 * self.mesh.n + 24
+
+    def _fixed(self, x: Array, panels: slice = slice(None)) -> dict[Leaf, Any]:
+        left, right, degree = self._panels(panels)
         fixed = self.model.constants | self.model.functions_of_x(x, left, right, degree)
         if self.mesh.switches is not None:
             fixed |= self.mesh.switches.inputs(x, left, right, len(grid(self.mesh.n).nodes))
@@ -197,11 +230,12 @@ class Collocation:
 
     def _fix_point_values(self) -> None:
         for leaf in self.tabulation.coefficient_leaves:
-            self.grid.fixed[leaf] = self._coefficient_at(*leaf[1:])
+            self.grid.fixed[leaf] = self._fixed(*self._beside(leaf))[leaf.of][0, 0]
 
-    def _coefficient_at(self, leaf: Leaf, point: float, side: str = "") -> Any:
-        panel, s = self.mesh.locate(point, side)
+    def _beside(self, leaf: PointValue) -> tuple[Array, slice]:
+        """Return where to sample a function of x for its value at a point, and in which panel."""
+        panel, s = self.mesh.locate(*leaf.place)
         x = self.mesh.points(np.array([s]))[panel : panel + 1]
-        if side and leaf[0] == "coefficient":
-            x += INSET * (np.abs(x) + self.mesh.widths[panel]) * (-1 if side == "left" else 1)
-        return self._fixed(x, slice(panel, panel + 1))[leaf][0, 0]
+        if leaf.side and isinstance(leaf.of, Coefficient):
+            x += INSET * (np.abs(x) + self.mesh.widths[panel]) * (-1 if leaf.side == "left" else 1)
+        return x, slice(panel, panel + 1)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -18,7 +17,7 @@ from fextend._clock import checkpoint
 from fextend._discrete.mesh import Mesh
 from fextend._fourier_extension.reduced import grid
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf
+from fextend._symbolic.leaves import Operator
 from fextend._types import Array
 
 KernelFunction = Callable[[Array, Array], Array]
@@ -37,8 +36,6 @@ SMALL_PANEL = 0.01
 # Refinement leaves most panels as they were, so this many blocks of weights are kept for a kernel.
 KEPT_BLOCKS = 2000
 
-_KNOWN: WeakKeyDictionary[Model, dict[Any, dict[Any, Array]]] = WeakKeyDictionary()
-
 
 class _Rule(NamedTuple):
     shares: Array  # The ends and then the Gauss points, on [0, 1].
@@ -49,13 +46,13 @@ class _Rule(NamedTuple):
 
 
 def operator_matrices(
-    model: Model, mesh: Mesh, leaves: list[Leaf], x: Array, panels: Array
-) -> dict[Leaf, Array]:
+    model: Model, mesh: Mesh, leaves: list[Operator], x: Array, panels: Array
+) -> dict[Operator, Array]:
     """Return the matrices from some operators' integrands to a row of points x in each panel."""
     shared = {}
-    for kernel, k in {leaf[2:] for leaf in leaves}:
+    for kernel, k in {(leaf.kernel, leaf.order) for leaf in leaves}:
         function = partial(model.kernel_values, kernel)
-        known = _KNOWN.setdefault(model, {}).setdefault(kernel, {})
+        known = model.kernel_weights.setdefault(kernel, {})
         weights = partial(kernel_weights, function, kernel.is_volterra, mesh, known=known)
         rows = []
         for points, panel in zip(x, panels, strict=True):
@@ -66,15 +63,11 @@ def operator_matrices(
             else:
                 rows.append(weights(points))
         shared[kernel, k] = np.concatenate(rows)
-    return {leaf: shared[leaf[2:]] for leaf in leaves}
+    return {leaf: shared[leaf.kernel, leaf.order] for leaf in leaves}
 
 
 def share_weights(source: Model, model: Model) -> None:
     """Let a model use another's weights, for each kernel that their parameters do not enter."""
-    for kernel in {leaf[2] for leaf in model.program.operators if model.program is source.program}:
-        if model.has_kernel_of(source, kernel):
-            known = _KNOWN.setdefault(source, {}).setdefault(kernel, {})
-            _KNOWN.setdefault(model, {})[kernel] = known
 
 
 def kernel_weights(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from fextend._symbolic.graph import Leaf
+from fextend._symbolic.leaves import Drives, Impulse, Leaf, Saltation, Side
 from fextend._types import Array
 
 
@@ -29,13 +29,13 @@ class SwitchPoints:
         driver, s = np.append(self.drivers, -1)[interval], (2 * x - left - right) / (right - left)
         ones = np.ones(x.shape)
         for k, sides in enumerate(self.sides):
-            inputs["side", k] = sides[interval] * ones
-            inputs["drives", k] = (acts & (driver == k)) * ones
+            inputs[Side(k)] = sides[interval] * ones
+            inputs[Drives(k)] = (acts & (driver == k)) * ones
         for j, saltations in enumerate(self.saltations):
-            inputs["saltation", j] = np.append(saltations, 0.0)[interval] * (s > 0)
+            inputs[Saltation(j)] = np.append(saltations, 0.0)[interval] * (s > 0)
         if len(self.impulses):
             # Under Gauss quadrature on so many nodes, this is a delta function at the right end.
             delta = legendre.legval(s, 2 * np.arange(nodes) + 1.0) / (right - left)
             for i, impulses in enumerate(self.impulses):
-                inputs["impulse", i] = np.append(impulses, 0.0)[interval] * delta
+                inputs[Impulse(i)] = np.append(impulses, 0.0)[interval] * delta
         return inputs

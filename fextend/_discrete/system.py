@@ -77,7 +77,7 @@ class System:
         A ``mesh`` must have as many panels and modes as this one.
         """
         other = copy.copy(self)
-        if mesh is None:
+        if mesh is None or mesh is self.mesh:
             other.collocation = self.collocation.with_model(model)
         else:
             other.collocation = Collocation(model, mesh, self.collocation.viscosity)
@@ -103,8 +103,12 @@ class System:
 
     def residual(self, z: Array) -> Array:
         """Return the weighted rows."""
-        rows = self.evaluation(z)
+        return self.weighted(self.evaluation(z))
+
+    def weighted(self, rows: Evaluation) -> Array:
+        """Return some rows, or their slopes, as one weighted vector."""
         r: Array
+        z = rows.c
         if z.ndim == 1 and self.mesh.panels == 1:
             r = np.concatenate([*rows.equations, [rows.conditions]], axis=1)[0]
         else:

@@ -1,14 +1,16 @@
 """Calling a user's function on symbolic unknowns, and calling it again for its coefficients."""
 
 import contextlib
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from fextend._statement.expression import NOT_POINTWISE, Expression, index_on
+from fextend._statement.formulas import Formulas, SymbolicRecording, Untraceable
 from fextend._statement.recording import Harvested, Recording, Supply
 from fextend._statement.signature import Caller
 from fextend._statement.vectors import NOT_AN_ARRAY
@@ -72,6 +74,7 @@ class RecordedCall:
     call: Call
     recording: Recording
     outputs: tuple[int, ...]
+    formulas: Formulas | None = None  # If given, they stand in for calling the function again.
 
     @classmethod
     def of(cls, call: Call, x: Array) -> "RecordedCall":
@@ -104,6 +107,32 @@ class RecordedCall:
                 return cls(call, recording, call.on(recording))
         return None
 
+    def with_formulas(self, names: tuple[str, ...]) -> "RecordedCall | None":
+        """Add formulas in x and some parameters. None means that each value must be recorded."""
+        recording, call = self.recording, self.call
+        plain = None if any(map(call.caller.takes, names)) else self
+        if recording.supply or recording.kernels:
+            return plain
+        symbolic = SymbolicRecording(recording, {name: call.given[name] for name in names})
+        x, *symbols = symbolic.inputs
+        given = {**call.given, **dict(zip(names, symbols, strict=True))}
+        try:
+            outputs = replace(call, given=given).on(symbolic, x)
+        except (Untraceable, Exception):  # Whatever the code does with a symbol, numbers serve.
+            return plain
+        if outputs != self.outputs or not symbolic.agrees_with(recording):
+            return plain
+        return replace(self, formulas=symbolic.formulas())
+
+    def at(self, given: Mapping[str, Any]) -> "RecordedCall":
+        """Return the call at other values of the parameters that its formulas take."""
+        if self.formulas is None:
+            return self
+        recording, call = copy.copy(self.recording), copy.copy(self.call)
+        recording.values = self.formulas.values(recording.x, given)
+        vars(call)["given"] = given
+        return RecordedCall(call, recording, self.outputs, self.formulas)
+
     @cached_property
     def structure(self) -> Structure:
         """The operations without their numbers, with one entry for each component."""
@@ -117,12 +146,15 @@ class RecordedCall:
 
     def coefficients(self, x: Array) -> list[Any]:
         """Return the recording's values at the points ``x``, up to its last coefficient."""
+        if self.formulas is not None:
+            return self.formulas.values(x, self.call.given)
         last = max(entry[1] for entry in self.recording.entries if entry[0] == "coefficient")
         return self.replay(x, last_slot=last).values
 
     def functions_of_x(self, x: Array) -> Array:
         """Return a row for each coefficient, and for each opaque function at the stand-ins."""
-        rows = [value for value in self.replay(x).values if value.ndim]
+        values = self.coefficients(x) if self.formulas else self.replay(x).values
+        rows = [value for value in values if value.ndim]
         return np.array(rows).reshape(len(rows), len(x))
 
     def opaque(self, slot: int, x: Any, *arguments: Any) -> Any:

@@ -1,9 +1,10 @@
 """A problem's compiled program, together with its numbers and coefficients."""
 
-import copy
 import math
-from collections.abc import Mapping
+import numbers
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,23 @@ from fextend._statement.linearity import Eigenproblem, eigenproblem
 from fextend._statement.outline import outline
 from fextend._statement.sampling import find_span
 from fextend._statement.statement import Statement
-from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Kernel
-from fextend._symbolic.lowering import IntegralKernel
-from fextend._symbolic.program import Program, compile_program, eigenvalue_term
+from fextend._symbolic.leaves import (
+    BlackBox,
+    Coefficient,
+    Constant,
+    IntegralKernel,
+    Leaf,
+    Parameter,
+    X,
+)
+from fextend._symbolic.program import (
+    Expressions,
+    Program,
+    compile_program,
+    eigenvalue_term,
+    rewritten,
+)
 from fextend._symbolic.switches import WIDTH
 from fextend._types import EPSILON, Array
 
@@ -29,14 +43,18 @@ from fextend._types import EPSILON, Array
 TRIAL_COUNTS = (13, 37, 101, 211)
 
 
+# From a compiled program to one that is derived from it. It is pickled with a model.
+Derivation = Callable[[Program], Program]
+# What a model works out when it is first asked, and a copy of it must work out anew.
+_DERIVED = ("frozen", "growth_terms", "eigenvalue_terms")
+
+
 class Model:
-    """Evaluates a problem's rows and their derivatives.
+    """A program with values for its inputs: the problem at one value of each parameter.
 
     The kernels of ``program`` take a dictionary of inputs: ``constants``, the result of
     ``functions_of_x``, and the values of the unknown leaves.
     """
-
-    _sharp: "Model"  # What a smoothed model was made from.
 
     def __init__(
         self, problem: Statement, parameters: Mapping[str, Any] | None = None, check: bool = False
@@ -58,50 +76,147 @@ class Model:
         if check:
             _check_calls(calls, problem)
         equation, bc = (recorded.structure for recorded in calls)
-        self._use(compile_program(equation, bc, problem._components, len(free), self.is_complex))
+        self.program = compile_program(
+            equation, bc, problem._components, len(free), self.is_complex
+        )
         self.stated_conditions = len(bc.outputs)
-        self.constants: dict[Leaf, Any] = {}
-        for recorded in calls:
-            side, values = recorded.call.caller.label, recorded.recording.values
-            for entry in recorded.recording.entries:
-                if entry[0] == "constant":
-                    self.constants["constant", side, entry[1]] = values[entry[1]]
-                elif entry[0] == "matmul":
-                    slots = range(entry[2], entry[2] + len(entry[5]))
-                    self.constants.update({("constant", side, k): values[k] for k in slots})
-                elif entry[0] == "opaque":
-                    self.constants["function", side, entry[1]] = partial(recorded.opaque, entry[1])
-
-    def _use(self, program: Program) -> None:
-        self.program = program
-        leaves = {leaf[1] if leaf[0] == "at" else leaf for leaf in self.program.leaves}
-        self._coefficients = [leaf for leaf in leaves if leaf[0] == "coefficient"]
-        self.is_autonomous = not self._coefficients and ("x",) not in leaves
-        self.is_autonomous &= not program.operators
+        self.constants = _constants(self._equation) | _constants(self._bc)
+        # By kernel, the quadrature weights that have been computed so far.
+        self.kernel_weights: dict[IntegralKernel, dict[Any, Array]] = {}
+        self._landmarks = _Landmarks(self)
+        self._derivations: tuple[Derivation, ...] = ()
+        self._inputs: dict[Leaf, Any] = {}  # The values of the derivations' own parameters.
+        self._varied: tuple[str, ...] = ()  # The parameters that the calls have formulas in.
+        self._with_formulas: dict[tuple[str, ...], Model | None] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if WIDTH in self.constants:
-            return Model.smoothed, (self._sharp, self.constants[WIDTH])
-        return Model, (self.problem, self.parameters)
+        return _rebuilt, (self.problem, self.parameters, self._derivations, self._inputs)
+
+    def __copy__(self) -> "Model":
+        twin = object.__new__(Model)
+        twin.__dict__ = self.__dict__.copy()
+        for name in _DERIVED:
+            twin.__dict__.pop(name, None)
+        return twin
+
+    @property
+    def is_autonomous(self) -> bool:
+        """Whether x enters only through the unknowns."""
+        program = self.program
+        return not (program.coefficients or program.has_variable or program.operators)
+
+    def at(self, values: Mapping[str, Any]) -> "Model":
+        """Return the model at other values of some parameters.
+
+        The user's functions are recorded once for each set of names, and after that only if they
+        need plain numbers.
+        """
+        given = {name: value for name, value in values.items() if name in self.parameters}
+        model = self._given(given) if given else self.__copy__()
+        if len(given) < len(values):
+            own = {Parameter(k): np.float64(v) for k, v in values.items() if k not in given}
+            model._inputs, model.constants = model._inputs | own, model.constants | own
+        return model
+
+    def value_of(self, name: str) -> float:
+        """Return the value of a real parameter: the user's, or that of an embedding."""
+        value = self.parameters[name] if name in self.parameters else self._inputs[Parameter(name)]
+        return float(value.real)
+
+    def varying(self, name: str) -> "Model | None":
+        """Return this model in a form that has ``slopes`` by a parameter, if there is one."""
+        if name in self._varied or name not in self.parameters:
+            return self
+        parameters = self.parameters | {name: self.value_of(name)}
+        if self._formulas_in((*self._varied, name), parameters) is None:
+            return None
+        model = self.at({name: parameters[name]})
+        return model if name in model._varied and model.program is self.program else None
+
+    def moves_coefficients(self, name: str) -> bool:
+        """Whether a parameter may change the functions of x, in a model from ``varying``."""
+        formulas, values = self._equation.formulas, self._equation.recording.values
+        if name not in self._varied:
+            return False
+        slots = formulas.varying(name) if formulas else []
+        return self.program.has_variable or any(values[slot].ndim for slot in slots)
+
+    def slopes(self, name: str) -> dict[Leaf, Any]:
+        """Return the derivative by a parameter of each constant that depends on it."""
+        if name not in self.parameters:
+            return {Parameter(name): 1.0}
+        return {
+            Constant(recorded.call.caller.label, slot): slope
+            for recorded in (self._equation, self._bc)
+            if recorded.formulas and recorded.formulas.varying(name)
+            for slot, slope in recorded.formulas.slopes(
+                name, recorded.recording.x, self.parameters
+            ).items()
+            if not recorded.recording.values[slot].ndim
+        }
+
+    def _given(self, values: dict[str, Any]) -> "Model":
+        parameters, names = self.parameters | values, (*self._varied, *values)
+        base = self._formulas_in(names, parameters)
+        if base is not None:
+            model = base.__copy__()
+            model.parameters = parameters
+            model._equation, model._bc = base._equation.at(parameters), base._bc.at(parameters)
+            model.constants = _constants(model._equation) | _constants(model._bc)
+            if any(map(base.moves_coefficients, base._varied)):
+                model._landmarks = _Landmarks(model)
+        # Where a formula fails, the user's function is left to say why.
+        if base is None or not all(map(_is_defined, model.constants.values())):
+            model = Model(self.problem, parameters)
+            model._with_formulas = {k: v for k, v in self._with_formulas.items() if v is None}
+            for kernel in {leaf.kernel for leaf in model.program.operators}:
+                if kernel in self.kernel_weights and model._has_kernel_of(self, kernel):
+                    model.kernel_weights[kernel] = self.kernel_weights[kernel]
+        return model._derived(*self._derivations, inputs=self._inputs)
+
+    def _formulas_in(self, names: tuple[str, ...], parameters: dict[str, Any]) -> "Model | None":
+        """Return a plain model whose calls have formulas in some parameters, or None."""
+        names, ends = tuple(sorted({*names})), self.problem._ends
+        if not all(isinstance(parameters[name], numbers.Real) for name in names):
+            return None
+        if names not in self._with_formulas:
+            base = None
+            if not (ends and any(map(ends.takes, names))):
+                base = Model(self.problem, parameters | {k: float(parameters[k]) for k in names})
+                equation, bc = (call.with_formulas(names) for call in (base._equation, base._bc))
+                if equation and bc:
+                    base._equation, base._bc, base._varied = equation, bc, names
+                    base._with_formulas, base._landmarks = self._with_formulas, _Landmarks(base)
+            self._with_formulas[names] = base if base and base._varied else None
+        return self._with_formulas[names]
+
+    def embedded(self, rewrite: Callable[[Expressions], Expressions], **values: float) -> "Model":
+        """Return the model with other rows, which may hold a ``Parameter`` leaf for each value.
+
+        ``rewrite`` must be hashable and picklable: equal ones share a program.
+        """
+        inputs: dict[Leaf, Any] = {Parameter(name): np.float64(v) for name, v in values.items()}
+        return self._derived(partial(_rewritten, rewrite), inputs=inputs)
 
     def smoothed(self, width: float) -> "Model":
         """Return the model with each jump spread over a share of its argument's range."""
-        twin = self._twin(self.program.smoothed)
-        twin.constants, twin._sharp = self.constants | {WIDTH: width}, self
-        return twin
+        return self._derived(attrgetter("smoothed"), inputs={WIDTH: width})
 
     @cached_property
     def frozen(self) -> "Model":
         """The model that takes the sides of its switches from a mesh."""
         is_smooth = self.program.switching is None or self.program.is_frozen
-        return self if is_smooth else self._twin(self.program.frozen)
+        return self if is_smooth else self._derived(attrgetter("frozen"))
 
-    def _twin(self, program: Program) -> "Model":
-        twin = copy.copy(self)
-        twin._edges = self._edges
-        for derived in ("frozen", "growth_terms"):
-            vars(twin).pop(derived, None)
-        twin._use(program)
+    def _derived(self, *derivations: Derivation, inputs: dict[Leaf, Any] | None = None) -> "Model":
+        if not derivations:
+            return self
+        twin = self.__copy__()
+        for derive in derivations:
+            twin.program = derive(twin.program)
+        twin._derivations += derivations
+        if inputs:
+            twin._inputs, twin.constants = self._inputs | inputs, self.constants | inputs
         return twin
 
     @cached_property
@@ -117,12 +232,13 @@ class Model:
 
         Each has this model's rows and unknowns, and this model gives the term without σ.
         """
-        return tuple(map(self._twin, self.program.growth_terms))
+        return tuple(
+            self._derived(partial(_growth_term, k)) for k in range(self.program.time_order)
+        )
 
     def latent_steps(self) -> tuple["Model", Kernel]:
         """Return ``Program.latent_steps``, with a model for its program."""
-        program, kernel = self.program.latent_steps
-        return self._twin(program), kernel
+        return self._derived(_latent_program), self.program.latent_steps[1]
 
     @cached_property
     def eigenvalue_terms(self) -> tuple["Model", ...]:
@@ -131,48 +247,33 @@ class Model:
         place, width = self.eigenproblem.amplitude, 2 if self.is_complex else 1
         without = range(0) if place is None else range(width * place, width * (place + 1))
         return tuple(
-            self._twin(eigenvalue_term(self.program, p, without, self.is_complex))
+            self._derived(partial(_eigenvalue_term, p, without, self.is_complex))
             for p in range(self.eigenproblem.degree + 1)
         )
-
-    def __copy__(self) -> "Model":
-        twin = object.__new__(Model)
-        vars(twin).update(vars(self))
-        return twin
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
         """The edges that an accurate mesh needs: interfaces, jumps, kinks and thin features."""
-        return self._edges.breakpoints
+        return self._landmarks.edges.breakpoints
 
-    @cached_property
+    @property
     def outline(self) -> tuple[float, ...]:
         """The breakpoints that a search needs, which are few even for a long table."""
-        with_slopes = any(leaf[2] for leaf in self._coefficients)
-        return outline(self._edges, self._equation.functions_of_x, with_slopes)
+        return self._landmarks.outline
 
     @property
     def remarks(self) -> tuple[str, ...]:
         """Sentences for a result's message, on what may have gone unseen in the statement."""
-        return self._edges.remarks
+        return self._landmarks.edges.remarks
 
-    @cached_property
-    def _edges(self) -> Edges:
-        domain, stated = self.problem.domain, self.problem.breakpoints
-        sided = [leaf[2] for leaf in self.program.leaves if leaf[0] == "at" and leaf[3:]]
-        if self.is_autonomous:
-            return Edges(tuple(sorted({*sided, *stated})))
-        return find_edges(self._equation, self._bc, domain, sided, stated)
-
-    @cached_property
+    @property
     def features(self) -> list[float]:
         """The span of an infinite domain in which coefficients have bumps or steps, if any."""
-        if not self._coefficients:
-            return []
-        try:
-            return find_span(self._equation.functions_of_x, self.problem.domain, self._edges.sites)
-        except ValueError:  # A table may not reach as far as infinity.
-            return []
+        return self._landmarks.features
+
+    def has_edges_of(self, other: "Model") -> bool:
+        """Whether two models are known to have the same ends and breakpoints, at no cost."""
+        return self._landmarks is other._landmarks
 
     def real_parts(self, values: Any) -> Array:
         """Return the user's unknowns as the program's: a complex row becomes two real ones."""
@@ -196,15 +297,20 @@ class Model:
         ``left`` and ``right`` are columns of the panels' ends. A coefficient is differentiated
         through its interpolant of the given degree on each panel.
         """
-        inputs: dict[Leaf, Any] = {("x",): x}
-        if self._coefficients:
-            values = self._equation.coefficients(x.ravel())
-            for leaf in self._coefficients:
-                if leaf[2]:
-                    inputs[leaf] = self._differentiate(leaf, x, left, right, degree)
-                else:
-                    inputs[leaf] = np.broadcast_to(values[leaf[1]], x.size).reshape(x.shape)
+        inputs: dict[Leaf, Any] = {X: x}
+        if leaves := self.program.coefficients:
+            inputs |= _sampled(self._equation.coefficients, leaves, x, left, right, degree)
         return inputs
+
+    def slopes_of_x(
+        self, name: str, x: Array, left: Array, right: Array, degree: int
+    ) -> dict[Leaf, Any]:
+        """Return the derivative by a parameter of those ``functions_of_x`` that depend on it."""
+        if (formulas := self._equation.formulas) is None or name not in self._varied:
+            return {}
+        leaves = [leaf for leaf in self.program.coefficients if leaf.slot in formulas.varying(name)]
+        slopes = partial(formulas.slopes, name, given=self.parameters)
+        return _sampled(slopes, leaves, x, left, right, degree) if leaves else {}
 
     def kernel_values(self, kernel: IntegralKernel, x: Array, y: Array) -> Array:
         """Return the kernel of an integral operator at some pairs of points."""
@@ -214,28 +320,126 @@ class Model:
         values = sample_kernel(recording.kernels[kernel.slot], x, y)
         return values.imag if kernel.is_imaginary else values.real
 
-    def has_kernel_of(self, other: "Model", kernel: IntegralKernel) -> bool:
+    def _has_kernel_of(self, other: "Model", kernel: IntegralKernel) -> bool:
         """Whether a kernel is the same in a model of this program at other parameters."""
         if kernel.slot is None:
             return True
         one, two = (
             (m._bc if kernel.side == "bc" else m._equation).recording for m in (self, other)
         )
-        return is_same_kernel(one.kernels[kernel.slot], two.kernels[kernel.slot], one.x.ravel())
+        return one.entries == two.entries and is_same_kernel(
+            one.kernels[kernel.slot], two.kernels[kernel.slot], one.x.ravel()
+        )
 
-    def _differentiate(self, leaf: Leaf, x: Array, left: Array, right: Array, degree: int) -> Array:
-        from scipy import fft  # Slow to import, and most problems do without.
 
-        middle, half = (left + right) / 2, (right - left) / 2
-        nodes = chebyshev.chebpts1(degree + 1)
-        samples = self._equation.coefficients((middle + half * nodes).ravel())[leaf[1]]
-        samples = samples.reshape(len(x), -1)
-        series = fft.dct(samples[:, ::-1] - samples[:, :1]) / (2 * len(nodes))
+class _Landmarks:
+    """Where a problem's coefficients jump or change quickly. Models that agree on that share it."""
+
+    def __init__(self, model: Model) -> None:
+        self._equation, self._bc, self._problem = model._equation, model._bc, model.problem
+        self._program, self._is_autonomous = model.program, model.is_autonomous
+
+    @cached_property
+    def edges(self) -> Edges:
+        domain, stated = self._problem.domain, self._problem.breakpoints
+        sided = [leaf.point for leaf in self._program.point_values if leaf.side]
+        if self._is_autonomous:
+            return Edges(tuple(sorted({*sided, *stated})))
+        return find_edges(self._equation, self._bc, domain, sided, stated)
+
+    @cached_property
+    def outline(self) -> tuple[float, ...]:
+        with_slopes = any(leaf.order for leaf in self._program.coefficients)
+        return outline(self.edges, self._equation.functions_of_x, with_slopes)
+
+    @cached_property
+    def features(self) -> list[float]:
+        if not self._program.coefficients:
+            return []
+        try:
+            return find_span(self._equation.functions_of_x, self._problem.domain, self.edges.sites)
+        except ValueError:  # A table may not reach as far as infinity.
+            return []
+
+
+def _constants(recorded: RecordedCall) -> dict[Leaf, Any]:
+    side, values = recorded.call.caller.label, recorded.recording.values
+    constants: dict[Leaf, Any] = {}
+    for entry in recorded.recording.entries:
+        match entry:
+            case ("constant", slot, _):
+                constants[Constant(side, slot)] = values[slot]
+            case ("matmul", _, first, _, _, columns):
+                constants |= {
+                    Constant(side, k): values[k] for k in range(first, first + len(columns))
+                }
+            case ("opaque", slot, *_):
+                constants[BlackBox(side, slot)] = partial(recorded.opaque, slot)
+    return constants
+
+
+def _is_defined(constant: Any) -> bool:
+    return callable(constant) or abs(constant) < math.inf
+
+
+def _rebuilt(
+    problem: Statement,
+    parameters: dict[str, Any],
+    derivations: tuple[Derivation, ...],
+    inputs: dict[Leaf, Any],
+) -> Model:
+    return Model(problem, parameters)._derived(*derivations, inputs=inputs)
+
+
+def _rewritten(rewrite: Callable[[Expressions], Expressions], program: Program) -> Program:
+    return rewritten(program, rewrite)
+
+
+def _growth_term(place: int, program: Program) -> Program:
+    return program.growth_terms[place]
+
+
+def _eigenvalue_term(power: int, without: range, is_complex: bool, program: Program) -> Program:
+    return eigenvalue_term(program, power, without, is_complex)
+
+
+def _latent_program(program: Program) -> Program:
+    return program.latent_steps[0]
+
+
+def _sampled(
+    slots: Callable[[Array], Any],
+    leaves: list[Coefficient],
+    x: Array,
+    left: Array,
+    right: Array,
+    degree: int,
+) -> dict[Leaf, Any]:
+    """Return some coefficients at x, given what computes the recording's slots at any points."""
+
+    def sample(values: Any, points: Array) -> Array:
+        is_whole = np.shape(values) == (points.size,)
+        return np.reshape(values if is_whole else np.full(points.size, values), points.shape)
+
+    values = slots(x.ravel())
+    inputs: dict[Leaf, Any] = {k: sample(values[k.slot], x) for k in leaves if not k.order}
+    if len(inputs) == len(leaves):
+        return inputs
+    from scipy import fft  # Slow to import, and most problems do without.
+
+    middle, half = (left + right) / 2, (right - left) / 2
+    nodes = middle + half * chebyshev.chebpts1(degree + 1)
+    values = slots(nodes.ravel())
+    for leaf in (leaf for leaf in leaves if leaf.order):
+        samples = sample(values[leaf.slot], nodes)
+        series = fft.dct(samples[:, ::-1] - samples[:, :1]) / (2 * (degree + 1))
         # Differentiation would magnify the terms that are only rounding error.
         series[np.abs(series) < 2 * EPSILON * np.abs(samples).max(axis=1, keepdims=True)] = 0
-        slope = chebyshev.chebder(2 * series.T, leaf[2])[:, :, None]
-        values = chebyshev.chebval((x - middle) / half, slope, tensor=False)
-        return np.asarray(values / half ** leaf[2])
+        slope = chebyshev.chebder(2 * series.T, leaf.order)[:, :, None]
+        inputs[leaf] = (
+            chebyshev.chebval((x - middle) / half, slope, tensor=False) / half**leaf.order
+        )
+    return inputs
 
 
 @lru_cache(maxsize=32)

@@ -228,11 +228,18 @@ def record_steps(equation: RecordedCall, bc: RecordedCall) -> Steps:
     x = equation.recording.x
     steps, watched = Steps(x), _Watched(x, equation.recording.supply, None, equation.recording)
     watched.steps, watched.known = steps, {}
-    with contextlib.suppress(Exception):  # Whatever the code does with a symbol, numbers serve.
-        equation.call.on(watched, Variable(steps, Slot(0), x.copy()))
-    steps.has_black_box |= watched.entries != equation.recording.entries
+    symbol, recording = Variable(steps, Slot(0), x.copy()), equation.recording
+    if equation.formulas is None:
+        with contextlib.suppress(Exception):  # Whatever the code does with a symbol, numbers serve.
+            equation.call.on(watched, symbol)
+        steps.has_black_box |= watched.entries != recording.entries
+        recording, known = watched, watched.known
+    else:
+        values = equation.formulas.results(symbol, equation.call.given)
+        entries = enumerate(recording.entries)
+        known = {k: steps.known(values[e[1]]) for k, e in entries if e[0] == "coefficient"}
     try:
-        _follow(steps, watched, watched.known)
+        _follow(steps, recording, known)
         _follow(steps, bc.recording, {})
     except RecursionError:
         steps.has_black_box = True

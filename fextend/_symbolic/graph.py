@@ -1,21 +1,19 @@
 """Expression graphs with shared nodes, and their derivatives."""
 
+import itertools
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fextend._symbolic import primitives
+from fextend._symbolic.leaves import KINDS, Integral, Literal, Operator, PointValue
+from fextend._symbolic.leaves import Leaf as Leaf
 from fextend._symbolic.rules import partial_derivative
 
-Leaf = tuple[Any, ...]
+Kind = TypeVar("Kind", bound=Leaf)
 
-# Leaves that depend on the solution: ("jet", i, k) is the k-th derivative of unknown i,
-# ("scalar", j) an unknown number, ("at", leaf, point[, side]) and ("integral", node) as named, and
-# ("operator", node, kernel, k) the k-th derivative of an integral of node against a kernel.
-# The others are fixed, such as ("coefficient", slot, k): the k-th derivative of a function of x.
-_UNKNOWN_KINDS = ("jet", "scalar", "integral", "operator", "rate")
 _LINEAR = (
     operator.add,
     operator.sub,
@@ -31,7 +29,11 @@ _REAL_VALUED = (np.real, np.imag, np.absolute, primitives.holds)
 
 def is_unknown(leaf: Leaf) -> bool:
     """Whether a leaf depends on the solution."""
-    return is_unknown(leaf[1]) if leaf[0] == "at" else leaf[0] in _UNKNOWN_KINDS
+    return leaf.is_unknown
+
+
+# What a node that is a call has for a leaf. Unlike the others, it is false.
+NO_LEAF: Leaf = tuple.__new__(Leaf)
 
 
 class Node:
@@ -42,16 +44,16 @@ class Node:
         graph: "Graph",
         function: Any = None,
         arguments: tuple["Node", ...] = (),
-        leaf: Leaf = (),
+        leaf: Leaf = NO_LEAF,
         is_complex: bool = False,
     ) -> None:
         self.graph, self.function, self.arguments, self.leaf = graph, function, arguments, leaf
         self.is_complex = is_complex
-        self.number = len(graph.nodes)
-        self.kind: str | None = leaf[0] if leaf else None
+        self.number = next(graph.numbers)
+        self.kind: str | None = leaf.kind if leaf else None
         own = [leaf] if leaf else []
         self.leaves: frozenset[Leaf] = frozenset(own).union(*(a.leaves for a in arguments))
-        self.is_fixed = not any(map(is_unknown, self.leaves))
+        self.is_fixed: bool = not leaf.is_unknown and all(a.is_fixed for a in arguments)
         self.is_affine: bool = self.is_fixed or bool(leaf) or self._keeps_affine()
 
     def _keeps_affine(self) -> bool:
@@ -69,16 +71,25 @@ class Node:
     @property
     def integrand(self) -> "Node | None":
         """What is integrated, if this is an integral, an operator or a point value of one."""
-        leaf = self.leaf[1] if self.kind == "at" else self.leaf
-        return leaf[1] if leaf[:1] in (("integral",), ("operator",)) else None
+        leaf = self.leaf.of if isinstance(self.leaf, PointValue) else self.leaf
+        return leaf.integrand if isinstance(leaf, Integral | Operator) else None
 
     def over(self, integrand: "Node") -> "Node":
         """Return the same integral, operator or point value, of another real integrand."""
         if integrand is self.graph.zero:
             return integrand
-        if self.kind == "at":
-            return self.graph.leaf("at", ("operator", integrand, *self.leaf[1][2:]), *self.leaf[2:])
-        return self.graph.leaf(self.kind, integrand, *self.leaf[2:])
+        leaf = self.leaf
+        inner = leaf.of if isinstance(leaf, PointValue) else leaf
+        if not isinstance(inner, Operator):
+            return self.graph.leaf(Integral(integrand))
+        inner = Operator(integrand, inner.kernel, inner.order)
+        return self.graph.leaf(
+            PointValue(inner, *leaf.place) if isinstance(leaf, PointValue) else inner
+        )
+
+    def having(self, kind: type[Kind]) -> list[Kind]:
+        """Return its leaves of one class, in no order."""
+        return [leaf for leaf in self.leaves if isinstance(leaf, kind)]
 
     def call(self, function: Any, *others: Any) -> "Node":
         """Return ``function(self, *others)``."""
@@ -125,27 +136,29 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: dict[Any, Node] = {}
+        self.numbers = itertools.count()  # Threads share a graph, and this counts atomically.
         self._gradients: dict[Node, dict[Leaf, Node]] = {}
         self.zero, self.one = self.literal(0.0), self.literal(1.0)
 
-    def leaf(self, *leaf: Any, is_complex: bool = False) -> Node:
+    def leaf(self, leaf: Any, *fields: Any, is_complex: bool = False) -> Node:
         """Return the node for an input."""
-        if leaf not in self.nodes:
-            self.nodes[leaf] = Node(self, leaf=leaf, is_complex=is_complex)
-        return self.nodes[leaf]
+        if isinstance(leaf, str):
+            leaf = KINDS[leaf](*fields)
+        node = self.nodes.get(leaf)
+        return node or self.nodes.setdefault(leaf, Node(self, leaf=leaf, is_complex=is_complex))
 
     def integral(self, integrand: Node) -> Node:
         """Return the node for an integral over the domain."""
         if integrand.is_complex:
             real, imaginary = (integrand.call(part) for part in (np.real, np.imag))
             return self.integral(real) + 1j * self.integral(imaginary)
-        return integrand if integrand is self.zero else self.leaf("integral", integrand)
+        return integrand if integrand is self.zero else self.leaf(Integral(integrand))
 
     def literal(self, value: complex) -> Node:
         """Return the node for a fixed number."""
         is_complex = isinstance(value, complex)
         number = np.complex128(value) if is_complex else np.float64(value.real)
-        return self.leaf("literal", number, is_complex=is_complex)
+        return self.leaf(Literal(number), is_complex=is_complex)
 
     def call(self, function: Any, *operands: Any, is_complex: bool | None = None) -> Node:
         """Return the node for ``function(*operands)``."""
@@ -157,7 +170,7 @@ class Graph:
         if key not in self.nodes:
             if is_complex is None:
                 is_complex = function not in _REAL_VALUED and any(a.is_complex for a in arguments)
-            self.nodes[key] = Node(self, function, arguments, is_complex=is_complex)
+            self.nodes.setdefault(key, Node(self, function, arguments, is_complex=is_complex))
         return self.nodes[key]
 
     def _simplify(self, function: Any, arguments: tuple[Node, ...]) -> Node | None:

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from fextend._symbolic.graph import Leaf, Node, in_order, is_unknown
+from fextend._symbolic.graph import Node, in_order
+from fextend._symbolic.leaves import Jet, Leaf, Literal, Slope
 from fextend._symbolic.primitives import Difference, Opaque
 
 Inputs = Mapping[Leaf, Any]
@@ -19,9 +20,9 @@ class Kernel:
         leaves = [(place[node], node.leaf) for node in nodes if node.leaf]
         self._initial: list[Any] = [None] * len(nodes)
         for k, leaf in leaves:
-            if leaf[0] == "literal":
-                self._initial[k] = leaf[1]
-        self._inputs = [(k, leaf) for k, leaf in leaves if leaf[0] != "literal"]
+            if isinstance(leaf, Literal):
+                self._initial[k] = leaf.value
+        self._inputs = [(k, leaf) for k, leaf in leaves if not isinstance(leaf, Literal)]
         self._steps = [
             (place[node], node.function, [place[argument] for argument in node.arguments])
             for node in nodes
@@ -54,17 +55,35 @@ class Rows:
         self.values = Kernel(outputs)
         self.affine = [node.is_affine for node in outputs]
         self.is_affine = all(self.affine)
-        self.unknowns = [leaf for leaf in self.values.leaves if is_unknown(leaf)]
+        self.unknowns = [leaf for leaf in self.values.leaves if leaf.is_unknown]
         places = {leaf: place for place, leaf in enumerate(self.unknowns)}
         self.pattern = [
             (row, leaf)
             for row, node in enumerate(outputs)
             for leaf in sorted(filter(places.__contains__, node.leaves), key=places.__getitem__)
         ]
-        self.jets = [leaf for leaf in self.unknowns if leaf[0] == "jet"]
+        self.jets = [leaf for leaf in self.unknowns if isinstance(leaf, Jet)]
+        self._tangents: dict[frozenset[Leaf], Kernel] = {}
 
     @cached_property
     def partials(self) -> Kernel:
         """The kernel of the derivatives."""
         gradients = self.outputs[0].graph.gradients(list(self.outputs)) if self.outputs else []
         return Kernel([gradients[row][leaf] for row, leaf in self.pattern])
+
+    def tangents(self, varied: frozenset[Leaf]) -> Kernel:
+        """Return the kernel of Σ ∂f/∂a · Slope(a), over the ``varied`` leaves a."""
+
+        def tangent(row: Node) -> Node:
+            graph = row.graph
+
+            def slope(leaf: Leaf) -> Node:
+                if leaf not in varied:
+                    return graph.zero
+                return graph.leaf(Slope(leaf), is_complex=graph.leaf(leaf).is_complex)
+
+            return graph.derivative(row, slope)
+
+        if varied not in self._tangents:
+            self._tangents[varied] = Kernel([tangent(row) for row in self.outputs])
+        return self._tangents[varied]

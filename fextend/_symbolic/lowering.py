@@ -1,16 +1,26 @@
 """From a recording to a graph of real unknowns, with x-derivatives expanded by the chain rule."""
 
 import operator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.graph import Graph, Leaf, Node, fold, is_unknown
+from fextend._symbolic.graph import Graph, Leaf, Node, fold
+from fextend._symbolic.leaves import (
+    BlackBox,
+    Coefficient,
+    Constant,
+    Held,
+    IntegralKernel,
+    Jet,
+    Operator,
+    PointValue,
+    Scalar,
+    X,
+)
 from fextend._symbolic.rules import result_kind
 from fextend._symbolic.structure import Entry, Structure
-
-_POINTWISE_KINDS = ("jet", "coefficient", "x", "operator")
 
 _AS_OPERATORS: dict[Any, Any] = {
     np.add: operator.add,
@@ -22,18 +32,16 @@ _AS_OPERATORS: dict[Any, Any] = {
 _SKIPPING_NAN = {np.fmax: np.maximum, np.fmin: np.minimum}
 
 
-class IntegralKernel(NamedTuple):
-    """The real or imaginary part of the kernel in one recorded ``slot``, or with no slot 1."""
-
-    side: str
-    slot: int | None
-    is_volterra: bool
-    is_imaginary: bool
-
-
 def is_pointwise(node: Node) -> bool:
     """Whether a node is a function of x."""
-    return any(leaf[0] in _POINTWISE_KINDS for leaf in node.leaves)
+    return any(leaf.is_pointwise for leaf in node.leaves)
+
+
+def next_order(leaf: Jet | Coefficient) -> Leaf:
+    """Return the leaf for the x-derivative of a jet or a coefficient."""
+    if isinstance(leaf, Jet):
+        return Jet(leaf.unknown, leaf.order + 1)
+    return Coefficient(leaf.slot, leaf.order + 1)
 
 
 def x_derivative(node: Node) -> Node:
@@ -41,14 +49,14 @@ def x_derivative(node: Node) -> Node:
     graph = node.graph
 
     def slope(leaf: Leaf) -> Node:
-        if leaf[0] in ("jet", "coefficient"):
-            is_complex = graph.leaf(*leaf).is_complex
-            return graph.leaf(leaf[0], leaf[1], leaf[2] + 1, is_complex=is_complex)
-        if leaf[0] == "operator":
-            _, integrand, kernel, k = leaf
-            is_plain = kernel.slot is None
-            return integrand if is_plain else graph.leaf("operator", integrand, kernel, k + 1)
-        return graph.one if leaf[0] == "x" else graph.zero
+        if isinstance(leaf, Jet | Coefficient):
+            return graph.leaf(next_order(leaf), is_complex=graph.leaf(leaf).is_complex)
+        if not isinstance(leaf, Operator):
+            return graph.one if leaf == X else graph.zero
+        integrand: Node = leaf.integrand
+        if leaf.kernel.slot is None:
+            return integrand
+        return graph.leaf(Operator(integrand, leaf.kernel, leaf.order + 1))
 
     return graph.derivative(node, slope)
 
@@ -62,11 +70,11 @@ class Lowering:
         self.stored: list[Node] = []  # What each time derivative was taken of.
 
     def nodes(self, structure: Structure, held: frozenset[int] = frozenset()) -> list[Node]:
-        """Return a node for each entry. Those in ``held`` become leaves ("held", index)."""
+        """Return a node for each entry. Those in ``held`` become ``Held`` leaves."""
         nodes: list[Node] = []
         for index, entry in enumerate(structure.entries):
             if index in held:
-                nodes.append(self.graph.leaf("held", index, is_complex=self.is_complex))
+                nodes.append(self.graph.leaf(Held(index), is_complex=self.is_complex))
             else:
                 nodes.append(self._node(structure.side, entry, nodes))
         return nodes
@@ -79,23 +87,23 @@ class Lowering:
         graph = self.graph
         match entry:
             case ("unknown", index):
-                return self._variable("jet", index, 0)
+                return self._variable(Jet, index, 0)
             case ("free", index):
-                return self._variable("scalar", index)
+                return self._variable(Scalar, index)
             case ("constant", slot, is_complex):
-                return graph.leaf("constant", side, slot, is_complex=is_complex)
+                return graph.leaf(Constant(side, slot), is_complex=is_complex)
             case ("coefficient", slot, is_complex):
-                return graph.leaf("coefficient", slot, 0, is_complex=is_complex)
+                return graph.leaf(Coefficient(slot, 0), is_complex=is_complex)
             case ("opaque", slot, is_complex, pointwise, *sources):
-                arguments = [graph.leaf("x") if pointwise else graph.zero]
+                arguments = [graph.leaf(X) if pointwise else graph.zero]
                 arguments += [nodes[source] for source in sources]
                 parts = [p for a in arguments for p in (self.parts(a) if a.is_complex else [a])]
                 opaque = primitives.Opaque(tuple(a.is_complex for a in arguments))
-                function = graph.leaf("function", side, slot)
+                function = graph.leaf(BlackBox(side, slot))
                 return graph.call(opaque, function, *parts, is_complex=is_complex)
             case ("combination", first, is_complex, *operands):
                 slots = range(first, first + len(operands))
-                weights = [graph.leaf("constant", side, k, is_complex=is_complex) for k in slots]
+                weights = [graph.leaf(Constant(side, k), is_complex=is_complex) for k in slots]
                 terms = [nodes[operand] for operand in operands]
                 return graph.call(primitives.combination, *weights, *terms) if terms else graph.zero
             case ("power", base, exponent):
@@ -116,13 +124,13 @@ class Lowering:
                 ]
                 return parts[0] + 1j * parts[1] if is_complex else parts[0]
             case ("call", function, *operands):
-                return self._call(function, [nodes[operand] for operand in operands])
-        return graph.leaf("x")
+                return self.call(function, [nodes[operand] for operand in operands])
+        return graph.leaf(X)
 
-    def _variable(self, kind: str, index: int, *rest: int) -> Node:
+    def _variable(self, kind: type[Leaf], index: int, *rest: int) -> Node:
         if not self.is_complex:
-            return self.graph.leaf(kind, index, *rest)
-        real, imaginary = (self.graph.leaf(kind, 2 * index + k, *rest) for k in (0, 1))
+            return self.graph.leaf(kind(index, *rest))
+        real, imaginary = (self.graph.leaf(kind(2 * index + k, *rest)) for k in (0, 1))
         return real + 1j * imaginary
 
     def _operator(self, integrand: Node, kernel: IntegralKernel) -> Node:
@@ -131,21 +139,22 @@ class Lowering:
                 self._operator(integrand.call(f), kernel) for f in (np.real, np.imag)
             )
             return real + 1j * imaginary
-        return self.graph.leaf("operator", integrand, kernel, 0).over(integrand)
+        return self.graph.leaf(Operator(integrand, kernel, 0)).over(integrand)
 
     def _at(self, node: Node, *place: Any) -> Node:
         if not is_pointwise(node):
             return node
-        return self.graph.leaf("at", node.leaf, *place, is_complex=node.is_complex)
+        return self.graph.leaf(PointValue(node.leaf, *place), is_complex=node.is_complex)
 
     def _rate(self, leaf: Leaf) -> Node:
         graph = self.graph
-        if integrand := graph.leaf(*leaf).integrand:
-            return graph.leaf(*leaf).over(graph.derivative(integrand, self._rate))
-        moves = is_unknown(leaf) or leaf[0] == "held"
-        return graph.leaf(*leaf).call(primitives.rate) if moves else graph.zero
+        if integrand := graph.leaf(leaf).integrand:
+            return graph.leaf(leaf).over(graph.derivative(integrand, self._rate))
+        moves = leaf.is_unknown or isinstance(leaf, Held)
+        return graph.leaf(leaf).call(primitives.rate) if moves else graph.zero
 
-    def _call(self, function: Any, arguments: list[Node]) -> Node:
+    def call(self, function: Any, arguments: list[Node]) -> Node:
+        """Return the node for a NumPy function, in terms of those that have derivatives."""
         first = arguments[0]
         if isinstance(function, tuple):
             function = primitives.Output(*function)
@@ -160,8 +169,8 @@ class Lowering:
         if function in _SKIPPING_NAN:
             chosen = first.call(_SKIPPING_NAN[function], arguments[1])
             for a, b in (arguments, arguments[::-1]):
-                if not a.is_affine or any(leaf[0] == "coefficient" for leaf in a.leaves):
-                    chosen = self._call(np.isnan, [a]).call(np.where, b, chosen)
+                if not a.is_affine or a.having(Coefficient):
+                    chosen = self.call(np.isnan, [a]).call(np.where, b, chosen)
             return chosen
         if function is np.isnan or function is np.isfinite:
             arguments = [fold(first, lambda leaf: leaf, _unclamped)]

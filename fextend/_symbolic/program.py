@@ -1,7 +1,7 @@
 """The compiled form of a problem, shared by all problems of the same structure."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -9,9 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._symbolic import primitives, switches
-from fextend._symbolic.graph import Leaf, Node, in_order, where_taken
+from fextend._symbolic.graph import Node, in_order, where_taken
 from fextend._symbolic.joins import continuous_quantities
 from fextend._symbolic.kernel import Kernel, Rows
+from fextend._symbolic.leaves import (
+    Coefficient,
+    Drives,
+    Impulse,
+    Integral,
+    Jet,
+    Leaf,
+    Operator,
+    PointValue,
+    Saltation,
+    Scalar,
+    Side,
+    X,
+)
 from fextend._symbolic.lowering import Lowering, x_derivative
 from fextend._symbolic.polynomial import coefficient
 from fextend._symbolic.structure import Structure
@@ -21,7 +35,9 @@ from fextend._types import Array
 _ABSENT = -(10**6)
 
 
-class _Expressions(NamedTuple):
+class Expressions(NamedTuple):
+    """The rows of a problem, with their time derivatives."""
+
     equations: list[Node]
     conditions: list[Node]
     joins: list[Node]
@@ -54,8 +70,8 @@ class Program:
     pointwise: Rows  # The equations, then the integrands.
     conditions: Rows
     joins: Rows
-    integrals: tuple[Leaf, ...]
-    operators: dict[Leaf, Rows]  # Each integral operator's integrand, after those nested in it.
+    integrals: tuple[Integral, ...]
+    operators: dict[Operator, Rows]  # Each integral operator's integrand, after those nested in it.
     shortfalls: Kernel  # How far each fractional power is out of its range.
     poles: Kernel  # Whether each quotient passes through a pole.
     implicit: tuple[int, ...]  # The unknowns whose highest derivative enters nonlinearly.
@@ -63,18 +79,34 @@ class Program:
     conditions_needed: int
     leaves: frozenset[Leaf]
     time_order: int  # That of the highest time derivative, which is zero in all the rows above.
-    unsteady: _Expressions
+    unsteady: Expressions
     lifted: frozenset[tuple[int, float]] = frozenset()  # Each unknown and point where it may jump.
     switching: Switching | None = None
     is_frozen: bool = False
     power: int = 0  # That of σ, in one of the ``growth_terms``.
     stepped_stores: tuple[Node, ...] = ()  # What has a time derivative taken of it, and a jump.
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         """Whether the problem is linear in all its unknowns."""
         parts = self.pointwise, self.conditions, *self.operators.values()
         return all(rows.is_affine for rows in parts)
+
+    @cached_property
+    def point_values(self) -> list[PointValue]:
+        """Every value at a point that the rows take."""
+        return [leaf for leaf in self.leaves if isinstance(leaf, PointValue)]
+
+    @cached_property
+    def coefficients(self) -> list[Coefficient]:
+        """Every coefficient and derivative of one that the rows take, anywhere or at a point."""
+        leaves = {*self.leaves, *(leaf.of for leaf in self.point_values)}
+        return [leaf for leaf in leaves if isinstance(leaf, Coefficient)]
+
+    @cached_property
+    def has_variable(self) -> bool:
+        """Whether x itself is among the inputs, as through ``u.x``."""
+        return X in self.leaves or any(leaf.of == X for leaf in self.point_values)
 
     @cached_property
     def rounds_unknown(self) -> bool:
@@ -84,13 +116,13 @@ class Program:
     @cached_property
     def has_step_under_kernel(self) -> bool:
         """Whether an integral operator holds a jump, whose motion the Jacobian cannot see."""
-        return any(switches.has_jump(operator[1]) for operator in self.operators)
+        return any(switches.has_jump(leaf.integrand) for leaf in self.operators)
 
     @cached_property
     def growth_terms(self) -> tuple["Program", ...]:
         """For σ, σ², …, a program whose Jacobian is that term of the linearisation on exp(σt)."""
         for node in in_order(self.unsteady.equations):
-            if node.kind == "jet" and node.leaf[2] > self.orders[node.leaf[1]]:
+            if isinstance(jet := node.leaf, Jet) and jet.order > self.orders[jet.unknown]:
                 raise ValueError(
                     "A term with dt has more x-derivatives than any steady term in that unknown, "
                     "so the steady problem's conditions do not determine its stability."
@@ -121,7 +153,7 @@ class Program:
     def smoothed(self) -> "Program":
         """The program with its jumps spread out, and its kinks taken for smooth."""
         found = switches.find_switches([row for rows in _at_rest(self.unsteady) for row in rows])
-        unsteady = _Expressions(
+        unsteady = Expressions(
             *([switches.smoothed(row, found) for row in rows] for rows in self.unsteady)
         )
         compiled: dict[str, Any] = _compiled(*_at_rest(unsteady)) | {"shortfalls": Kernel([])}
@@ -143,24 +175,21 @@ class Program:
             [switches.frozen(row, found) for row in rows] for rows in self.unsteady
         )
         graph, arguments = equations[0].graph, [switches.frozen(s.argument, found) for s in found]
-        jumps = [graph.leaf("drives", k) * g for k, g in enumerate(arguments) if found[k].is_jump]
+        jumps = [graph.leaf(Drives(k)) * g for k, g in enumerate(arguments) if found[k].is_jump]
         driver, integrands = sum(jumps, graph.zero), list[Node]()
 
         def moved(node: Node) -> Node:
-            if node.kind != "integral" or not any(
-                leaf[0] == "side" for leaf in node.leaf[1].leaves
-            ):
+            if not (isinstance(leaf := node.leaf, Integral) and leaf.integrand.having(Side)):
                 return node
-            if (integrand := steady(node.leaf[1])) not in integrands:
+            if (integrand := steady(leaf.integrand)) not in integrands:
                 integrands.append(integrand)
-            return node.over(
-                node.leaf[1] + graph.leaf("impulse", integrands.index(integrand)) * driver
-            )
+            impulse = graph.leaf(Impulse(integrands.index(integrand)))
+            return node.over(leaf.integrand + impulse * driver)
 
-        unsteady = _Expressions(
+        unsteady = Expressions(
             equations,
             [graph.substitute(row, moved) for row in conditions],
-            [join + graph.leaf("saltation", j) * driver for j, join in enumerate(joins)],
+            [join + graph.leaf(Saltation(j)) * driver for j, join in enumerate(joins)],
         )
         arguments += [switches.frozen(switch.size, found) for switch in found]
         slopes = [x_derivative(steady(row)) for row in (*arguments[: len(found)], *joins)]
@@ -173,6 +202,15 @@ class Program:
             unsteady=unsteady,
             **_compiled(*_at_rest(unsteady), also=[*arguments, *slopes]),
         )
+
+
+@lru_cache(maxsize=128)
+def rewritten(program: Program, rewrite: Callable[[Expressions], Expressions]) -> Program:
+    """Return a program with other rows, in the same unknowns and of no higher order."""
+    unsteady = rewrite(program.unsteady)
+    rows = _at_rest(unsteady)
+    switching = _switching([row for part in rows for row in part])
+    return replace(program, unsteady=unsteady, switching=switching, **_compiled(*rows))
 
 
 @lru_cache(maxsize=64)
@@ -195,10 +233,10 @@ def compile_program(
     inner: dict[Node, Node] = {}
 
     def as_scalar(node: Node) -> Node:
-        if node.is_fixed or node.kind not in ("at", "integral"):
+        if node.is_fixed or not isinstance(node.leaf, PointValue | Integral):
             return in_scalars(node)
         node = in_scalars(node)
-        return inner.setdefault(node, graph.leaf("scalar", width * free + len(inner)))
+        return inner.setdefault(node, graph.leaf(Scalar(width * free + len(inner))))
 
     def in_scalars(node: Node) -> Node:
         return node.over(graph.substitute(node.integrand, as_scalar)) if node.integrand else node
@@ -239,13 +277,13 @@ def compile_program(
         time_order=time_order([*equations, *conditions]) if has_dt else 0,
         lifted=lifted,
         stepped_stores=tuple(filter(switches.has_jump, stores)),
-        unsteady=_Expressions(equations, conditions, joins),
+        unsteady=Expressions(equations, conditions, joins),
         switching=_switching([row for rows in steady_rows for row in rows]),
         **_compiled(*steady_rows),
     )
 
 
-def _at_rest(expressions: _Expressions) -> list[list[Node]]:
+def _at_rest(expressions: Expressions) -> list[list[Node]]:
     return [[steady(row) for row in rows] for rows in expressions]
 
 
@@ -260,11 +298,11 @@ def _switching(rows: list[Node]) -> Switching | None:
 def _compiled(
     equations: list[Node], conditions: list[Node], joins: list[Node], *, also: Sequence[Node] = ()
 ) -> dict[str, Any]:
-    integrals = [node.leaf for node in in_order(conditions) if node.kind == "integral"]
-    pointwise = [*equations, *(leaf[1] for leaf in integrals)]
+    integrals = [node.leaf for node in in_order(conditions) if isinstance(node.leaf, Integral)]
+    pointwise = [*equations, *(leaf.integrand for leaf in integrals)]
     operators = _operators([*pointwise, *conditions, *joins, *also])
-    everything = [*pointwise, *conditions, *joins, *also, *(leaf[1] for leaf in operators)]
-    stated = [*pointwise, *conditions, *(leaf[1] for leaf in operators)]
+    everything = [*pointwise, *conditions, *joins, *also, *(leaf.integrand for leaf in operators)]
+    stated = [*pointwise, *conditions, *(leaf.integrand for leaf in operators)]
     shortfalls = [
         node.graph.call(primitives.shortfall, *node.arguments, taken)
         for node, taken in where_taken(stated).items()
@@ -275,7 +313,7 @@ def _compiled(
         "conditions": Rows(conditions),
         "joins": Rows(joins),
         "integrals": tuple(integrals),
-        "operators": {leaf: Rows([leaf[1]]) for leaf in operators},
+        "operators": {leaf: Rows([leaf.integrand]) for leaf in operators},
         "shortfalls": Kernel(shortfalls),
         "poles": Kernel(_poles(equations)),
         "leaves": frozenset().union(*(node.leaves for node in everything)),
@@ -285,23 +323,21 @@ def _compiled(
 def _lifted(conditions: list[Node], width: int) -> frozenset[tuple[int, float]]:
     """Return the unknowns of which a condition takes a one-sided value, each with the point."""
     return frozenset(
-        (leaf[1][1] // width * width + part, leaf[2])
+        (leaf.of.unknown // width * width + part, leaf.point)
         for condition in conditions
-        for leaf in condition.leaves
-        if leaf[0] == "at" and leaf[1][0] == "jet" and leaf[3:]
+        for leaf in condition.having(PointValue)
+        if isinstance(leaf.of, Jet) and leaf.side
         for part in range(width)
     )
 
 
-def _operators(roots: list[Node]) -> list[Leaf]:
+def _operators(roots: list[Node]) -> list[Operator]:
     """Return the integral operators in some expressions, each after those in its integrand."""
-    found: list[Leaf] = []
+    found: list[Operator] = []
     for node in in_order(roots):
-        if node.integrand and node.kind != "integral":
-            found += [
-                *_operators([node.integrand]),
-                node.leaf[1] if node.kind == "at" else node.leaf,
-            ]
+        leaf = node.leaf.of if isinstance(node.leaf, PointValue) else node.leaf
+        if isinstance(leaf, Operator):
+            found += [*_operators([leaf.integrand]), leaf]
     return list(dict.fromkeys(found))
 
 
@@ -323,7 +359,7 @@ def _poles(equations: list[Node]) -> list[Node]:
         for node, taken in where_taken(equations).items()
         if node.function in places and not node.is_complex
         for factor in _factors(node.arguments[places[node.function]])
-        if any(leaf[0] == "jet" for leaf in factor.leaves)
+        if factor.having(Jet)
     ]
 
 
@@ -337,11 +373,11 @@ def _factors(node: Node) -> list[Node]:
 
 
 def _implicit_unknowns(equations: list[Node], orders: list[int]) -> tuple[int, ...]:
-    highest = {("jet", i, order) for i, order in enumerate(orders)}
+    highest = {Jet(i, order) for i, order in enumerate(orders)}
     implicit = {
-        leaf[1]
+        leaf.unknown
         for gradient in equations[0].graph.gradients(equations)
-        for leaf in gradient.keys() & highest
+        for leaf in highest.intersection(gradient)
         if gradient[leaf].leaves & highest
     }
     return tuple(sorted(implicit))
@@ -350,8 +386,8 @@ def _implicit_unknowns(equations: list[Node], orders: list[int]) -> tuple[int, .
 def _signature(equations: list[Node]) -> Array:
     signature = np.full((len(equations), len(equations)), _ABSENT)
     for row, node in enumerate(equations):
-        for _, column, order in (leaf for leaf in node.leaves if leaf[0] == "jet"):
-            signature[row, column] = max(signature[row, column], order)
+        for jet in node.having(Jet):
+            signature[row, jet.unknown] = max(signature[row, jet.unknown], jet.order)
     return signature
 
 

@@ -2,7 +2,7 @@
 
 A *jump* (a comparison, ``sign``, ``heaviside``) changes the equation's value there, and a *kink*
 (``abs``, ``maximum``, ``minimum``) only its slope. Two rewritings make either smooth. *Freezing*
-takes the sign of g from the leaf ("side", k), which is fixed on each panel. *Smoothing* spreads
+takes the sign of g from the leaf ``Side``, which is fixed on each panel. *Smoothing* spreads
 each jump over a band of values of g.
 """
 
@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.graph import Leaf, Node, fold, in_order, is_unknown
+from fextend._symbolic.graph import Node, fold, in_order
+from fextend._symbolic.leaves import Leaf, Parameter, Side
 from fextend._symbolic.lowering import is_pointwise
 
 # The half-width of a smoothed jump, as a share of the largest |g|.
-WIDTH = ("constant", "smoothing", 0)
+WIDTH = Parameter("<smoothing>")
 
 _ABOVE, _BELOW = (np.greater, np.greater_equal), (np.less, np.less_equal)
 _LARGER, _SMALLER = (np.maximum, np.fmax), (np.minimum, np.fmin)
@@ -71,7 +72,7 @@ def _under_root(node: Node) -> frozenset[Leaf] | None:
 
 
 def _unknowns(node: Node) -> frozenset[Leaf]:
-    return frozenset(filter(is_unknown, node.leaves))
+    return frozenset(leaf for leaf in node.leaves if leaf.is_unknown)
 
 
 def frozen(root: Node, switches: list[Switch]) -> Node:
@@ -81,7 +82,7 @@ def frozen(root: Node, switches: list[Switch]) -> Node:
     def of_call(node: Node, parts: list[Node]) -> Node:
         if (k := places.get(_argument(node))) is None:  # type: ignore[arg-type]
             return node.on(parts)
-        side, function = node.graph.leaf("side", k), node.function
+        side, function = node.graph.leaf(Side(k)), node.function
         if function in _LARGER or function in _SMALLER:
             is_first = side.call(np.greater_equal if function in _LARGER else np.less_equal, 0.0)
             return is_first.call(np.where, *parts)
@@ -103,7 +104,7 @@ def smoothed(root: Node, switches: list[Switch]) -> Node:
     guarded = {_unknowns(switch.argument) for switch in switches}
 
     def band(g: Node) -> Node:
-        return graph.leaf(*WIDTH) * g.call(primitives.largest).call(primitives.frozen)
+        return graph.leaf(WIDTH) * g.call(primitives.largest).call(primitives.frozen)
 
     def of_call(node: Node, parts: list[Node]) -> Node:
         function, a, b = node.function, parts[0], parts[-1]
@@ -116,7 +117,7 @@ def smoothed(root: Node, switches: list[Switch]) -> Node:
         elif function is np.where and a in fuzzy:
             return _blend(*parts)
         elif _under_root(node) in guarded:
-            gentle = a * a.call(np.hypot, band(a) * graph.leaf(*WIDTH)).call(function, b - 1)
+            gentle = a * a.call(np.hypot, band(a) * graph.leaf(WIDTH)).call(function, b - 1)
             return (b * (1 - b)).call(np.greater, 0.0).call(np.where, gentle, node.on(parts))
         elif function in _LOGIC and not fuzzy.isdisjoint(parts):
             new = _LOGIC[function](*parts)
@@ -139,7 +140,7 @@ def height(root: Node, switch: Switch) -> Node:
     graph, branches = root.graph, frozen(root, [switch])
 
     def branch(side: Node) -> Node:
-        return graph.substitute(branches, lambda leaf: side if leaf.kind == "side" else leaf)
+        return graph.substitute(branches, lambda n: side if isinstance(n.leaf, Side) else n)
 
     return branch(graph.one) - branch(-graph.one)
 
