@@ -111,14 +111,14 @@ class Collocation:
         def along(x: Array, panels: slice = slice(None)) -> dict[Leaf, Any]:
             return constants | model.slopes_of_x(name, x, *self._panels(panels))
 
+        for leaf in self.tabulation.coefficient_leaves:
+            if leaf.of in (slopes := along(*self._beside(leaf))):
+                constants[leaf] = slopes[leaf.of][0, 0]
         count, shape = len(program.orders), self.grid.x.shape
         rows = tangents(program.pointwise, evaluation.inputs, along(self.grid.x))
         numbers = constants.copy()
         for integral, row in zip(program.integrals, rows[count:], strict=True):
             numbers[integral] = (row * self.quadrature).sum()
-        for leaf in self.tabulation.coefficient_leaves:
-            if leaf.of in (slopes := along(*self._beside(leaf))):
-                numbers[leaf] = slopes[leaf.of][0, 0]
         jumps = []
         if self.ends is not None:
             joined = tangents(program.joins, evaluation.end_inputs, along(self.ends.x))

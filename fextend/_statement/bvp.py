@@ -105,6 +105,9 @@ class BVP(Statement):
             _callers=callers,
             _ends=moving,
         )
+        self._check()
+
+    def _check(self) -> None:
         check_conditions(Model(self, check=True))
 
     def with_parameters(self, /, **values: Any) -> "BVP":

@@ -63,6 +63,10 @@ class _Symbol(NDArrayOperatorsMixin):
             raise Untraceable
         return self._recording.apply(function, args)
 
+    @property
+    def dtype(self) -> Any:
+        return self._value.dtype
+
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise Untraceable
 

@@ -45,6 +45,7 @@ class Recording:
         self.kernels: list[Callable[..., Any]] = []
         self.domain = -np.inf, np.inf
         self.has_vectors = False
+        self.rate: int | None = None  # The entry ds/dt, if diff is by a rescaled variable t.
         # The last entry to become an array of one element, and whether a function was used as one.
         self.boxed: int | None = None
         self.was_array = False
@@ -57,7 +58,10 @@ class Recording:
         self.entries.append(entry)
         self.pointwise.append(pointwise)
         self.sizes.append(size)
-        return len(self.entries) - 1
+        index = len(self.entries) - 1
+        if self.rate is not None and entry[0] == "diff":
+            return self.add(("call", np.multiply, index, self.rate), pointwise, size)
+        return index
 
     def add_value(self, value: Any) -> int:
         """Append a number or an array of values at ``x``, or a vector of either."""
