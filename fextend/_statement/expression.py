@@ -25,12 +25,30 @@ NOT_POINTWISE = (
 
 _SYNONYMS: dict[Any, Any] = {np.fabs: np.absolute, np.float_power: np.power}
 _KEEPING_TRUTH = (np.multiply, np.maximum, np.minimum, np.absolute, np.positive, np.where)
+# The built-in types come first because a test against an abstract class is slow.
+_WHOLE, _REAL = (int, numbers.Integral), (int, float, numbers.Real)
+_PRODUCTS = ("matvec", "vecdot", "vecmat")  # By name, since older NumPy lacks them.
 _JOINING = (np.concatenate, np.hstack, np.vstack)
 
 
 def _method(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     def operate(*operands: Any) -> Any:
         return operands[0].__array_ufunc__(ufunc, "__call__", *operands[:: -1 if reflected else 1])
+
+    return operate
+
+
+def _arithmetic(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
+    """Return ``_method`` with a short cut for scalars, since every solve records its problem."""
+    in_general = _method(ufunc, reflected)
+
+    def operate(self: "Expression", other: Any) -> Any:
+        recording = self._recording
+        if recording.has_vectors or recording.truths or _is_objects(other):
+            return in_general(self, other)
+        a, b, pointwise = self._index, index_on(recording, other), recording.pointwise
+        entry = ("call", ufunc, b, a) if reflected else ("call", ufunc, a, b)
+        return Expression(recording, recording.add(entry, pointwise[a] or pointwise[b]))
 
     return operate
 
@@ -69,14 +87,14 @@ class Expression:
             return Expression(
                 self._recording, add_operator(self._recording, self._index, kernel, False)
             )
-        return self._then("integral", pointwise=False)
+        return self._then("integral", False)
 
     def __call__(self, point: float, *, side: str | None = None) -> "Expression":
         """Return the value at one fixed point, or the limit from its "left" or "right" side."""
         if side not in (None, "left", "right"):
             raise ValueError(f'side must be "left" or "right", not {side!r}.')
         self._require_function("evaluate", "u(0), not u(0)(0)")
-        if not isinstance(point, numbers.Real):
+        if not isinstance(point, _REAL):
             raise TypeError(
                 "An unknown can be evaluated only at one fixed real point, as in u(0.5). In the "
                 "equation write u, not u(x); delays are not supported. For a free boundary, "
@@ -84,7 +102,7 @@ class Expression:
             )
         if side and math.isclose(point, self._recording.domain[side == "left"], rel_tol=1e-15):
             side = None  # An end has only this side.
-        return self._then("at", float(point), *([side] if side else []), pointwise=False)
+        return self._then("at", False, (float(point), side) if side else (float(point),))
 
     @property
     def x(self) -> "Expression":
@@ -134,10 +152,10 @@ class Expression:
     conj = conjugate = _method(np.conjugate)
     copy = _method(np.positive)
     __divmod__, __rdivmod__ = _method(np.divmod), _method(np.divmod, True)
-    __add__, __radd__ = _method(np.add), _method(np.add, True)
-    __sub__, __rsub__ = _method(np.subtract), _method(np.subtract, True)
-    __mul__, __rmul__ = _method(np.multiply), _method(np.multiply, True)
-    __truediv__, __rtruediv__ = _method(np.divide), _method(np.divide, True)
+    __add__, __radd__ = _arithmetic(np.add), _arithmetic(np.add, True)
+    __sub__, __rsub__ = _arithmetic(np.subtract), _arithmetic(np.subtract, True)
+    __mul__, __rmul__ = _arithmetic(np.multiply), _arithmetic(np.multiply, True)
+    __truediv__, __rtruediv__ = _arithmetic(np.divide), _arithmetic(np.divide, True)
     __mod__, __rmod__ = _method(np.remainder), _method(np.remainder, True)
     __floordiv__, __rfloordiv__ = _method(np.floor_divide), _method(np.floor_divide, True)
     __matmul__, __rmatmul__ = _method(np.matmul), _method(np.matmul, True)
@@ -155,8 +173,8 @@ class Expression:
             raise TypeError(f"np.{ufunc.__name__}.{method} needs an array. {NOT_POINTWISE}")
         if options:
             return self._with_options(ufunc, inputs, **options)
-        if ufunc is np.matmul:
-            return self._product(*inputs)
+        if ufunc.signature:  # It sums over an axis, as np.matmul and np.vecdot do.
+            return self._contraction(ufunc, *inputs)
         if result_kind(ufunc) is None:  # It needs whole numbers, so it is left to run on numbers.
             return ufunc(*(_numbers(item) for item in inputs))
         if ufunc is np.divmod:
@@ -167,7 +185,7 @@ class Expression:
         if (_is_objects(first) or _is_objects(last)) and not any(map(_is_vector, inputs)):
             return np.frompyfunc(ufunc, ufunc.nin, 1)(*map(_boxed, inputs))
         if ufunc is np.power and type(last) is int and abs(last) <= LARGEST_EXPANDED_POWER:
-            return self._then("power", last, pointwise=self._pointwise)
+            return self._then("power", self._pointwise, (last,))
         if ufunc is np.add and self._recording.truths and _is_truth(first) and _is_truth(last):
             ufunc = np.logical_or  # As in NumPy, True + True is True.
         return self._apply(_SYNONYMS.get(ufunc, ufunc), *inputs)
@@ -266,14 +284,15 @@ class Expression:
     def _size(self) -> int | None:
         return self._recording.sizes[self._index]
 
-    def _then(self, operation: str, *details: Any, pointwise: bool) -> "Expression":
-        index = self._recording.add((operation, self._index, *details), pointwise, self._size)
-        return Expression(self._recording, index)
+    def _then(self, operation: str, pointwise: bool, details: tuple[Any, ...] = ()) -> "Expression":
+        recording, index = self._recording, self._index
+        entry = (operation, index, *details)
+        return Expression(recording, recording.add(entry, pointwise, recording.sizes[index]))
 
     def _apply(self, operation: Any, *operands: Any) -> "Expression":
         recording = self._recording
         indices = [index_on(recording, operand) for operand in operands]
-        pointwise = any(recording.pointwise[index] for index in indices)
+        pointwise = any(map(recording.pointwise.__getitem__, indices))
         size = vectors.common_size(recording, indices) if recording.has_vectors else None
         index = recording.add(("call", operation, *indices), pointwise, size)
         if result_kind(operation) == "b" or (
@@ -287,12 +306,13 @@ class Expression:
         return is_function and _is_truth(key)
 
     def _repeat(self, operation: str, k: int) -> "Expression":
-        if not isinstance(k, numbers.Integral) or k < 0:
+        if not isinstance(k, _WHOLE) or k < 0:
             raise ValueError(f"{operation}(k) needs a whole number k of 0 or more, not {k!r}.")
-        result = Expression(self._recording, self._index)
+        recording, index = self._recording, self._index
+        pointwise, size = recording.pointwise[index], recording.sizes[index]
         for _ in range(k):
-            result = result._then(operation, pointwise=self._pointwise)
-        return result
+            index = recording.add((operation, index), pointwise, size)
+        return Expression(recording, index)
 
     def _with_options(
         self,
@@ -317,6 +337,17 @@ class Expression:
             return result
         target[...] = result if where is True else np.where(where, result, target)
         return target
+
+    def _contraction(self, ufunc: np.ufunc, *operands: Any) -> "Expression":
+        name = ufunc.__name__
+        if name != "matmul" and (name not in _PRODUCTS or not any(map(_is_vector, operands))):
+            raise TypeError(f"np.{name} needs an array. {NOT_POINTWISE}")
+        left, right = operands
+        if name in ("vecdot", "vecmat"):
+            left = np.conjugate(left)
+        if name == "vecdot" and not isinstance(right, Expression):
+            left, right = right, left  # Each row of a matrix is one vector.
+        return self._product(left, right)
 
     def _product(self, left: Any, right: Any) -> "Expression":
         if isinstance(left, Expression) and isinstance(right, Expression):
@@ -365,7 +396,7 @@ class Expression:
             raise TypeError(f"np.{function.__name__} needs an array. {NOT_POINTWISE}")
 
     def _require_function(self, verb: str, example: str) -> None:
-        if not self._pointwise:
+        if not self._recording.pointwise[self._index]:
             raise TypeError(f"Cannot {verb} a number, only a function of x: write {example}.")
 
 

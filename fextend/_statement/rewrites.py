@@ -57,7 +57,8 @@ def _full_like(
     if shape is not None:
         return np.full(shape, fill_value, dtype)
     is_whole = dtype is not None and np.dtype(dtype).kind in "biu"
-    return 0 * a + (np.asarray(fill_value, dtype) if is_whole else fill_value)
+    # a**0 has the shape of a, and is 1 even where a is infinite or NaN.
+    return a**0 * (np.asarray(fill_value, dtype) if is_whole else fill_value)
 
 
 def as_ramps(
@@ -91,6 +92,7 @@ REWRITES: dict[Any, Callable[..., Any]] = {
     np.around: _round,
     np.clip: _clip,
     np.copy: lambda a, *_, **options: +a,
+    np.empty_like: lambda a, *args, **options: _full_like(a, 0, *args, **options),
     np.full_like: _full_like,
     np.imag: lambda val: val.imag,
     np.nan_to_num: _nan_to_num,

@@ -67,6 +67,8 @@ ONES = {
     "clip": lambda x, u: np.clip(u, a_min=1, a_max=5),
     "clip method": lambda x, u: u.clip(min=1),
     "like": lambda x, u: np.zeros_like(u, dtype=float) + np.full_like(u, 1.5, dtype=int),
+    "like of NaN": lambda x, u: np.ones_like(np.log(u - 5)) + np.zeros_like(1 / (0 * u)),
+    "integral of like": lambda x, u: np.ones_like(u).integral(),
     "angle": lambda x, u: np.angle(1j + 0 * u, deg=True) / 90,
     "where=": lambda x, u: np.divide(1, u, out=np.ones_like(u), where=u > 5),
     "dtype=": lambda x, u: np.exp(0 * u, dtype=float),

@@ -114,3 +114,21 @@ def test_a_change_to_a_view_is_refused_rather_than_lost():
 def test_a_dense_coupling_is_refused_before_it_is_compiled(term):
     with pytest.raises(ValueError, match="1,000,000 pairs"):
         fx.BVP(lambda x, u: u.diff() + term(u), lambda u: u(0), (0, 1), sizes={"u": 1000})
+
+
+@pytest.mark.skipif(not hasattr(np, "vecdot"), reason="NumPy 2.0 added it")
+def test_vecdot_sums_over_the_components_and_conjugates_its_first_argument():
+    matrix = np.array([[1, 2j], [3, 4]])
+
+    def equation(x, u, v):
+        sums = np.vecdot(u, u) + np.vecdot(matrix, u) + np.vecdot(u, matrix)
+        return [u.diff(), v.diff() - sums]
+
+    start = np.array([1j, 2])
+    problem = fx.BVP(
+        equation, lambda u, v: [u(0) - start, v(0)], (0, 1), dtype=complex, sizes={"u": 2, "v": 2}
+    )
+    (s,) = fx.solve(problem, 0, max_solutions=1)
+    assert s["v"](1) == pytest.approx(5 + np.vecdot(matrix, start) + np.vecdot(start, matrix))
+    with pytest.raises(TypeError, match="needs an array"):
+        fx.BVP(lambda x, u: u.diff() + np.vecdot(u, u), lambda u: u(0), (0, 1))
