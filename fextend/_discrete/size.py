@@ -8,6 +8,9 @@ from fextend._symbolic.program import Program
 
 # With fewer unknowns, whole panels are factorised sooner than the coupling could be looked at.
 MANY_UNKNOWNS = 6
+# A sweep over whole panels carries every condition through every panel, and a frontal one only
+# through those that it spans. That pays from this many conditions beyond the problem's order.
+MANY_CONDITIONS = 24
 # So many panels come from a table's knots, and each holds very little.
 MANY_PANELS = 100
 # A dense Jacobian is held several times over while it is factorised, and a sparse one once.
@@ -19,12 +22,14 @@ FRONT_OVERHEAD = 2e6
 def sparse_plan(program: Program, mesh: Mesh) -> Plan | None:
     """Return the plan of a sparse elimination, if that is quicker than taking panels whole."""
     unknowns = len(program.orders)
-    if unknowns < MANY_UNKNOWNS or program.operators:
+    has_many_interfaces = program.conditions.count - sum(program.orders) >= MANY_CONDITIONS
+    if program.operators or not (unknowns >= MANY_UNKNOWNS or has_many_interfaces):
         return None
     if unknowns * mesh.entries(1) > DENSE_COPIES * MOST_ENTRIES:  # No order could make it fit.
         return None
     plan = plan_for(program, mesh)
-    return plan if _sparse_operations(plan) < _dense_operations(program, mesh) else None
+    is_quicker = has_many_interfaces or _sparse_operations(plan) < _dense_operations(program, mesh)
+    return plan if is_quicker else None
 
 
 def entries(program: Program, mesh: Mesh) -> int:

@@ -1,5 +1,6 @@
 """Checks that a problem's conditions can pin down a solution."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 
 import numpy as np
@@ -58,7 +59,8 @@ def _check_sides(model: Model) -> None:
                 f"The domain has nothing to the {side[0]} of its end {point}. Leave side= out."
             )
     for _, leaf, point, *side in values:
-        for other in interfaces:
+        place = bisect_left(interfaces, point)
+        for other in interfaces[max(place - 1, 0) : place + 2]:
             if other != point and abs(other - point) <= 8 * EPSILON * abs(other):
                 raise ValueError(
                     f"The points {point!r} and {other!r} differ only by rounding. Write an "

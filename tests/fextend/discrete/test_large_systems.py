@@ -1,5 +1,7 @@
 """Systems of many unknowns: the sparse Jacobian against the dense one, and known answers."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
@@ -160,3 +162,28 @@ def test_panels_that_would_not_fit_are_given_fewer_modes():
     held = size.within_limit(program, mesh)
     assert held.panels == mesh.panels
     assert size.entries(program, held) <= MOST_ENTRIES < size.entries(program, mesh)
+
+
+def loaded_string(count):
+    """u'' = 0, with a load of 1/count at each of so many evenly spaced points."""
+
+    def conditions(u):
+        rows = pinned(u)
+        for at in np.linspace(0, 1, count + 2)[1:-1]:
+            rows += [u(at, side="left") - u(at, side="right")]
+            rows += [u.diff()(at, side="right") - u.diff()(at, side="left") + 1 / count]
+        return rows
+
+    return fx.BVP(lambda x, u: u.diff(2), conditions, (0, 1))
+
+
+def test_memory_grows_in_step_with_the_interfaces():
+    peaks = []
+    for count in (49, 49, 149):  # The first fills the caches.
+        problem = loaded_string(count)
+        tracemalloc.start()
+        (u,) = fx.solve(problem, 0, max_solutions=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert u(0.5) == pytest.approx((count + 1) / (8 * count), rel=1e-11)
+    assert peaks[2] < 4 * peaks[1]
