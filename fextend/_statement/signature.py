@@ -1,9 +1,17 @@
 """Which arguments of the user's functions are unknowns, and which are parameters."""
 
 import inspect
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+# Since Python 3.14 annotations are evaluated when read, and may name what only a type checker sees.
+_UNEVALUATED: dict[str, Any] = {}
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    _UNEVALUATED["annotation_format"] = Format.STRING
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Caller:
             )
         slots: list[str | None] = []
         keywords, positional, variadic = [], [], False
-        for name, argument in inspect.signature(function).parameters.items():
+        for name, argument in inspect.signature(function, **_UNEVALUATED).parameters.items():
             required = argument.default is argument.empty
             if argument.kind is argument.VAR_POSITIONAL:
                 variadic = True

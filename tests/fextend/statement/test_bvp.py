@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import sys
 
 import cloudpickle
 import numpy as np
@@ -59,6 +60,13 @@ BAD = {
 def test_a_bad_statement_is_refused(words):
     with pytest.raises((TypeError, ValueError), match=words):
         fx.BVP(**{"equation": spring, "bc": pinned, "domain": (0, 1)} | BAD[words])
+
+
+def test_annotations_may_name_what_only_a_type_checker_sees():
+    names = {}
+    lazily = "" if sys.version_info >= (3, 14) else "from __future__ import annotations\n"
+    exec(f"{lazily}def equation(x: Missing, u: also.Missing): return u.diff(2)", names)
+    assert fx.BVP(names["equation"], pinned, (0, 1)).unknowns == ("u",)
 
 
 def test_a_problem_is_immutable():
