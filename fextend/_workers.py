@@ -179,6 +179,7 @@ class Workers:
             return max(left, 0.0) if math.isfinite(left) else None
 
         self._deadline.check()
+        _mend_backend(joblib.parallel.get_active_backend()[0])
         try:
             # Packed here, because Dask would wait for ever on a task that it cannot pickle.
             parcels = pack([*calls], self._fingerprint)
@@ -204,6 +205,14 @@ class Workers:
                 RuntimeWarning,
                 stacklevel=2,
             )
+
+
+def _mend_backend(backend: Any) -> None:
+    """In joblib 1.5 the Dask backend lacks ``submit``, and the inherited one warns of that."""
+    from joblib.parallel import ParallelBackendBase
+
+    if type(backend).submit is ParallelBackendBase.submit:
+        backend.submit = backend.apply_async
 
 
 class _Done(NamedTuple):
