@@ -57,7 +57,10 @@ def unhurried() -> Iterator[None]:
         _ENFORCED.reset(token)
 
 
-def checkpoint() -> None:
-    """Raise ``OutOfTime`` if an enforced deadline has passed. Long loops call this."""
-    if (deadline := _ENFORCED.get()) is not None:
-        deadline.check()
+def checkpoint(ahead: float = 0.0) -> None:
+    """Raise ``OutOfTime`` if an enforced deadline has passed. Long loops call this.
+
+    Work that cannot be interrupted gives the seconds that it will take as ``ahead``.
+    """
+    if (deadline := _ENFORCED.get()) is not None and time.time() + ahead > deadline.at:
+        raise OutOfTime
