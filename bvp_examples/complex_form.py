@@ -24,10 +24,10 @@ CARRIER = fx.BVP(
 
 def main(output: Path) -> None:
     basis = fx.FourierExtension(n=100, m=400, domain=(0, 1))
-    guesses = {"0": basis.fit(0), "x(1−x)": basis.fit(lambda x: x * (1 - x))}
+    guesses = {"0": basis.fit(0), "x(1-x)": basis.fit(lambda x: x * (1 - x))}
     cases = [(method, guess) for guess in guesses for method in ["good", "bad"]]
     print(
-        f"{'problem':9}{'method':8}{'guess':8}{'steps':>6}{'‖r‖':>9}{'u(¼)':>11}{'max |Im u|':>12}"
+        f"{'problem':9}{'method':8}{'guess':8}{'steps':>6}{'|r|':>9}{'u(¼)':>11}{'max |Im u|':>12}"
     )
     for name, problem, count in [("Bratu", BRATU, 2), ("Carrier", CARRIER, 4)]:
         system = fx.discretize(problem, basis)

@@ -78,7 +78,7 @@ def draw_epsilon_sweep(path: Path) -> None:
         return cs.DenseLinearization(jacobian(x), r)
 
     figure, axes = plt.subplots(2, 3, figsize=(10, 6), sharey=True, layout="constrained")
-    print(f"\n{'method':8}{'ε':>8}  largest ‖∇f‖ at the ends of 7 runs")
+    print(f"\n{'method':8}{'epsilon':>8}  largest |grad f| at the ends of 7 runs")
     for row, method in zip(axes, ["good", "bad"], strict=True):
         for ax, epsilon in zip(row, [0, 0.01, 0.1], strict=True):
             settings, ends, worst = cs.Settings(method, epsilon), np.empty((0, 2)), 0.0

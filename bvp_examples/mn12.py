@@ -22,7 +22,7 @@ def main(output: Path) -> None:
     levels = np.linalg.eigvalsh(np.tensordot(PUBLISHED, basis, 1))
 
     figure, axes = plt.subplots(3, 1, figsize=(7, 7), sharex=True, layout="constrained")
-    print(f"{'method':8}{'B20':>14}{'B40':>14}{'B22':>14}{'B44':>14}{'‖r‖':>10}{'run':>5}")
+    print(f"{'method':8}{'B20':>14}{'B40':>14}{'B22':>14}{'B44':>14}{'|r|':>10}{'run':>5}")
     for ax, method in zip(axes, ["good", "bad", "newton"], strict=True):
         fits = cs.solve_iep(basis, levels, GUESS, method=method)
         for fit in fits[:4]:

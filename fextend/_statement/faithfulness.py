@@ -136,8 +136,8 @@ def _check_one_variable(recording: Recording) -> None:
             names.add("x")
         elif entry[0] in ("integral", "operator") and len(names) > 1:
             raise ValueError(
-                "x and u.x are one variable, but an integrand has both. For ∫ K(x, y) u(y) dy "
-                "write u.integral(kernel=lambda x, y: ...); otherwise use only one of them."
+                "x and u.x are one variable, but an integrand has both. To integrate K(x, y) u(y) "
+                "over y write u.integral(kernel=lambda x, y: ...); otherwise use only one of them."
             )
         variables.append(set() if entry[0] in ("integral", "operator", "at") else names)
 

@@ -24,6 +24,7 @@ def test_an_example_prints_a_table_and_says_where_its_figures_are(name, tmp_path
     assert all(path.stat().st_size for path in files)
     assert lines[-len(files) :] == [f"wrote {path}" for path in files]
     assert any(lines[2 : -len(files)])
+    assert "".join(lines[: -len(files)]).encode("cp1252")  # As redirected output on Windows is.
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
