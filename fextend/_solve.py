@@ -1,6 +1,7 @@
 """``solve``: from a problem to all its solutions."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from fextend._fourier_extension.extension import FourierExtension
 from fextend._progress import Progress
 from fextend._refine.discretization import discretization_for
 from fextend._refine.recheck import fingerprint
+from fextend._region import Region
 from fextend._results.solutions import Solutions, StopReason
 from fextend._search.guesses import read_guesses
 from fextend._search.options import Options
@@ -29,6 +31,7 @@ def solve(
     problem: BVP,
     guess: Any = None,
     *,
+    within: Mapping[str, tuple[Any, Any]] | None = None,
     max_solutions: int | None = None,
     tol: float = 1e-10,
     n: int | None = None,
@@ -56,6 +59,10 @@ def solve(
         A number, a function of ``x`` or an earlier ``Solution``; a tuple of these for a system;
         or a list of guesses. They are tried first, so with ``max_solutions=1`` this is the
         classical solver.
+    within
+        Where to look, as in ``{"u": (0, 100), "u'": (-np.inf, 5)}``: closed ranges for unknowns,
+        their derivatives and free parameters. Solutions that leave them anywhere are not listed,
+        and the verdict speaks of this region alone.
     max_solutions
         Return the simplest this many. With a guess, stop at the first this many.
     tol
@@ -105,7 +112,8 @@ def solve(
         check_positive("time_limit", time_limit, "30")
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}.")
-    options = Options(max_solutions, tol, method, seed, Deadline.after(time_limit))
+    region = Region.read(within, problem)
+    options = Options(max_solutions, tol, method, seed, Deadline.after(time_limit), region=region)
     with numerics(), Progress(progress, "Searching", " runs") as bar:
         model = Model(problem)
         discretization = discretization_for(model, tol, options.deadline, n, basis, method)

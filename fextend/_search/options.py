@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from fextend._clock import Deadline
+from fextend._region import Region
 from fextend._search.strategy import Strategy
 
 
@@ -19,3 +20,4 @@ class Options:
     # Whether starts are tried even if shooting leaves no doubt. A diagram's many searches do not.
     checks_shooting: bool = True
     strategy: Strategy = field(default_factory=Strategy)
+    region: Region = field(default_factory=Region)

@@ -39,7 +39,7 @@ class Search:
         discretization: Discretization | None = None,
     ):
         self.model, self.options, self._progress = model, options, progress
-        self.tally = Tally(model, options.max_solutions)
+        self.tally = Tally(model, options.max_solutions, options.region)
         discretization = discretization or Panels(model, options.tol, options.deadline)
         self.collector = Collector(self.tally, discretization, workers)
         self.failed_guesses = 0
@@ -64,7 +64,7 @@ class Search:
                 is_over = next(stages, _END) is _END
             expected = self.multistart.runs_needed if self.multistart else None
             self._progress.show(tally.runs, expected, f"{len(tally.entries)} found")
-            yield from (entry.find for entry in tally.entries[told:])
+            yield from (entry.find for entry in tally.entries[told:] if entry.is_inside)
             told = len(tally.entries)
             if guesses and tally.has_enough:
                 self.reason = StopReason.MAX_SOLUTIONS
@@ -107,7 +107,7 @@ class Search:
     def _beyond_the_base(self, scales: Scales, guesses: Sequence[Guess]) -> Iterator[None]:
         tally, options = self.tally, self.options
         self.reason = StopReason.MAX_SOLUTIONS  # For the early returns that follow.
-        if tally.wanted == 1 and tally.entries and tally.entries[0].is_plain:
+        if tally.wanted == 1 and tally.inside and tally.inside[0].is_plain:
             return
         yield from self._shoot(scales)
         if (scan := self.scan) is not None:

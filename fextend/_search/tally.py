@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from fextend._refine.conversion import simplicity
-from fextend._refine.outcome import ERROR_MARGIN, INDISTINCT, Find, Flaw, Miss
+from fextend._refine.outcome import ERROR_MARGIN, INDISTINCT, WORTH_REPORTING, Find, Flaw, Miss
+from fextend._region import Region
 from fextend._search.endless import NO_CEILING, Rank
 from fextend._statement.model import Model
 from fextend._types import Array
@@ -25,6 +26,7 @@ class Entry:
     history: tuple[float, ...]
     from_guess: bool
     found_at: int
+    is_inside: bool
     hits: int = 1
     rank: Rank = field(default_factory=Rank)
 
@@ -48,6 +50,7 @@ class Tally:
 
     model: Model
     wanted: int | None = None
+    region: Region = field(default_factory=Region)
     entries: list[Entry] = field(default_factory=list)
     runs: int = 0
     steps: int = 0
@@ -63,7 +66,10 @@ class Tally:
             if not (find.isolated or entry.find.isolated) or find.is_same(entry.find):
                 entry.hits += 1
                 return number
-        self.entries.append(Entry(self.model, find, history + find.history, from_guess, self.runs))
+        errors = find.errors if find.error < WORTH_REPORTING else None
+        margins = self.region.margins(find.state.functions, find.state.scalars, errors=errors)
+        history, is_inside = history + find.history, bool((margins >= 0).all())
+        self.entries.append(Entry(self.model, find, history, from_guess, self.runs, is_inside))
         return len(self.entries) - 1
 
     def _like(self, find: Find) -> list[int]:
@@ -89,9 +95,14 @@ class Tally:
         return [entry.find for entry in self.entries]
 
     @property
+    def inside(self) -> list[Entry]:
+        """The solutions in the region. The others only serve to reach them."""
+        return [entry for entry in self.entries if entry.is_inside]
+
+    @property
     def pursued(self) -> list[Entry]:
         """The solutions that count."""
-        kept = [e for e in self.entries if e.from_guess or e.rank.is_under(self.ceiling)]
+        kept = [e for e in self.inside if e.from_guess or e.rank.is_under(self.ceiling)]
         if self.wanted is not None and len(kept) > self.wanted:
             return sorted(kept, key=lambda entry: entry.order)[: self.wanted]
         return kept
@@ -99,12 +110,12 @@ class Tally:
     @property
     def has_enough(self) -> bool:
         """Whether there are as many solutions as were asked for."""
-        return len(self.entries) >= (self.wanted or math.inf)
+        return len(self.inside) >= (self.wanted or math.inf)
 
     @property
     def has_continuum(self) -> bool:
         """Whether some solution is not isolated."""
-        return not all(entry.find.isolated for entry in self.entries)
+        return not all(entry.find.isolated for entry in self.inside)
 
     @property
     def last_news(self) -> int:
