@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fextend._results.measures import Measure, constants, default_measures
+from fextend._results.measures import constants, default_measures
 from fextend._results.solution import Solution
 
 Quantity = Callable[[Solution], Any]
@@ -39,7 +39,7 @@ def solution_frame(
 
     named = {name: [s.parameters[name] for s in solutions] for name in parameters}
     measures = constants(solutions) if quantities else default_measures(solutions)
-    described = {m.label: [_denoised(m, s) for s in solutions] for m in measures}
+    described = {m.label: [*map(m.denoised, solutions)] for m in measures}
     for name, quantity in quantities.items():
         described |= _evaluated(name, quantity, solutions)
     leading = labels("branch") | dict(own or {})
@@ -67,13 +67,6 @@ def _pandas() -> Any:
     except ImportError:
         raise ImportError("to_frame needs pandas. Install it with: pip install pandas") from None
     return pandas
-
-
-def _denoised(measure: Measure, solution: Solution) -> Any:
-    value = measure.of(solution)
-    if value is None or (noise := measure.noise(solution)) == np.inf:
-        return np.nan
-    return 0.0 if solution.resolved and abs(value) <= noise else value
 
 
 def _evaluated(name: str, quantity: Quantity, solutions: Sequence[Solution]) -> dict[str, Any]:

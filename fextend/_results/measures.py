@@ -29,6 +29,13 @@ class Measure(NamedTuple):
     label: str
     of: Callable[[Solution], Any]
     noise: Callable[[Solution], float] = lambda _: 0.0
+    is_central: bool = False
+
+    def denoised(self, solution: Solution) -> Any:
+        """Return the value, or 0 if it is only a resolved solution's error, or NaN if unknown."""
+        if (value := self.of(solution)) is None or (noise := self.noise(solution)) == math.inf:
+            return math.nan
+        return 0.0 if solution.resolved and abs(value) <= noise else value
 
 
 def default_measures(solutions: Sequence[Solution]) -> list[Measure]:
@@ -43,7 +50,7 @@ def default_measures(solutions: Sequence[Solution]) -> list[Measure]:
         is_brief = len(first.unknowns) > 1
         is_detailed = len(first.unknowns) <= DETAILED_UNKNOWNS and name not in first._sizes
         if first._has_ends and (is_detailed or not is_brief):
-            measures += _at_ends(some, rows[len(rows) // 2], is_brief)
+            measures += _at_ends(some, rows[(len(rows) - 1) // 2], is_brief)
         measures += _amplitudes(some, name, is_brief and first._has_ends)
     # In a first-order system, one unknown's slope is often just the next unknown.
     values = [m for m in measures if "'" not in m.label and "(" in m.label]
@@ -93,7 +100,7 @@ def _at_ends(solutions: Sequence[Solution], row: int, is_brief: bool) -> list[Me
     middle = (start + end) / 2
     is_fixed = math.isfinite(middle) and all(s.domain == first.domain for s in solutions)
     if is_fixed and not is_brief and math.isclose(middle, float(f"{middle:.3g}")):
-        measures.append(value_at(first, row, middle))
+        measures.append(value_at(first, row, middle)._replace(is_central=True))
     return measures
 
 

@@ -1,73 +1,117 @@
-"""Choosing the number by which a diagram shows each solution.
+"""Choosing the one number by which a plot shows each solution.
 
-A norm hides u → −u and an integral hides x → 1 − x. The value at an off-centre point hides neither,
-unless the point is a node. So several are tried, and the one that best parts the branches is kept.
+It is one of the default measures, unless they all hide one curve behind another: a norm hides
+u → −u, and the midpoint hides x → 1 − x. Only then are values at off-centre points tried.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fextend._results.branch import Branch, in_view
+from fextend._results.measures import default_measures
 from fextend._results.solution import Solution
 from fextend._types import Array
 
 # Places in the domain, in order of preference.
 SHARES = (0.3, 0.2, 0.4, 0.1, 0.25, 0.35, 0.15, 0.45, 0.05, 0.7, 0.8, 0.6, 0.9, 0.0, 1.0)
 COMPONENT_SHARES = (0.3, 0.1, 0.6, 0.9)
-# The solutions are compared at this many values of the parameter.
-LEVELS = 40
+# About this many solutions are measured, and compared at this many values of the parameter.
+SAMPLE, LEVELS = 120, 40
 # Curves this far apart, relative to the plot's height, are plainly apart; and this near, hidden.
 APART, HIDDEN = 0.15, 2e-3
-# The cost in score of hiding every curve, and the gain of a free parameter, which reads best.
-HIDING_PENALTY, FREE_BONUS = 20.0, 1.0
+# A score is the mean logarithm of the gaps between curves, less this much if all are hidden.
+HIDING_PENALTY = 20.0
+# What is taken off the score for being harder to read: a default measure other than a free
+# parameter, a value at an arbitrary point, and a blend of such values.
+PLAIN_PENALTY, POINT_PENALTY, BLEND_PENALTY = 1.0, 3.0, 4.0
+# A later candidate must score this much more than an earlier one.
+PREFERENCE = 0.3
 # A value that changes by less than this share is constant.
 CONSTANT = 1e-8
-# A later candidate must score this much more than an earlier one, on a logarithmic scale.
-PREFERENCE = 0.1
-# Where no one unknown parts the branches, each is added in at this share of the one before. That
-# is harder to read, so it must score this much more.
-BLEND, BLEND_PENALTY = 0.4, 1.0
+# In a blend, each unknown is added in at this share of the one before.
+BLEND = 0.4
 
 
-class Measure(NamedTuple):
-    """A function of a solution, and its name."""
+class Ordinate(NamedTuple):
+    """A real function of a solution, and its name."""
 
     label: str
     of: Callable[[Solution], float]
 
 
-def default_measure(branches: Sequence[Branch]) -> Measure:
-    """Return the measure that best keeps a diagram's branches apart."""
-    longest = max(branches, key=len)
-    typical = longest[len(longest) // 2]
-    solutions = [*chain(*branches)]
-    is_moving = any(solution.domain != typical.domain for solution in solutions)
-    is_relative = is_moving and bool(np.isfinite(typical.domain).all())
-    if is_moving:  # Of domains that share an infinite end, the shortest is part of all.
-        typical = max(solutions, key=lambda s: (s.domain[0], -s.domain[1]))
-    x = np.array(SHARES) if is_relative else _places(typical)
+def default_measure(branches: Sequence[Branch]) -> Ordinate:
+    """Return the ordinate for a diagram's branches."""
+    shown = [np.flatnonzero(in_view(branch)).tolist() for branch in branches]
+    curves = [[branch[k] for k in places] for branch, places in zip(branches, shown, strict=True)]
+    return default_ordinate(curves, [b.values[k] for b, k in zip(branches, shown, strict=True)])
+
+
+def default_ordinate(curves: Sequence[Sequence[Solution]], values: Sequence[Array]) -> Ordinate:
+    """Return the most readable ordinate that parts some curves, drawn against ``values``."""
+    stride = math.ceil(sum(map(len, curves)) / SAMPLE)
+    kept = [np.union1d(np.arange(0, len(curve), stride), len(curve) - 1) for curve in curves]
+    curves = [[curve[k] for k in places] for curve, places in zip(curves, kept, strict=True)]
+    values = [each[places] for each, places in zip(values, kept, strict=True)]
+    solutions = [*chain(*curves)]
+    plain, penalties = _plain(solutions)
+    labels, at_points = _at_points(solutions)
+    penalties += [BLEND_PENALTY if " + " in label else POINT_PENALTY for label in labels]
+    table = np.array([[*(each.of(s) for each in plain), *at_points(s)] for s in solutions])
+    heights = np.ptp(table, axis=0)
+    # An unknown that is pinned, or zero throughout, moves only by its error.
+    noise = max((s.error for s in solutions if s.resolved), default=0.0)
+    moves = heights > CONSTANT * np.abs(table).max(axis=0)
+    moves[len(plain) :] &= heights[len(plain) :] > noise
+    scaled = np.where(moves, table / np.where(moves, heights, 1.0), 0.0)
+    tables = np.split(scaled, np.cumsum([len(curve) for curve in curves])[:-1])
+    scores = np.where(moves, _separations(values, tables) - penalties, -np.inf)
+    if (best := int(np.argmax(scores >= scores.max() - PREFERENCE))) < len(plain):
+        return plain[best]
+    return Ordinate(labels[best - len(plain)], lambda s: float(at_points(s)[best - len(plain)]))
+
+
+def _plain(solutions: Sequence[Solution]) -> tuple[list[Ordinate], list[float]]:
+    """Return the default measures as real numbers, and their penalties."""
+    ordinates, penalties = [], []
+    is_complex = np.iscomplexobj(solutions[0]._curves.series)
+    # The value in the middle is the amplitude that is quoted most, so it comes before a slope.
+    for measure in sorted(default_measures(solutions), key=lambda m: not m.is_central):
+        is_real = not is_complex or "|" in measure.label
+        for prefix, part in [("", np.real)] if is_real else [("Re ", np.real), ("Im ", np.imag)]:
+
+            def of(solution: Solution, measure: Any = measure, part: Any = part) -> float:
+                return float(part(measure.denoised(solution)))
+
+            ordinates.append(Ordinate(prefix + measure.label, of))
+            penalties.append(0.0 if measure.label in solutions[0]._free else PLAIN_PENALTY)
+    return ordinates, penalties
+
+
+def _at_points(solutions: Sequence[Solution]) -> tuple[list[str], Callable[[Solution], Array]]:
+    """Return each unknown at each place, and then blends of the unknowns, with their labels."""
+    # Of domains that share an infinite end, the shortest is part of all.
+    first = max(solutions, key=lambda s: (s.domain[0], -s.domain[1]))
+    is_moving = any(solution.domain != first.domain for solution in solutions)
+    is_relative = is_moving and bool(np.isfinite(first.domain).all())
+    x, chosen = np.array(SHARES) if is_relative else _places(first), _rows(first)
     places = [f"{at:.0%} of the way" if is_relative else f"{at + 0:.12g}" for at in x]
-    labels = _labels(typical, places)
+    parts = ("Re ", "Im ") if np.iscomplexobj(first._curves.series) else ("",)
+    rows = [[f"{p}{first._row_names[k]}({at})" for at in places] for p in parts for k in chosen]
+    blends = [
+        " + ".join([lead, *(f"{BLEND**k:g} {term}" for k, term in enumerate(others, 1))])
+        for lead, *others in zip(*rows, strict=True)
+    ]
 
-    def features(solution: Solution) -> Array:
-        return _features(solution, np.interp(x, (0, 1), solution.domain) if is_relative else x)
+    def at_points(solution: Solution) -> Array:
+        values = solution._curves(np.interp(x, (0, 1), solution.domain) if is_relative else x)
+        values = np.concatenate([values[chosen].real, values[chosen].imag][: len(parts)])
+        return np.append(values, BLEND ** np.arange(len(values)) @ values)
 
-    tables = [np.array([*map(features, branch)]) for branch in branches]
-    shown = np.concatenate([t[in_view(b)] for t, b in zip(tables, branches, strict=True)])
-    heights = np.ptp(shown, axis=0)
-    moves = heights > CONSTANT * np.abs(shown).max(axis=0)
-    for first in range(len(labels) - len(x), -1, -len(x)):  # Rounding error at a pinned end.
-        own = slice(first, first + len(x))
-        moves[own] &= heights[own] > CONSTANT * heights[own].max()
-    scores = _separations(branches, [table / np.where(moves, heights, np.inf) for table in tables])
-    scores = np.where(moves, scores, -np.inf)
-    scores[-len(x) :] -= BLEND_PENALTY
-    scores[: len(typical._free) * (1 + np.iscomplexobj(typical._curves.series))] += FREE_BONUS
-    best = int(np.argmax(scores >= scores.max() - PREFERENCE))
-    return Measure(labels[best], lambda solution: float(features(solution)[best]))
+    return [*chain(*rows), *blends], at_points
 
 
 def _places(solution: Solution) -> Array:
@@ -94,29 +138,8 @@ def _rows(solution: Solution) -> list[int]:
     return rows
 
 
-def _features(solution: Solution, x: Array) -> Array:
-    """Return the free parameters, each unknown at each place, and a blend of the unknowns."""
-    values = solution._curves(x)[_rows(solution)]
-    free = np.array([solution.parameters[name] for name in solution._free])
-    if np.iscomplexobj(values):
-        values, free = np.concatenate([values.real, values.imag]), np.append(free.real, free.imag)
-    return np.concatenate([free, values.ravel(), BLEND ** np.arange(len(values)) @ values])
-
-
-def _labels(solution: Solution, places: list[str]) -> list[str]:
-    parts = ("Re ", "Im ") if np.iscomplexobj(solution._curves.series) else ("",)
-    names = [solution._row_names[row] for row in _rows(solution)]
-    rows = [[f"{p}{u}({at})" for at in places] for p in parts for u in names]
-    blends = [
-        " + ".join([first, *(f"{BLEND**k:g} {term}" for k, term in enumerate(others, 1))])
-        for first, *others in zip(*rows, strict=True)
-    ]
-    return [*(p + name for p in parts for name in solution._free), *chain(*rows), *blends]
-
-
-def _separations(branches: Sequence[Branch], tables: list[Array]) -> Array:
+def _separations(values: Sequence[Array], tables: list[Array]) -> Array:
     """Return, for each column, the mean logarithm of the gaps between coexisting solutions."""
-    values = [branch.values for branch in branches]
     levels = np.quantile(np.concatenate(values), (np.arange(LEVELS) + 0.37) / LEVELS)
     gaps = [np.full((1, tables[0].shape[1]), APART)]
     for level in levels:
