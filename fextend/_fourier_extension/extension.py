@@ -137,7 +137,7 @@ class FourierExtension:
         which keeps its derivatives accurate. The work grows as m log² m, and m is limited to 2¹⁷.
         """
         if self.m > LARGEST_FITTED_M:
-            raise ValueError(f"fit needs m ≤ {LARGEST_FITTED_M}, not {self.m}. Use a smaller m.")
+            raise ValueError(f"fit needs m <= {LARGEST_FITTED_M}, not {self.m}. Use a smaller m.")
         values = np.asarray(function(self.grid) if callable(function) else function)
         if values.dtype.kind not in "biufc" or values.shape not in ((), (self.m + 1,)):
             raise ValueError(
