@@ -4,13 +4,13 @@ import warnings
 from dataclasses import replace
 from itertools import pairwise
 
-from fextend._continuation.curve import Curve
+from fextend._continuation.curve import BIRTHS, Curve
 from fextend._continuation.diagram import Diagram
-from fextend._continuation.family import Family, Kind, Point
-from fextend._continuation.stored import as_result
+from fextend._continuation.subject import as_result
+from fextend._paths.family import Kind, Point
 from fextend._continuation.tracer import MOST_BRANCHES, Tracer
 from fextend._refine.conversion import simplicity
-from fextend._results.branch import Branch, BranchEnd
+from fextend._results.branch import SPECIAL, Branch
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason
 
@@ -33,113 +33,102 @@ _ADVICE = {
     "incomplete there.",
     StopReason.WORK_LIMIT: f"A limit on work was reached, such as {MOST_BRANCHES} branches. Narrow "
     "the range, or give a time_limit to search for longer.",
+    StopReason.MAX_SOLUTIONS: 'Other branches were not looked for; follow="all" does that.',
     StopReason.TIME_LIMIT: "The time limit passed, so there may be more.",
     StopReason.INTERRUPTED: "The trace was interrupted, so there may be more.",
 }
 
 
-def report(tracer: Tracer, halted: StopReason | None) -> Diagram:
+def report(tracer: Tracer, halted: StopReason | None, is_steered: bool) -> Diagram:
     """Return the diagram, with the simplest branches first."""
-    family = tracer.family
-    best = tracer.branch_points
+    subject, request, best = tracer.subject, tracer.request, tracer.junctions
     curves = [replace(c, points=[best.get(p, p) for p in c.points]) for c in tracer.curves]
-    curves = sorted(map(_oriented, curves), key=lambda curve: _order(family, curve))
+    curves = sorted(map(_oriented, curves), key=_order)
     solutions: dict[Point, Solution] = {
-        point: as_result(family, point) for curve in curves for point in curve.points
+        point: as_result(subject, point) for curve in curves for point in curve.points
     }
-
-    def special(kind: Kind) -> tuple[Solution, ...]:
-        points = sorted((p for p in solutions if p.kind is kind), key=lambda p: p.value)
-        return tuple(solutions[point] for point in points)
-
-    folds, crossings = special(Kind.FOLD), special(Kind.BRANCH_POINT)
-    hopfs = special(Kind.HOPF)
-    reason = halted or _reason(tracer)
-    counts = [counted(len(curves), "branch", "es"), counted(len(folds), "fold")]
-    counts += [counted(len(crossings), "branch point")]
-    counts += [counted(len(hopfs), "Hopf point")] * any(p.rates is not None for p in solutions)
-    source = f"searches at {counted(len(tracer.searches), 'value')} of {family.name}"
-    message = (
-        f"{', '.join(counts[:-1])} and {counts[-1]}, "
-        f"{f'from {source}' if tracer.searches else 'before any search had ended'}. "
-        f"{_ADVICE[reason]}{_on_stability(family, curves)}"
-    )
+    in_order = sorted(solutions, key=lambda point: point.value)
+    special = {
+        kind: tuple(solutions[point] for point in in_order if point.kind.value == kind)
+        for kind in SPECIAL
+    }
+    reason = halted or _reason(tracer, is_steered)
+    is_timed = any(point.unstable is not None for point in solutions)
+    counts = [counted(len(curves), "branch", "es")] + [
+        counted(len(points), kind)
+        for kind, points in special.items()
+        if points or kind in ("fold", "branch point") or (kind == "Hopf point" and is_timed)
+    ]
+    source = "before any search had ended"
+    if is_steered:
+        source = "from the first solution found" if request.guess is None else "from the guess"
+    elif tracer.searches:
+        source = f"from searches at {counted(len(tracer.searches), 'value')} of {request.name}"
+    region = f" with {subject.region}" if subject.region else ""
+    advice, doubts = _ADVICE[reason], _on_stability(curves, request.name)
+    if is_steered and reason is StopReason.NONE_FOUND:
+        advice = "No solution was reached to start from; give another guess."
+    message = f"{', '.join(counts[:-1])} and {counts[-1]}{region}, {source}. {advice}{doubts}"
     if unresolved := sum(not s.resolved for s in solutions.values()):
         message += (
             f" {unresolved} of the {len(solutions)} solutions could not be resolved to "
-            f"tol = {family.tol:g}; each gives its own error."
+            f"tol = {request.tol:g}; each gives its own error."
         )
-    if not all(solution.resolved for solution in (*folds, *crossings, *hopfs)):
-        shortfall = f"A fold or other special point is not resolved to tol = {family.tol:g}."
+    if not all(solution.resolved for points in special.values() for solution in points):
+        shortfall = f"A fold or other special point is not resolved to tol = {request.tol:g}."
         shortfall += " See its error."
         warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
     return Diagram(
-        parameter=family.name,
-        interval=(family.low, family.high),
+        parameter=request.name,
+        interval=(request.low, request.high),
         branches=tuple(
-            Branch(parameter=family.name, ends=c.ends, _items=tuple(solutions[p] for p in c.points))
+            Branch(parameter=request.name, ends=c.ends, _items=tuple(solutions[p] for p in c.points))
             for c in curves
         ),
-        folds=folds,
-        branch_points=crossings,
-        hopf_points=hopfs,
+        **{SPECIAL[kind]: points for kind, points in special.items()},
         stop_reason=reason,
         message=message,
-        tol=family.tol,
-        problem=family.problem,
+        tol=request.tol,
+        problem=subject.problem,
     )
 
 
-def shortcomings(curve: Curve) -> list[StopReason]:
-    """Return what a curve's ends say about how complete the result is."""
-    reasons = {
-        BranchEnd.STALLED: StopReason.UNRESOLVED,
-        BranchEnd.LOST_RESOLUTION: StopReason.UNRESOLVED,
-        BranchEnd.UNFINISHED: StopReason.WORK_LIMIT,
-    }
-    is_continuum = curve.ends[0] is BranchEnd.NOT_ISOLATED
-    return [StopReason.NOT_ISOLATED] * is_continuum + [
-        reasons[e] for e in curve.ends if e in reasons
-    ]
-
-
-def _on_stability(family: Family, curves: list[Curve]) -> str:
+def _on_stability(curves: list[Curve], name: str) -> str:
     """Return what is not known of the stability."""
-    points = [point for curve in curves for point in curve.points]
-    if not points or not family.model(points[0].value).program.time_order:
-        return ""
-    text = ""
-    if unknown := sum(point.rates is None for point in points):
-        text += f" The stability of {counted(unknown, 'solution')} could not be computed."
+    text, points = "", {point: None for curve in curves for point in curve.points}
+    if causes := [point.spectrum for point in points if isinstance(point.spectrum, str)]:
+        text += f" The stability of {counted(len(causes), 'solution')} is not known. {causes[0]}"
+        warnings.warn(text.strip(), AccuracyWarning, stacklevel=4)
     changes = [
         f"{first.value:.6g} and {second.value:.6g}"
         for curve in curves
         for first, second in pairwise(curve.points)
-        if first.kind is second.kind is Kind.REGULAR and first.rates and second.rates
-        if first.rates.unstable != second.rates.unstable
+        if first.kind is second.kind is Kind.REGULAR
+        if len({first.unstable, second.unstable} - {None}) == 2
     ]
     if changes:
         text += (
             f" The number of growing modes changes in {counted(len(changes), 'step')} where no "
-            f"point was located, as between {family.name} = {changes[0]}. A continuous spectrum "
+            f"point was located, as between {name} = {changes[0]}. A continuous spectrum "
             "or a rate that passes through infinity can cause this."
         )
     return text
 
 
-def _reason(tracer: Tracer) -> StopReason:
+def _reason(tracer: Tracer, is_steered: bool) -> StopReason:
     seen = {
         *tracer.searches.values(),
-        *(each for curve in tracer.curves for each in shortcomings(curve)),
+        *(each for curve in tracer.curves for each in curve.shortcomings),
     }
-    plain = StopReason.SATURATED if tracer.curves else StopReason.NONE_FOUND
+    plain = StopReason.MAX_SOLUTIONS if is_steered else StopReason.SATURATED
+    plain = plain if tracer.curves else StopReason.NONE_FOUND
     return next((reason for reason in _INHERITED if reason in seen), plain)
 
 
 def _oriented(curve: Curve) -> Curve:
     """Start a branch at its branch point, or else at the lower value, or the smaller solution."""
     first, last = (
-        (end is not BranchEnd.BRANCH_POINT, point.value, point.sizes[0])
+        (end not in BIRTHS.values(), point.value, point.sizes[0])
         for end, point in zip(curve.ends, (curve.points[0], curve.points[-1]), strict=True)
     )
     if first <= last:
@@ -147,11 +136,11 @@ def _oriented(curve: Curve) -> Curve:
     return replace(curve, points=curve.points[::-1], ends=curve.ends[::-1])
 
 
-def _order(family: Family, curve: Curve) -> tuple[float, ...]:
+def _order(curve: Curve) -> tuple[float, ...]:
     """Side branches come last, in the order of their branch points."""
-    is_side = curve.ends[0] is BranchEnd.BRANCH_POINT
+    is_side = curve.ends[0] in BIRTHS.values()
     point = curve.points[-1 if is_side else 0]
-    return is_side, curve.points[0].value, *simplicity(family.model(point.value), point.find)
+    return is_side, curve.points[0].value, *simplicity(point.model, point.find)
 
 
 def counted(count: int, noun: str, plural: str = "s") -> str:

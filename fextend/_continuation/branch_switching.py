@@ -1,41 +1,64 @@
 """Stepping from a branch point onto the branches that meet there."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from fextend._continuation.curve import Start
-from fextend._continuation.extended import (
-    SAME_POINT,
-    ExtendedSystem,
-    StepFailure,
-    generic,
-    length,
-    unit,
-)
-from fextend._continuation.family import Family, Point
-from fextend._continuation.special_points import SpecialPoint
-from fextend._continuation.stepping import COINCIDENT, FIRST_STEP
+from fextend._discrete.space import State
+from fextend._paths.extended import Direction, ExtendedSystem, StepFailure, generic, length, unit
+from fextend._paths.family import SAME_POINT, Point, rescaled
+from fextend._paths.follower import FIRST_STEP
+from fextend._paths.monitors import COINCIDENT, Event
+from fextend._results.branch import BranchEnd
 from fextend._types import Array
 
 # This many null vectors are looked for. In each plane of two, this many lines are tried.
 MOST_NULL, LINES = 3, 8
 
 
-def arms(family: Family, crossing: SpecialPoint) -> list[Start]:
+class Start(NamedTuple):
+    """A solution to follow, and the special point beside which it was found, if any.
+
+    A branch that begins there, as a pitchfork's prong does, is followed only ``outwards``.
+    """
+
+    seed: Point
+    origin: Point | None = None
+    outwards: Direction | None = None
+
+
+def start_along(
+    birth: Point, mode: State, origin: Point, admits: Callable[[Point], bool] = lambda _: True
+) -> Start | None:
+    """Return a start on the branch that leaves ``birth`` along a mode, and begins at ``origin``.
+
+    The two are the same solution: in the new branch's family, and as the diagram has it.
+    """
+    birth = birth if birth.family.floor.size else rescaled([birth])[0]
+    system = ExtendedSystem(birth, birth.find.mesh)
+    y = system.place(birth)
+    seed = _along(system, y, system.vector(Direction(mode, np.zeros(1), birth.values)), admits)
+    return seed and Start(seed, origin, system.direction(system.place(seed) - y))
+
+
+def arms(crossing: Event, admits: Callable[[Point], bool]) -> list[Start]:
     """Return a start on each arm of a branch point. Some may be on known branches."""
     origin = crossing.point
-    system = ExtendedSystem(family, origin, origin.find.mesh)
+    assert crossing.tangent is not None
+    system = ExtendedSystem(origin, origin.find.mesh)
     y, tangent = system.place(origin), system.vector(crossing.tangent)
     try:
         null = _null_space(system, y, tangent)
     except StepFailure:
         null = []
-    lines = [*null, tangent] if crossing.is_prong else [*null]
+    lines = [*null, tangent] if crossing.end is BranchEnd.BRANCH_POINT else [*null]
     angles = [np.pi * k / LINES for k in range(LINES) if 2 * k % LINES]
     for k, first in enumerate(null):
         lines += [np.cos(a) * first + np.sin(a) * second for second in null[:k] for a in angles]
     starts = []
     for line in lines:
-        seeds = [seed for sign in (1, -1) if (seed := _along(system, y, sign * line))]
+        seeds = [seed for sign in (1, -1) if (seed := _along(system, y, sign * line, admits))]
         # The two prongs of a pitchfork move the parameter alike.
         moves = [seed.value - origin.value for seed in seeds]
         is_pitchfork = len(moves) == 2 and np.ptp(moves) < COINCIDENT * abs(moves[0])
@@ -62,12 +85,12 @@ def _null_space(system: ExtendedSystem, y: Array, tangent: Array) -> list[Array]
     return null
 
 
-def _along(system: ExtendedSystem, origin: Array, ray: Array) -> Point | None:
+def _along(system: ExtendedSystem, origin: Array, ray: Array, admits: Callable[[Point], bool]) -> Point | None:
     for distance in FIRST_STEP / 2 * 0.1 ** np.arange(3):
         try:
             # At a multiple point the Jacobian stays singular until the parameter has moved too.
             slope = system.slope(y := origin + distance * ray, -1)
-            y[-1] -= np.linalg.lstsq(slope[:, None], system.residual(y))[0][0]
+            y[-1] -= np.linalg.lstsq(slope[:, None], system.residual(y), rcond=None)[0][0]
             y = system.correct(y, ray)
         except StepFailure:
             continue
@@ -75,7 +98,7 @@ def _along(system: ExtendedSystem, origin: Array, ray: Array) -> Point | None:
         if length(y - origin) < 20 * distance and system.family.includes(system.value(y)):
             point = system.verified(y, ray)
             # Refinement may slide any distance along a continuum.
-            if point and (
+            if point and admits(point) and (
                 not point.find.isolated or length(system.place(point) - y) < distance / 2
             ):
                 return point

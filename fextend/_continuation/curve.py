@@ -1,20 +1,30 @@
 """A whole branch, followed both ways from one seed. It depends on nothing but the seed."""
 
+import bisect
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import numpy as np
-
-from fextend._clock import OutOfTime
-from fextend._continuation.augmented import system_near
-from fextend._continuation.extended import Direction, StepFailure, generic
-from fextend._continuation.family import Family, Point
-from fextend._continuation.lookup import is_same_point
-from fextend._continuation.special_points import SpecialPoint
-from fextend._continuation.stability import with_stability
-from fextend._continuation.stepping import Stepper
+from fextend._clock import Deadline, OutOfTime, unhurried
+from fextend._continuation.branch_switching import Start
+from fextend._continuation.subject import Subject
+from fextend._paths.family import Kind, Point
+from fextend._paths.follower import Follower
+from fextend._paths.lookup import lies_on
+from fextend._paths.monitors import Event
 from fextend._results.branch import BranchEnd
 from fextend._results.solutions import StopReason
+
+# Why a branch ends at the point where it was born.
+BIRTHS = {
+    Kind.BRANCH_POINT: BranchEnd.BRANCH_POINT,
+    Kind.HOPF: BranchEnd.HOPF_POINT,
+    Kind.PERIOD_DOUBLING: BranchEnd.PERIOD_DOUBLING,
+}
+_SHORTCOMINGS = {
+    BranchEnd.STALLED: StopReason.UNRESOLVED,
+    BranchEnd.LOST_RESOLUTION: StopReason.UNRESOLVED,
+    BranchEnd.UNFINISHED: StopReason.WORK_LIMIT,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,62 +33,56 @@ class Curve:
 
     points: list[Point]
     ends: tuple[BranchEnd, BranchEnd]
-    crossings: tuple[SpecialPoint, ...] = ()
+    events: tuple[Event, ...] = ()
     cut_short: StopReason | None = None
 
-
-class Start(NamedTuple):
-    """A solution to follow, and the branch point beside which it was found, if any.
-
-    A pitchfork's prong begins there, and is followed only in the direction ``outwards``.
-    """
-
-    seed: Point
-    origin: Point | None = None
-    outwards: Direction | None = None
+    @property
+    def shortcomings(self) -> list[StopReason]:
+        """What its ends say about how complete the result is."""
+        continuum = [StopReason.NOT_ISOLATED] * (self.ends[0] is BranchEnd.NOT_ISOLATED)
+        return continuum + [_SHORTCOMINGS[end] for end in self.ends if end in _SHORTCOMINGS]
 
 
-def follow(family: Family, start: Start) -> Curve:
+def follow(subject: Subject, start: Start, on_point: Callable[[Point], None] | None = None) -> Curve:
     """Return the branch through a solution, or as much of it as time allows."""
-    seed, origin, outwards = start
-    with family.deadline.enforced():
-        seed = with_stability(family, seed)
+    (seed, origin, outwards), deadline = start, start.seed.family.deadline
+    with deadline.enforced():
+        seed = subject.observed(seed)
     if not seed.find.isolated:  # A short stub stands for a continuum.
         if origin is None:
             return Curve([seed], (BranchEnd.NOT_ISOLATED, BranchEnd.NOT_ISOLATED))
-        return Curve([origin, seed], (BranchEnd.BRANCH_POINT, BranchEnd.NOT_ISOLATED))
-    forward, backward, cut_short = Stepper(family, seed), Stepper(family, seed), None
+        return Curve([origin, seed], (BIRTHS[origin.kind], BranchEnd.NOT_ISOLATED))
+    monitors, cut_short = subject.monitors(seed), None
+    forward, backward = Follower(seed, outwards or 1, monitors), Follower(seed, -1, monitors)
+    going = [forward, backward]
     if origin is not None and outwards is not None:
-        backward.points, backward.end = [seed, origin], BranchEnd.BRANCH_POINT
+        backward.points, backward.end, going = [seed, origin], BIRTHS[origin.kind], [forward]
     try:
-        with family.deadline.enforced():
-            ahead, behind = (outwards, None) if outwards else _headings(family, seed)
-            forward.run(ahead)
-            if forward.end is BranchEnd.CLOSED:
-                backward.end = BranchEnd.CLOSED
-            elif behind is not None:
-                backward.run(behind)
-    except StepFailure:
-        forward.end = backward.end = BranchEnd.STALLED
+        with deadline.enforced():
+            while going and forward.end is not BranchEnd.CLOSED:
+                if (point := next(going[0], None)) is None:
+                    del going[0]
+                    continue
+                if on_point is not None:
+                    on_point(point)
+                if deadline != Deadline():  # A loop is then walked twice, so only if time may end.
+                    going.reverse()
     except (OutOfTime, KeyboardInterrupt) as halt:
         cut_short = reason_for(halt)
-    points = [*backward.points[:0:-1], *forward.points]
-    beside = [stepper.points[1] for stepper in (backward, forward) if len(stepper.points) > 1]
-    if len(beside) == 2 and all(is_same_point(family, seed, point) for point in beside):
-        points = [*backward.points[:0:-1], *forward.points[2:]]  # The seed is at a corner.
-    crossings = (*backward.crossings[::-1], *forward.crossings)
-    return Curve(points, (backward.end, forward.end), crossings, cut_short)
+    if forward.end is BranchEnd.CLOSED:
+        return Curve(forward.points, (forward.end, forward.end), (*forward.events,), cut_short)
+    if backward.end is BranchEnd.CLOSED:
+        return Curve(backward.points, (backward.end, backward.end), (*backward.events,), cut_short)
+    behind, ahead = backward.points[1:], forward.points
+    if behind and ahead[1:] and seed.is_same(behind[0]) and seed.is_same(ahead[1]):
+        ahead = ahead[2:]  # The seed is at a corner.
+    elif cut_short and len(going) == 2:  # On a loop, the two may have passed each other.
+        with unhurried():
+            behind = behind[: bisect.bisect(behind, False, key=lambda p: lies_on(ahead, p))]
+    events = (*backward.events[::-1], *forward.events)
+    return Curve([*behind[::-1], *ahead], (backward.end, forward.end), events, cut_short)
 
 
 def reason_for(halt: BaseException) -> StopReason:
     """Return why tracing stopped, given the time limit's exception or Ctrl-C's."""
     return StopReason.TIME_LIMIT if isinstance(halt, OutOfTime) else StopReason.INTERRUPTED
-
-
-def _headings(family: Family, seed: Point) -> tuple[Direction, Direction]:
-    """Return the tangent along which the parameter rises, and its opposite."""
-    system = system_near(family, seed)
-    y = system.place(seed)
-    tangent = system.linearized(y, generic(len(y)), rough=True).tangent
-    tangent = tangent * np.copysign(1.0, tangent[-1])
-    return system.direction(tangent), system.direction(-tangent)

@@ -1,19 +1,63 @@
 """Results that hold their problem, and so can solve between their points."""
 
 import pickle
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from fextend._continuation.family import Family, Kind
-from fextend._continuation.section import problem_of, section
+from fextend._continuation.queries import at_value, of_interest
+from fextend._continuation.subject import Request, subject_of
+from fextend._paths.family import Kind
+from fextend._results.branch import Branch
 from fextend._results.diagram import DiagramData
 from fextend._results.locus import LocusData
-from fextend._results.solutions import Solutions
+from fextend._results.solution import Solution
+from fextend._results.solutions import Solutions, StopReason
 from fextend._statement.bvp import BVP
+from fextend._workers import numerics
 
 
 class _HoldsProblem:
     problem: BVP | None
+    stop_reason: StopReason
+
+    def locate(
+        self, quantity: Callable[[Solution], float], *, problem: BVP | None = None
+    ) -> Solutions:
+        """Return the solutions at which a quantity is zero, in order along the curves.
+
+        Each is located to full accuracy. A stretch on which it is zero throughout is passed over.
+
+        Parameters
+        ----------
+        quantity
+            Gives a real number for a solution, such as ``lambda u: u(0.5) - 2``.
+        problem
+            The problem that was traced. Only a result that has lost its own needs it.
+        """
+        return self._ask(of_interest, problem, quantity, False)
+
+    def extrema(
+        self, quantity: Callable[[Solution], float], *, problem: BVP | None = None
+    ) -> Solutions:
+        """Return the solutions at which a quantity turns, in order along the curves.
+
+        The ends of a curve do not count. The arguments are those of `locate`.
+        """
+        return self._ask(of_interest, problem, quantity, True)
+
+    def _traced(self) -> tuple[Request, Sequence[Branch]]:
+        raise NotImplementedError
+
+    def _ask(self, query: Callable[..., Solutions], problem: BVP | None, *what: Any) -> Solutions:
+        if (problem := self.problem if problem is None else problem) is None:
+            raise ValueError(
+                "A loaded or unpickled result does not hold its equations, which this needs. Pass "
+                "the problem that was traced, as in at(value, problem=problem)."
+            )
+        request, branches = self._traced()
+        with numerics():
+            return query(subject_of(problem, request), branches, self.stop_reason, *what)
 
     def __getstate__(self) -> dict[str, Any]:
         try:
@@ -47,6 +91,8 @@ class Diagram(_HoldsProblem, DiagramData):
     hopf_points : tuple of Solution
         Where an oscillation of angular ``frequency`` starts or ceases to grow, in the same order.
         There are none unless the problem has a time derivative.
+    period_doublings, torus_points : tuple of Solution
+        Where an orbit's Floquet multiplier passes -1, and where a pair leaves the unit circle.
     stop_reason : StopReason
         Why the tracing ended.
     message : str
@@ -63,6 +109,8 @@ class Diagram(_HoldsProblem, DiagramData):
     def at(self, value: float, *, problem: BVP | None = None) -> Solutions:
         """Return the solutions on all branches at one value, each refined and verified there.
 
+        Each has a label, ``branch``, which stays with its sheet of solutions from fold to fold.
+
         Parameters
         ----------
         value
@@ -75,9 +123,10 @@ class Diagram(_HoldsProblem, DiagramData):
         ValueError
             If the diagram's solutions do not solve the problem.
         """
-        problem = problem_of(self.problem, problem)
-        family = Family(problem, self.parameter, *self.interval, self.tol)
-        return section(family, self.branches, self.stop_reason, value)
+        return self._ask(at_value, problem, value)
+
+    def _traced(self) -> tuple[Request, Sequence[Branch]]:
+        return Request(self.parameter, *self.interval, self.tol), self.branches
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -118,6 +167,8 @@ class Locus(_HoldsProblem, LocusData):
         problem
             The problem that was traced. Only a locus that has lost its own needs it.
         """
-        problem, (other, name) = problem_of(self.problem, problem), self.parameters
-        family = Family(problem, name, *self.interval, self.tol, kind=Kind(self.kind), other=other)
-        return section(family, [self.branch], self.stop_reason, value)
+        return self._ask(at_value, problem, value)
+
+    def _traced(self) -> tuple[Request, Sequence[Branch]]:
+        (other, name), kind = self.parameters, Kind(self.kind)
+        return Request(name, *self.interval, self.tol, other=other, kind=kind), [self.branch]

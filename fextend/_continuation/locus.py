@@ -1,5 +1,6 @@
 """``trace_locus``: from a fold, a branch point or a Hopf point to its curve in two parameters."""
 
+import itertools
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -8,14 +9,17 @@ import numpy as np
 
 from fextend._arguments import check_positive
 from fextend._clock import Deadline, OutOfTime
-from fextend._continuation.account import counted, shortcomings
-from fextend._continuation.augmented import system_near
-from fextend._continuation.curve import Curve, Start, follow, reason_for
+from fextend._continuation.account import counted
+from fextend._continuation.branch_switching import Start
+from fextend._continuation.curve import Curve, follow, reason_for
 from fextend._continuation.diagram import Locus
-from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, generic, length
-from fextend._continuation.family import Family, Kind, Point, Undefined, checked_interval
-from fextend._continuation.stepping import COINCIDENT
-from fextend._continuation.stored import as_point, as_result, check_matches, solves
+from fextend._continuation.subject import Request, Subject, as_result, subject_of
+from fextend._continuation.trace import checked_interval
+from fextend._paths.augmented import system_near
+from fextend._paths.extended import ExtendedSystem, StepFailure, generic, length
+from fextend._paths.family import SAME_POINT, Kind, Point, Undefined, rescaled
+from fextend._paths.monitors import COINCIDENT
+from fextend._progress import Progress
 from fextend._discrete.linear import factorize, softest_direction
 from fextend._discrete.mesh import PANEL_RESOLUTION, resolution_above
 from fextend._results.branch import Branch, BranchEnd
@@ -33,6 +37,7 @@ def trace_locus(
     *,
     tol: float = 1e-10,
     time_limit: float | None = None,
+    progress: bool | None = None,
 ) -> Locus:
     """Follow a fold, a branch point or a Hopf point as two parameters vary.
 
@@ -53,6 +58,8 @@ def trace_locus(
         The error wanted, relative to the size of each solution and parameter.
     time_limit
         Stop after this many seconds, and keep what was traced. So does Ctrl-C.
+    progress
+        Whether to show a bar. By default, only on a screen and once the work is long.
 
     Returns
     -------
@@ -84,22 +91,23 @@ def trace_locus(
         raise TypeError(
             f"point must be one Solution, such as diagram.folds[0], not {type(point).__name__}."
         )
-    check_matches(problem, point, (other, name))
     low, high = checked_interval(interval)
-    if not low <= point.parameters[name] <= high:
-        raise ValueError(
-            f"The point has {name} = {point.parameters[name]:.10g}, outside the range {low, high}. "
-            f"The range is that of {name}, the second parameter, and must include the point."
-        )
     check_positive("tol", tol, "1e-10")
     if time_limit is not None:
         check_positive("time_limit", time_limit, "30")
     kind = Kind.FOLD if point.frequency is None else Kind.HOPF
     deadline = Deadline.after(time_limit)
-    family = Family(problem, name, low, high, float(tol), deadline, kind=kind, other=other)
-    with numerics():
-        seed = as_point(family, point)
-        if not solves(family, seed):
+    request = Request(name, low, high, float(tol), deadline, other=other, kind=kind)
+    subject = subject_of(problem, request)
+    subject.check(point)
+    if not low <= point.parameters[name] <= high:
+        raise ValueError(
+            f"The point has {name} = {point.parameters[name]:.10g}, outside the range {low, high}. "
+            f"The range is that of {name}, the second parameter, and must include the point."
+        )
+    with numerics(), Progress(progress, f"Tracing {other} and {name}", " points") as bar:
+        seed, done = subject.point(point), itertools.count(2)
+        if not subject.is_solved_by(seed):
             raise ValueError("The point does not solve this problem. Pass the one that was traced.")
         if seed.has_switch_points:
             raise ValueError(
@@ -108,16 +116,20 @@ def trace_locus(
             )
         if not seed.sizes[: len(seed.find.sizes)].any():  # Zero has no size of its own.
             seed = replace(seed, find=replace(seed.find, sizes=np.ones(len(seed.find.sizes))))
-        family = family.scaled_to([seed])
+        (seed,) = rescaled([seed])
+
+        def show(point: Point) -> None:
+            bar.show(next(done), None, f"{name} = {point.value:.4g}")
+
         try:
             with deadline.enforced():
-                family, seed = _start(family, seed)
-            curve = follow(family, Start(seed))
+                seed = _start(seed)
+            curve = follow(subject, Start(seed), show)
         except (OutOfTime, KeyboardInterrupt) as halt:
             curve = Curve(
                 [seed], (BranchEnd.UNFINISHED, BranchEnd.UNFINISHED), (), reason_for(halt)
             )
-        return _locus(family, curve)
+        return _locus(subject, curve)
 
 
 def _checked_names(parameters: Any) -> tuple[str, str]:
@@ -128,16 +140,17 @@ def _checked_names(parameters: Any) -> tuple[str, str]:
     return parameters[0], parameters[1]
 
 
-def _start(family: Family, seed: Point) -> tuple[Family, Point]:
-    """Return the family, with its scales and the kind of its points, and the first of those."""
-    family = replace(family, extra_floor=(_felt_change(family, seed), *family.extra_floor[1:]))
+def _start(seed: Point) -> Point:
+    """Return the first point, in a family that has its scales and the kind of its points."""
+    family = replace(seed.family, extra_floor=(_felt_change(seed), *seed.family.extra_floor[1:]))
     try:
         if family.kind is Kind.FOLD:
-            family = replace(family, kind=_singularity(family, seed))
+            family = replace(family, kind=_singularity(replace(seed, family=family)))
+        seed = replace(seed, family=family)
         mesh = seed.find.mesh
         if mesh.n == resolution_above(PANEL_RESOLUTION):  # It was located on a richer mesh.
             mesh = mesh.with_n(PANEL_RESOLUTION)
-        system = system_near(family, seed, mesh)
+        system = system_near(seed, mesh)
         y = system.place(seed)
         tangent = system.linearized(y, generic(len(y))).tangent
         is_turning = abs(tangent[-1]) < COINCIDENT
@@ -153,13 +166,13 @@ def _start(family: Family, seed: Point) -> tuple[Family, Point]:
             * (family.kind is Kind.HOPF)
         )
     if family.kind is Kind.FOLD and length(tangent[-2:]) < SAME_POINT:
-        return family, replace(point, value=seed.value, kind=Kind.CUSP)
-    return family, replace(point, value=seed.value) if is_turning else point
+        return replace(point, value=seed.value, kind=Kind.CUSP)
+    return replace(point, value=seed.value) if is_turning else point
 
 
-def _felt_change(family: Family, seed: Point) -> float:
+def _felt_change(seed: Point) -> float:
     """Return a floor for the other parameter, whose own size says nothing if it is near zero."""
-    system = ExtendedSystem(family, seed, seed.find.mesh)
+    system = ExtendedSystem(seed, seed.find.mesh)
     y = system.place(seed)
     held, z, (value, other) = system.held(y), y[: system.size], seed.values
     r, jacobian = held.residual(z), held.jacobian(z)
@@ -179,9 +192,9 @@ def _felt_change(family: Family, seed: Point) -> float:
     return abs(other) or 1.0
 
 
-def _singularity(family: Family, seed: Point) -> Kind:
+def _singularity(seed: Point) -> Kind:
     """Tell a fold from a branch point: there, the columns of both parameters add no rank."""
-    system = ExtendedSystem(family, seed, seed.find.mesh)
+    system = ExtendedSystem(seed, seed.find.mesh)
     y = system.place(seed)
     z = y[: system.size]
     jacobian = system.held(y).jacobian(z)
@@ -196,10 +209,11 @@ def _singularity(family: Family, seed: Point) -> Kind:
     return Kind.BRANCH_POINT if unexplained < SAME_POINT**2 else Kind.FOLD
 
 
-def _locus(family: Family, curve: Curve) -> Locus:
-    solutions = {point: as_result(family, point) for point in curve.points}
+def _locus(subject: Subject, curve: Curve) -> Locus:
+    family = curve.points[0].family
+    solutions = {point: as_result(subject, point) for point in curve.points}
     cusps = sorted((p for p in solutions if p.kind is Kind.CUSP), key=lambda p: p.value)
-    reason = curve.cut_short or next(iter(shortcomings(curve)), StopReason.SATURATED)
+    reason = curve.cut_short or next(iter(curve.shortcomings), StopReason.SATURATED)
     message = f"A curve of {family.kind.value}s"
     if family.kind is Kind.FOLD:
         message += f" with {counted(len(cusps), 'cusp')}"
@@ -228,5 +242,5 @@ def _locus(family: Family, curve: Curve) -> Locus:
         stop_reason=reason,
         message=message,
         tol=family.tol,
-        problem=family.problem,
+        problem=subject.problem,
     )

@@ -1,4 +1,4 @@
-"""Growth rates along a branch, and the Hopf points where a pair of them crosses the axis.
+"""The monitor of growth rates along a branch, and the Hopf points where a pair of them crosses the axis.
 
 The rates at the ends of a step are paired up. The step is halved until each rate either stays on
 its side of the imaginary axis or plainly crosses it alone.
@@ -11,16 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fextend._continuation.arc import Arc
-from fextend._continuation.extended import (
-    SAME_POINT,
-    SHARED_NOISE,
-    ExtendedSystem,
-    StepFailure,
-    generic,
-)
-from fextend._continuation.family import Family, Kind, Point, Rates
-from fextend._continuation.special_points import Located, locate, zero_of
+from fextend._discrete.mesh import Mesh
+from fextend._paths.arc import Arc
+from fextend._paths.extended import SHARED_NOISE, ExtendedSystem, StepFailure, generic
+from fextend._paths.family import SAME_POINT, Kind, Point
+from fextend._paths.monitors import Event, Located, Monitor, Step, locate, zero_of
 from fextend._refine.verify import SAFETY
 from fextend._spectra.eigensolver import ShiftInvert
 from fextend._spectra.growth_rates import growth_rates
@@ -35,11 +30,29 @@ WATCHED = 6
 MOST_HALVINGS = 24
 
 
+class Rates(NamedTuple):
+    """Growth rates by falling real part, and a mesh that holds the growing modes.
+
+    ``sizes`` are what each rate's error is relative to.
+    """
+
+    unstable: int
+    values: Array
+    sizes: Array
+    grows: Array
+    mesh: Mesh
+
+
 class Stop(NamedTuple):
     """A point of a branch, and where it is along an arc."""
 
     theta: float
     point: Point
+
+    @property
+    def rates(self) -> Rates | None:
+        """Its growth rates, if they could be computed."""
+        return self.point.spectrum if isinstance(self.point.spectrum, Rates) else None
 
 
 class Crossing(NamedTuple):
@@ -53,16 +66,39 @@ class Crossing(NamedTuple):
     collide: bool
 
 
-def with_stability(family: Family, point: Point) -> Point:
-    """Return a point with its growth rates, if the problem has a time derivative."""
-    model, find = family.model(*point.values), point.find
-    if not model.program.time_order or point.rates is not None:
+class Stability(Monitor):
+    """Counts the growing modes at every point, and locates Hopf points."""
+
+    def observed(self, point: Point) -> Point:
+        """Return a point whose ``spectrum`` is its rates, or else a sentence on why it has none."""
+        return _with_stability(point)
+
+    def events(self, step: Step) -> list[Event]:
+        """Return the Hopf points of a step, and the regular points that part them."""
+        arc, before = step.arc, step.earlier
+        if arc.system.family.kind is not Kind.REGULAR:
+            return []
+        earlier = before and Stop(-step.stretch * step.first.span / arc.span, before.point)
+        steady = step.place(step.found[0].point) if step.found else None
+        ends = Stop(0.0, step.first.point), Stop(1.0, step.last.point)
+        stops = _hopf_points(arc, earlier, *ends, steady)
+        return [Event(stop.point) for stop in stops]
+
+    def is_quiet(self, first: Point, last: Point) -> bool:
+        """Whether plainly no mode starts or ceases to grow between two points."""
+        ends = Stop(0.0, first), Stop(1.0, last)
+        return not all(end.rates for end in ends) or _crossings(*ends, None, False) == ([], True)
+
+
+def _with_stability(point: Point) -> Point:
+    family, find = point.family, point.find
+    if point.spectrum is not None:
         return point
     try:
-        growth = growth_rates(model, find.state, find.mesh, min(find.error, SAME_POINT))
-    except (ValueError, np.linalg.LinAlgError):  # The message counts such points.
+        growth = growth_rates(point.model, find.state, find.mesh, min(find.error, SAME_POINT))
+    except (ValueError, np.linalg.LinAlgError) as error:
         logger.info("No growth rates at %s = %.10g", family.name, point.value, exc_info=True)
-        return point
+        return replace(point, spectrum=str(error))
     sizes = np.maximum(np.abs(growth.rates), growth.pencil.unit)
     grows = (np.arange(len(sizes)) < growth.unstable) & (growth.rates.real > 0)
     continuum = growth.unstable - grows.sum()
@@ -71,21 +107,18 @@ def with_stability(family: Family, point: Point) -> Point:
         critical = np.argmin(np.abs(growth.rates - 1j * (point.frequency or 0.0)))
         grows &= growth.rates.real > 2 * abs(growth.rates[critical].real) + SHARED_NOISE * sizes
     rates = Rates(int(grows.sum() + continuum), growth.rates, sizes, grows, growth.pencil.mesh)
-    return replace(point, rates=rates)
+    return replace(point, unstable=rates.unstable, spectrum=rates)
 
 
-def hopf_points(
+def _hopf_points(
     arc: Arc, earlier: Stop | None, first: Stop, last: Stop, steady: float | None
 ) -> list[Stop]:
-    """Return the Hopf points of a step, and the regular points that it took to tell them apart.
-
-    ``earlier`` is the point before the step, and ``steady`` the place of a fold or branch point.
-    """
+    """``earlier`` is the point before the step, and ``steady`` the place of a singular point."""
     found: list[Stop] = []
     waiting, halvings = [(first, last, earlier)], 0
     while waiting:
         left, right, third = waiting.pop(0)
-        if left.point.rates is None or right.point.rates is None:
+        if left.rates is None or right.rates is None:
             continue
         has_steady = steady is not None and left.theta <= steady <= right.theta
         crossings, is_plain = _crossings(left, right, third, has_steady)
@@ -102,18 +135,11 @@ def hopf_points(
     return found
 
 
-def is_uneventful(first: Point, last: Point) -> bool:
-    """Whether plainly no mode starts or ceases to grow between two points."""
-    if first.rates is None or last.rates is None:
-        return True
-    return _crossings(Stop(0.0, first), Stop(1.0, last), None, False) == ([], True)
-
-
 def _crossings(
     left: Stop, right: Stop, third: Stop | None, has_steady: bool
 ) -> tuple[list[Crossing], bool]:
     """Return the oscillating modes that cross, and whether the two ends show all that happens."""
-    old, new = left.point.rates, right.point.rates
+    old, new = left.rates, right.rates
     assert old is not None
     assert new is not None
     # Among rates that are equally damped, or not at all, the slowest are the first to cross.
@@ -145,11 +171,11 @@ def _crossings(
 
     # A rate may cross and come back. That shows in its curvature, which is doubled for safety.
     stays = ~crosses & oscillates & (np.minimum(np.abs(a.real), np.abs(b.real)) > noise)
-    if third is None or third.point.rates is None:
+    if third is None or third.rates is None:
         return crossings, bool(is_plain and not stays.any())
     t = (third.theta - left.theta) / (right.theta - left.theta)
-    known, places = _paired(a if t < 0 else b, third.point.rates.values)
-    a, b, c = a[known].real, b[known].real, third.point.rates.values[places].real
+    known, places = _paired(a if t < 0 else b, third.rates.values)
+    a, b, c = a[known].real, b[known].real, third.rates.values[places].real
     s = np.linspace(0, 1, 17)[:, None]
     path = a + s * (b - a) + 2 * s * (s - 1) * (c - a - t * (b - a)) / (t * (t - 1))
     return crossings, bool(is_plain and (path * a > 0)[:, stays[known]].all())
@@ -170,7 +196,7 @@ def _between(arc: Arc, left: Stop, right: Stop) -> Stop | None:
         return None
     if point is None or not point.find.error <= SAME_POINT:
         return None
-    return Stop(theta, with_stability(arc.system.family, point))
+    return Stop(theta, _with_stability(point))
 
 
 def _located(arc: Arc, left: Stop, right: Stop, crossing: Crossing) -> Stop:
@@ -179,7 +205,7 @@ def _located(arc: Arc, left: Stop, right: Stop, crossing: Crossing) -> Stop:
     # An end may be on the axis itself, so the bracket is a little wider.
     margin = (right.theta - left.theta) / 50
     ends = left.theta - margin, right.theta + margin
-    rates = left.point.rates if crossing.before.real > crossing.after.real else right.point.rates
+    rates = left.rates if crossing.before.real > crossing.after.real else right.rates
     assert rates is not None
     piece = arc.moved(arc.system.on(left.point, rates.mesh), *ends)
 
@@ -204,7 +230,7 @@ def _located(arc: Arc, left: Stop, right: Stop, crossing: Crossing) -> Stop:
     find = replace(point.find, errors=np.maximum(point.find.errors, drift * point.find.sizes))
     point = replace(point, find=find, frequency=frequencies[-1])
     logger.info("A Hopf point at %s = %.12g", family.name, point.value)
-    return Stop(arc.place(arc.system.place(point)), with_stability(family, point))
+    return Stop(arc.place(arc.system.place(point)), _with_stability(point))
 
 
 def _rates_near(system: ExtendedSystem, y: Array, target: complex, count: int) -> Array:

@@ -1,25 +1,36 @@
 """``trace``: from a problem and a range of one parameter to all its branches."""
 
-from dataclasses import replace
+import math
+import numbers
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime
 from fextend._continuation.account import report
 from fextend._continuation.curve import reason_for
 from fextend._continuation.diagram import Diagram
-from fextend._continuation.family import Family, check_parameter, checked_interval
-from fextend._continuation.seeds import sample_values
+from fextend._continuation.subject import Request, subject_of
 from fextend._continuation.tracer import Halt, Tracer
+from fextend._paths.family import NEAR_ZERO
 from fextend._progress import Progress
-from fextend._refine.limits import check_size
 from fextend._refine.recheck import fingerprint
-from fextend._search.guesses import read_guesses
-from fextend._statement.bvp import BVP, check_problem
+from fextend._results.solution import Solution
+from fextend._results.solutions import Solutions
+from fextend._statement.bvp import BVP
 from fextend._workers import Workers, numerics
 
 MOST_SAMPLES = 10_000
+# In a range narrower than this share of its values, rounding hides how the parameter acts.
+NARROWEST = 1e-9
+# Inner values are shifted by this share of their spacing, off the round numbers and centres of
+# symmetry at which problems tend to be singular.
+SHIFT = 0.0731
+# A range whose ends differ by this factor spans decades.
+DECADES = 30.0
 
 
 def trace(
@@ -28,6 +39,8 @@ def trace(
     interval: tuple[float, float],
     *,
     guess: Any = None,
+    follow: Literal["all", "connected", "branch"] = "all",
+    within: Mapping[str, Any] | None = None,
     samples: int = 9,
     tol: float = 1e-10,
     seed: int = 0,
@@ -51,6 +64,12 @@ def trace(
         The two ends of its range, in either order.
     guess
         As in `solve`. It is meant for the problem's own value, and its branch is followed first.
+        A `Solution` is meant for the value that it has.
+    follow
+        ``"branch"`` follows only the guess's branch, and ``"connected"`` also those that can be
+        reached from it. Neither searches, unless there is no guess: then for one solution.
+    within
+        A region, as in `solve`. A branch ends exactly where it leaves.
     samples
         How many values to search at, both ends included. The problem's own value is searched too.
         A loop that meets no other branch is found only if one of them falls within it.
@@ -89,9 +108,9 @@ def trace(
     >>> print(f"{diagram.folds[0].parameters['lam']:.10f}")
     3.5138307191
     """
-    check_problem(problem)
-    check_parameter(problem, name)
     low, high = checked_interval(interval)
+    if follow not in ("all", "connected", "branch"):
+        raise ValueError(f'follow must be "all", "connected" or "branch", not {follow!r}.')
     check_whole("samples", samples, 3)
     if samples > MOST_SAMPLES:
         raise ValueError(f"samples = {samples} is past the limit of {MOST_SAMPLES}. Use fewer.")
@@ -99,20 +118,69 @@ def trace(
     check_whole("seed", seed, 0)
     if time_limit is not None:
         check_positive("time_limit", time_limit, "30")
-    family = Family(problem, name, low, high, float(tol), Deadline.after(time_limit))
+    home = _home(problem, name, guess)
+    stops = _sample_values(low, high, samples, home)
+    deadline = Deadline.after(time_limit)
+    request = Request(name, low, high, float(tol), deadline, guess, within, stops=stops)
     with numerics(), Progress(progress, f"Tracing {name}", " values") as bar:
-        values = sample_values(family, samples)
-        model = family.model(values[0])
-        check_size(model, None)
-        guesses = read_guesses(model, guess)
-        pool = Workers(workers, family.deadline, partial(fingerprint, model))
-        tracer = Tracer(replace(family, searched=tuple(values)), guesses, seed, pool, bar)
-        halted = None
+        subject = subject_of(problem, request)
+        pool = Workers(workers, deadline, partial(fingerprint, subject.family.model(stops[0])))
+        tracer, halted = Tracer(subject, seed, pool, bar), None
         try:
-            with family.deadline.enforced():
-                tracer.run()
+            with deadline.enforced():
+                if follow == "all":
+                    tracer.everywhere(home)
+                else:
+                    tracer.from_one_start(min(max(home, low), high), follow == "connected")
         except Halt as halt:
             halted = halt.args[0]
         except (OutOfTime, KeyboardInterrupt) as halt:
             halted = reason_for(halt)
-        return report(tracer, halted)
+        return report(tracer, halted, follow != "all")
+
+
+def checked_interval(interval: Any) -> tuple[float, float]:
+    """Return the two ends of a range, the lower first."""
+    try:
+        ends = tuple(interval)
+    except TypeError:
+        ends = ()
+    if len(ends) != 2 or not all(isinstance(end, numbers.Real) for end in ends):
+        raise TypeError(f"The range must be two real numbers, as in (0.1, 4), not {interval!r}.")
+    low, high = sorted(map(float, ends))
+    if not math.isfinite(high - low):
+        raise ValueError(f"The range {interval!r} is not finite. Give two finite ends.")
+    if not high - low > NARROWEST * max(abs(low), abs(high)):
+        raise ValueError(
+            f"The range {interval!r} is empty, or too narrow to follow. Give ends that differ, or "
+            "use fx.solve for one value."
+        )
+    return low, high
+
+
+def _home(problem: Any, name: Any, guess: Any) -> float:
+    """Return the value that the guess is meant for. A faulty name is refused later."""
+    first = guess[0] if isinstance(guess, list | tuple | Solutions) and len(guess) else guess
+    for owner in (guess, first, problem):
+        if isinstance(name, str) and (owner is problem or isinstance(owner, Solution)):
+            value = getattr(owner, "parameters", {}).get(name)
+            if np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iufc":
+                return complex(value).real
+    return 0.0
+
+
+def _sample_values(low: float, high: float, count: int, own: float) -> tuple[float, ...]:
+    """Return the values to search at: the middle, the ends, the rest, and the problem's own.
+
+    Over decades, the inner ones are spaced half by difference and half by ratio.
+    """
+    shares = (np.arange(1, count - 1) + SHIFT) / (count - 1)
+    inner = low + shares * (high - low)
+    if np.sign(low) == np.sign(high) and not 1 / DECADES < high / low < DECADES:
+        grid = np.geomspace(low, high, 400)
+        inner = np.interp(shares, (np.linspace(0, 1, 400) + (grid - low) / (high - low)) / 2, grid)
+    # At zero a term drops out, and with it often the solutions or their isolation.
+    inset = NEAR_ZERO * (high - low) / 2
+    values: list[float] = sorted(inner.tolist(), key=lambda v: abs(v - inner[len(inner) // 2]))
+    values = [*values[:1], low or inset, high or -inset, *values[1:]]
+    return (*values, own) if own and low <= own <= high and own not in values else (*values,)

@@ -5,23 +5,22 @@ So the result is the same however many workers there are.
 """
 
 import logging
+import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 
 from fextend._clock import Deadline, OutOfTime, unhurried
-from fextend._continuation.branch_switching import arms
-from fextend._continuation.curve import Curve, Start, follow, reason_for
-from fextend._continuation.family import Family, Kind, Point
-from fextend._continuation.lookup import count_at, is_same_point, lies_on, solutions_at
-from fextend._continuation.seeds import Sample, guessed, search
+from fextend._continuation.branch_switching import Start
+from fextend._continuation.curve import BIRTHS, Curve, follow, reason_for
+from fextend._continuation.subject import Sample, Subject
+from fextend._paths.family import Kind, Point, rescaled
+from fextend._paths.lookup import count_at, lies_on, solutions_at
+from fextend._paths.monitors import COINCIDENT
 from fextend._progress import Progress
-from fextend._refine.outcome import Find
-from fextend._refine.recheck import holds_here
 from fextend._results.branch import LOOSE_ENDS, BranchEnd
 from fextend._results.solutions import StopReason
-from fextend._search.guesses import Guess
 from fextend._workers import Workers
 
 logger = logging.getLogger(__name__)
@@ -37,30 +36,43 @@ class Halt(Exception):
 class Tracer:
     """Gathers branches into ``curves``, where they stay however the tracing ends."""
 
-    def __init__(
-        self, family: Family, guesses: list[Guess], seed: int, workers: Workers, progress: Progress
-    ) -> None:
-        self.family = family
+    def __init__(self, subject: Subject, seed: int, workers: Workers, progress: Progress) -> None:
+        self.subject, self.request = subject, subject.request
         self.curves: list[Curve] = []
         # Each as it was first located, and as the branch that locates it best has it.
-        self.branch_points: dict[Point, Point] = {}
+        self.junctions: dict[Point, Point] = {}
         self.searches: dict[float, StopReason] = {}
-        self._guesses, self._seed, self._workers, self._progress = guesses, seed, workers, progress
+        self._seed, self._workers, self._progress = seed, workers, progress
         self._seeds: list[Point] = []
         self._counts: dict[float, int] = {}  # How many solutions each search knew at its end.
+        self._switches = True
 
-    def run(self) -> None:
-        """Follow the guesses' branches, and then search at each value."""
-        family, values = self.family, self.family.searched
+    def from_one_start(self, home: float, switches: bool) -> None:
+        """Follow the guesses' branches, or else the first that is found, nearest to a value."""
+        self._switches, subject = switches, self.subject
         self._show()
-        if self._guesses:
-            for value in sorted(values, key=lambda value: abs(value - family.own.real)):
-                self._follow_all([*guessed(family, value, self._guesses)])
+        for value in sorted({home, *self.request.stops}, key=lambda value: abs(value - home)):
+            if self.request.guess is None:
+                found = subject.search(Sample(value, self._seed, thorough=True), self._workers)
+                seeds = (each for each in found if isinstance(each, Point) and subject.admits(each))
+                self._follow_all([*islice(seeds, 1)])
+            else:
+                self._follow_all([*subject.guessed(value)])
+            if self.curves:
+                return
+
+    def everywhere(self, home: float) -> None:
+        """Follow the guesses' branches, from nearest to a value, and then search at each value."""
+        values = self.request.stops
+        self._show()
+        if self.request.guess is not None:
+            for value in sorted(values, key=lambda value: abs(value - home)):
+                self._follow_all([*self.subject.guessed(value)])
         # The middle and then the ends meet most branches, which spares the other searches work.
         self._search(values[:1], thorough=True)
         self._search(values[1:3])
         self._search(values[3:])
-        if not self.curves and family.includes(0.0):  # The range may dwarf the branches.
+        if not self.curves and self.subject.family.includes(0.0):  # The range may dwarf them.
             self._search([0.0], thorough=True)
         # A search that missed a solution on a later branch has not earned its verdict.
         while doubtful := [
@@ -72,20 +84,20 @@ class Tracer:
             self._search(doubtful, thorough=True)
 
     def _search(self, values: Sequence[float], thorough: bool = False) -> None:
-        family, guesses, workers = self.family, self._guesses, self._workers
+        subject, workers = self.subject, self._workers
         curves, first = self.curves, self._seed + len(self.searches)
         counts = {value: self._count_at(value) for value in values}
         samples = (
-            Sample(value, first + k, thorough, _known(family, curves, value))
+            Sample(value, first + k, thorough, _known(curves, value))
             for k, value in enumerate(values)
         )
         outcomes: Iterable[Iterable[Point | StopReason]]
         # A slow search ahead must not use up the time for following what has been found.
-        if workers.count > 1 and len(values) > 1 and family.deadline == Deadline():
-            tasks = [(family, sample, guesses) for sample in samples]
+        if workers.count > 1 and len(values) > 1 and self.request.deadline == Deadline():
+            tasks = [(subject, sample) for sample in samples]
             outcomes = workers.map(_whole_search, tasks, self._holds_here)
         else:
-            outcomes = (search(family, sample, guesses, workers) for sample in samples)
+            outcomes = (subject.search(sample, workers) for sample in samples)
         for value, outcome in zip(values, outcomes, strict=True):
             self._counts[value] = counts[value]
             # What a worker has found is there all at once, and can be shared out again.
@@ -99,37 +111,35 @@ class Tracer:
 
     def _follow_all(self, seeds: list[Point]) -> None:
         """Follow each seed, and the branches that meet its own, before the next."""
-        waiting: deque[tuple[Family, Start]] = deque()
-        for seed in seeds:
+        subject, waiting = self.subject, deque[Start]()
+        for seed in filter(subject.admits, seeds):
             self._seeds.append(seed)
-            self.family = self.family.scaled_to(self._seeds)
-            waiting.append((self.family, Start(seed)))
+            waiting.append(Start(*rescaled([seed], self._seeds)))
         ahead: dict[Point, Curve] = {}
         cut_short = checked = None
         while waiting:
-            family, start = task = waiting.popleft()
+            start = waiting.popleft()
             is_due = start.seed in ahead or not cut_short
-            if not is_due or (start is not checked and self._is_known(*task)):
+            if not is_due or (start is not checked and self._is_known(start)):
                 continue
             if start.seed not in ahead:
-                new = (t for t in waiting if t[1].seed not in ahead and not self._is_known(*t))
-                tasks = [task, *islice(new, self._workers.count - 1)]
+                new = (s for s in waiting if s.seed not in ahead and not self._is_known(s))
+                tasks = [(subject, s) for s in (start, *islice(new, self._workers.count - 1))]
                 try:
                     for k, curve in self._workers.run(follow, tasks, self._holds_here):
                         ahead[tasks[k][1].seed] = curve
                 except (OutOfTime, KeyboardInterrupt) as halt:
                     cut_short = reason_for(halt)
-                waiting.appendleft(task)
+                waiting.appendleft(start)
                 checked = start
                 continue
             curve = ahead[start.seed]
             # Two unfinished pieces might be of one branch, so only the first is kept.
             if not (cut_short and curve.cut_short):
-                self._admit(family, curve)
-            if not (cut_short := cut_short or curve.cut_short):
-                new_ones = [each for each in curve.crossings if each.point in self.branch_points]
-                starts = [(family, arm) for each in new_ones for arm in arms(family, each)]
-                waiting.extendleft(starts[::-1])
+                self._admit(curve)
+            if not (cut_short := cut_short or curve.cut_short) and self._switches:
+                births = [each for each in curve.events if each.point in self.junctions]
+                waiting.extendleft([arm for each in births for arm in subject.arms(each)][::-1])
         if cut_short:
             raise Halt(cut_short)
 
@@ -140,61 +150,61 @@ class Tracer:
         """Whether what a worker hands back solves the caller's own problem."""
         points = result.points if isinstance(result, Curve) else result
         regular = [p for p in points if isinstance(p, Point) and p.kind is Kind.REGULAR]
-        return all(holds_here(self.family.model(p.value), p.find) for p in regular)
+        return all(map(self.subject.is_solved_by, regular))
 
-    def _is_known(self, family: Family, start: Start) -> bool:
+    def _is_known(self, start: Start) -> bool:
         seed, origin, _ = start
         if not seed.find.isolated:  # One stub stands for a continuum.
             stubs = [c.points[0] for c in self.curves if c.ends[1] is BranchEnd.NOT_ISOLATED]
             return any(stub is origin or stub.value == seed.value for stub in stubs)
-        return any(_lies_on(family, curve.points, seed) for curve in self.curves)
+        return any(_lies_on(curve.points, seed) for curve in self.curves)
 
-    def _admit(self, family: Family, curve: Curve) -> None:
+    def _admit(self, curve: Curve) -> None:
         if len(self.curves) >= MOST_BRANCHES:
             raise Halt(StopReason.WORK_LIMIT)
-        points = [
-            self._shared(family, p) if p.kind is Kind.BRANCH_POINT else p for p in curve.points
-        ]
+        points = [self._shared(p) if p.kind in BIRTHS else p for p in curve.points]
         earlier, self.curves = self.curves, [*self.curves, replace(curve, points=points)]
         logger.info("A branch of %d points, which ends: %s and %s", len(points), *curve.ends)
-        self.curves = [*(c for c in earlier if not _covers(family, points, c)), self.curves[-1]]
+        self.curves = [*(c for c in earlier if not _covers(points, c)), self.curves[-1]]
         self._show()
 
-    def _shared(self, family: Family, point: Point) -> Point:
-        """Return the one object for a branch point, which every branch through it then holds."""
-        for known in self.branch_points:
-            if is_same_point(family, known, point):
-                self.branch_points[known] = min(self.branch_points[known], point, key=_error)
+    def _shared(self, point: Point) -> Point:
+        """Return the one object for a point where branches meet, which all of them then hold."""
+        for known in self.junctions:
+            frequencies = known.frequency or 0.0, point.frequency or 0.0
+            is_alike = known.kind is point.kind and math.isclose(*frequencies, rel_tol=COINCIDENT)
+            if is_alike and known.is_same(point):
+                self.junctions[known] = min(self.junctions[known], point, key=_error)
                 return known
-        self.branch_points[point] = point
+        self.junctions[point] = point
         return point
 
     def _show(self) -> None:
-        planned = max(len(self.family.searched), len(self.searches))
+        planned = max(len(self.request.stops), len(self.searches))
         self._progress.show(len(self.searches), planned, f"{len(self.curves)} branch(es)")
 
 
-def _whole_search(family: Family, sample: Sample, guesses: list[Guess]) -> list[Point | StopReason]:
-    return [*search(family, sample, guesses, Workers(1))]
+def _whole_search(subject: Subject, sample: Sample) -> list[Point | StopReason]:
+    return [*subject.search(sample, Workers(1))]
 
 
-def _known(family: Family, curves: list[Curve], value: float) -> tuple[Find, ...]:
-    points = (point for curve in curves for point in solutions_at(family, curve.points, value))
-    return tuple(point.find for point in points if point and point.find.isolated)
+def _known(curves: list[Curve], value: float) -> tuple[Point, ...]:
+    points = (point for curve in curves for point in solutions_at(curve.points, value))
+    return tuple(point for point in points if point and point.find.isolated)
 
 
-def _lies_on(family: Family, points: list[Point], candidate: Point) -> bool:
+def _lies_on(points: list[Point], candidate: Point) -> bool:
     """This is quick, and may outlast the time limit so that no finished branch is lost."""
     with unhurried():
-        return lies_on(family, points, candidate)
+        return lies_on(points, candidate)
 
 
-def _covers(family: Family, points: list[Point], old: Curve) -> bool:
+def _covers(points: list[Point], old: Curve) -> bool:
     """Whether a new branch got past where an old one gave up, and includes all of it."""
     if not {*LOOSE_ENDS, BranchEnd.BLOW_UP}.intersection(old.ends):
         return False
     checks = (old.points[len(old.points) // 2], old.points[0], old.points[-1])
-    return all(_lies_on(family, points, point) for point in checks)
+    return all(_lies_on(points, point) for point in checks)
 
 
 def _error(point: Point) -> float:

@@ -7,7 +7,7 @@ difference from one meeting to the next, and the term in b drops out.
 
 import numpy as np
 
-from fextend._continuation.extended import SHARED_NOISE
+from fextend._paths.extended import SHARED_NOISE
 from fextend._refine.outcome import Find
 from fextend._search.shooting.scan import initial_value_problem
 from fextend._statement.model import Model

@@ -24,6 +24,8 @@ _MARKS: dict[str, dict[str, Any]] = {
     "fold": {"marker": "o", "markerfacecolor": "white"},
     "branch point": {"marker": "s", "markerfacecolor": "black"},
     "Hopf point": {"marker": "D", "markerfacecolor": "gold"},
+    "period doubling": {"marker": "v", "markerfacecolor": "tomato"},
+    "torus point": {"marker": "*", "markerfacecolor": "violet"},
     "cusp": {"marker": "^", "markerfacecolor": "black"},
     "unfinished": {"marker": "x"},
 }

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from itertools import chain, groupby
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fextend._plots.diagram import Curve, plot_diagram
-from fextend._results.branch import LOOSE_ENDS, Branch, BranchEnd, describe_ends, in_view
+from fextend._results.branch import LOOSE_ENDS, SPECIAL, Branch, BranchEnd, describe_ends, in_view, real_quantity, sheets
+from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.ordinate import default_measure
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
 from fextend._results.summary import error_columns
-from fextend._results.table import Column, Table, number
+from fextend._results.table import Column, Table, known_digits, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SINGULAR_DIGITS = 11
+_JUNCTIONS = BranchEnd.BRANCH_POINT, BranchEnd.HOPF_POINT, BranchEnd.PERIOD_DOUBLING
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,9 +33,30 @@ class DiagramData:
     folds: tuple[Solution, ...]
     branch_points: tuple[Solution, ...]
     hopf_points: tuple[Solution, ...] = ()
+    period_doublings: tuple[Solution, ...] = ()
+    torus_points: tuple[Solution, ...] = ()
     stop_reason: StopReason
     message: str
     tol: float
+
+    def __post_init__(self) -> None:
+        marked = tuple(branch._marked(_special_points(self)) for branch in self.branches)
+        object.__setattr__(self, "branches", marked)
+
+    def to_frame(self, /, **quantities: Quantity) -> DataFrame:
+        """Return a pandas table of the solutions, branch by branch.
+
+        ``branch`` is the place in ``branches``, ``sheet`` is the label that `at` gives, and
+        ``point`` names the special points. Each keyword is a column, and gives its value for a
+        solution, as in ``mid=lambda u: u(0.5)``.
+        """
+        branches = self.branches
+        own = {
+            "branch": [k for k, branch in enumerate(branches) for _ in branch],
+            "sheet": [*chain(*sheets(branches))],
+            "point": [name for branch in branches for name in branch._names],
+        }
+        return solution_frame([*chain(*branches)], quantities, [self.parameter], own)
 
     def plot(
         self,
@@ -56,19 +79,16 @@ class DiagramData:
         label
             The name of the measure, for the vertical axis.
         """
-        if measure is not None and not callable(measure):
-            raise TypeError(
-                "measure must be a function of a solution, such as lambda u: u.integral(), "
-                f"not {measure!r}."
-            )
         name, branches = self.parameter, self.branches
         own_label = getattr(measure, "__name__", "measure").replace("<lambda>", "measure")
         if measure is None and branches:
-            own_label, measure = default_measure(branches)
+            default = default_measure(branches)
+            own_label, measure = default.label, default.of
+        height = real_quantity(float if measure is None else measure, "measure")
         curves = [
             Curve(
                 branch.values,
-                np.array([_height(measure, s) for s in branch]),
+                np.array([height(s) for s in branch]),
                 in_view(branch),
                 is_dotted=BranchEnd.NOT_ISOLATED in branch.ends,
                 unstable=np.array([bool(s.unstable) for s in branch]),
@@ -78,7 +98,7 @@ class DiagramData:
         loose = [b[k] for b in branches for k in (0, -1) if b.ends[k] in LOOSE_ENDS]
         marked = _special_points(self) | {"unfinished": loose}
         marks = {
-            kind: [(s.parameters[name], _height(measure, s)) for s in points]
+            kind: [(s.parameters[name], height(s)) for s in points]
             for kind, points in marked.items()
         }
         labels = name, own_label if label is None else label
@@ -115,11 +135,10 @@ def _tables(diagram: DiagramData) -> list[Table]:
     if not special:
         return [Table(overview, diagram.message, title)]
     special.sort(key=lambda item: item[1].parameters[name])
-    values = [solution.parameters[name] for _, solution in special]
-    owners = [[str(k) for k, b in enumerate(branches) if _holds(b, s)] for _, s in special]
+    owners = [[str(k) for k, b in enumerate(branches) if any(s is own for own in b)] for _, s in special]
     points = [
         Column("point", [kind for kind, _ in special], is_words=True),
-        Column(name, [number(v, digits=SINGULAR_DIGITS) for v in values]),
+        Column(name, [parameter_digits(s, name) for _, s in special]),
         Column(
             "frequency", ["" if s.frequency is None else number(s.frequency) for _, s in special]
         ),
@@ -129,34 +148,18 @@ def _tables(diagram: DiagramData) -> list[Table]:
     return [Table(overview, title=title), Table(points, diagram.message)]
 
 
+def parameter_digits(point: Solution, name: str) -> str:
+    """Return a parameter at a located point, to the digits that are known."""
+    return known_digits(point.parameters[name], point.parameter_errors.get(name, 0), SINGULAR_DIGITS)
+
+
 def _special_points(diagram: DiagramData) -> dict[str, Sequence[Solution]]:
-    return {
-        "fold": diagram.folds,
-        "branch point": diagram.branch_points,
-        "Hopf point": diagram.hopf_points,
-    }
+    return {kind: getattr(diagram, name) for kind, name in SPECIAL.items()}
 
 
 def _growing_modes(branch: Branch) -> str:
     """Return their numbers in order along a branch. A branch point has another branch's."""
-    ends = [end is BranchEnd.BRANCH_POINT for end in branch.ends]
+    ends = [end in _JUNCTIONS for end in branch.ends]
     own = branch[ends[0] : len(branch) - ends[1]]
     counts = [str(k) for k, _ in groupby(s.unstable for s in own if s.unstable is not None)]
     return ", ".join(counts if len(counts) <= 8 else [*counts[:6], "…", counts[-1]])
-
-
-def _holds(branch: Branch, point: Solution) -> bool:
-    return any(
-        np.array_equal(branch[int(k)]._curves.series, point._curves.series)
-        for k in np.flatnonzero(branch.values == point.parameters[branch.parameter])
-    )
-
-
-def _height(measure: Any, solution: Solution) -> float:
-    value = np.asarray(measure(solution))
-    if value.size != 1 or value.dtype.kind not in "biuf":
-        raise ValueError(
-            f"measure must return one real number, not {value.dtype} values of shape "
-            f"{value.shape}. Choose one unknown, as in lambda s: s[0](0.5), or take abs()."
-        )
-    return float(value.item())

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from fextend._plots.diagram import Curve, plot_locus
 from fextend._results.branch import LOOSE_ENDS, Branch, in_view
-from fextend._results.diagram import SINGULAR_DIGITS
+from fextend._results.diagram import parameter_digits
+from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
 from fextend._results.summary import error_columns
@@ -36,6 +37,16 @@ class LocusData(Sequence[Solution]):
     def values(self) -> Array:
         """The two parameters at each point: a row for each parameter."""
         return self._values(self.branch)
+
+    def to_frame(self, /, **quantities: Quantity) -> DataFrame:
+        """Return a pandas table with a row for each point; ``point`` names the cusps.
+
+        Each keyword is a column, and gives its value for a solution, as in ``mid=lambda u: u(0.5)``.
+        """
+        own: dict[str, list[Any]] = {"point": self.branch._marked({"cusp": self.cusps})._names}
+        if self[0].frequency is not None:
+            own["frequency"] = [point.frequency for point in self]
+        return solution_frame(self, quantities, self.parameters, own)
 
     def __len__(self) -> int:
         return len(self.branch)
@@ -77,8 +88,7 @@ class LocusData(Sequence[Solution]):
         rows = [(first, self[0]), *(("cusp", cusp) for cusp in self.cusps), (last, self[-1])]
         points = [point for _, point in rows]
         columns = [Column("point", [name for name, _ in rows], is_words=True)]
-        for name, values in zip(self.parameters, self._values(points), strict=True):
-            columns.append(Column(name, [number(v, digits=SINGULAR_DIGITS) for v in values]))
+        columns += [Column(n, [parameter_digits(s, n) for s in points]) for n in self.parameters]
         frequencies = ["" if s.frequency is None else number(s.frequency) for s in points]
         columns += [
             Column("frequency", frequencies),

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from fextend._continuation.diagram import Diagram, Locus
-from fextend._results.branch import Branch, BranchEnd
+from fextend._results.branch import SPECIAL, Branch, BranchEnd
 from fextend._results.solutions import StopReason
+from fextend._storage.kind import Kind
 from fextend._storage.reading import Reader, pair, text
 from fextend._storage.writing import Writer, real
 
@@ -16,9 +17,7 @@ def write(result: Diagram, writer: Writer) -> dict[str, Any]:
         "parameter": result.parameter,
         "interval": [*map(real, result.interval)],
         "branches": [_record(branch, writer) for branch in result.branches],
-        "folds": writer.places(result.folds),
-        "branch_points": writer.places(result.branch_points),
-        "hopf_points": writer.places(result.hopf_points),
+        **{name: writer.places(getattr(result, name)) for name in SPECIAL.values()},
         "stop_reason": result.stop_reason.value,
         "message": result.message,
         "tol": real(result.tol),
@@ -34,6 +33,8 @@ def read(body: Mapping[str, Any], reader: Reader) -> Diagram:
         folds=reader.solutions(body["folds"]),
         branch_points=reader.solutions(body["branch_points"]),
         hopf_points=reader.solutions(body.get("hopf_points", [])),
+        period_doublings=reader.solutions(body.get("period_doublings", [])),
+        torus_points=reader.solutions(body.get("torus_points", [])),
         stop_reason=StopReason(body["stop_reason"]),
         message=body["message"],
         tol=float(body["tol"]),
@@ -78,3 +79,6 @@ def _branch(parameter: str, record: Mapping[str, Any], reader: Reader) -> Branch
     return Branch(
         parameter=parameter, ends=(first, last), _items=reader.solutions(record["solutions"])
     )
+
+
+KINDS = {"diagram": Kind(Diagram, write, read), "locus": Kind(Locus, write_locus, read_locus)}

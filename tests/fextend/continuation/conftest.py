@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fextend as fx
-from fextend._continuation import tracer
+from fextend._continuation import subject
 
 
 @pytest.fixture(scope="session")
@@ -24,12 +24,12 @@ def traced():
 @pytest.fixture
 def followed(traced, monkeypatch):
     """Trace only from the first solution, where more searches would test nothing more."""
-    search = tracer.search
+    search = subject.Subject.search
 
     def first(family, sample, *rest):
         return islice(search(family, sample, *rest), int(sample.thorough))
 
-    monkeypatch.setattr(tracer, "search", first)
+    monkeypatch.setattr(subject.Subject, "search", first)
     return traced
 
 

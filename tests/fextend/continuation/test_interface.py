@@ -15,7 +15,7 @@ from scipy.special import ellipk
 
 import fextend as fx
 from bvp_examples.bratu_diagram import bratu as bratu_problem
-from fextend._continuation import seeds
+from fextend._continuation.subject import Subject
 
 X = np.linspace(0, 1, 21)
 PROBLEM = fx.BVP(
@@ -119,18 +119,20 @@ def test_the_guess_is_followed_before_any_search(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fextend._continuation.tracer.search", interrupt)
+    monkeypatch.setattr(Subject, "search", interrupt)
     problem = replace(bratu_problem, parameters={"lam": 3.0})
     diagram = fx.trace(problem, "lam", (2, 20), guess=0)
     assert (diagram.stop_reason, len(diagram.folds)) == ("interrupted", 1)
 
 
 def test_a_solution_is_followed_before_its_search_ends(monkeypatch):
+    real = Subject.search
+
     def search(*arguments):
-        yield next(seeds.search(*arguments))
+        yield next(real(*arguments))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fextend._continuation.tracer.search", search)
+    monkeypatch.setattr(Subject, "search", search)
     assert len(fx.trace(bratu_problem, "lam", (2, 4)).folds) == 1
 
 
@@ -141,8 +143,8 @@ def test_a_search_that_missed_a_later_branch_is_made_again(monkeypatch):
             iter([fx.StopReason.NONE_FOUND]) if len(samples) == 1 else real(family, sample, *rest)
         )
 
-    samples, real = [], seeds.search
-    monkeypatch.setattr("fextend._continuation.tracer.search", search)
+    samples, real = [], Subject.search
+    monkeypatch.setattr(Subject, "search", search)
     fx.trace(bratu_problem, "lam", (2, 3), samples=3)
     assert (samples[-1].value, len(samples[-1].known)) == (samples[0].value, 2)
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._continuation.arc import Arc
-from fextend._continuation.extended import (
+from fextend._paths.arc import Arc
+from fextend._paths.extended import (
     SHARED_NOISE,
     Direction,
     ExtendedSystem,
     StepFailure,
     length,
 )
-from fextend._continuation.family import Kind, Point
+from fextend._paths.family import Kind, Point
 from fextend._refine.sides import violation
 from fextend._refine.verify import SAFETY, largest_residual
 from fextend._types import Array

@@ -9,17 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from fextend._continuation.arc import TURN
-from fextend._continuation.crossings import ratios
-from fextend._continuation.extended import (
-    SAME_POINT,
+from fextend._paths.arc import TURN
+from fextend._paths.singularities import ratios
+from fextend._paths.extended import (
     ExtendedSystem,
     StepFailure,
     length,
     newton,
     solved_for_row,
 )
-from fextend._continuation.family import Point
+from fextend._paths.family import SAME_POINT, Point
 from fextend._fourier_extension.reduced import grid
 from fextend._types import Array
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import core_solvers as cs
 from fextend._clock import checkpoint
-from fextend._continuation.family import Family, Kind, Point, Undefined, Values
+from fextend._paths.family import SAME_POINT, Family, Kind, Point, Undefined, Values
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize, factorize_reliably
@@ -22,9 +22,6 @@ from fextend._refine.outcome import Find
 from fextend._refine.verify import SAFETY, largest_residual
 from fextend._types import EPSILON, Array
 
-# Two computed points this close, in scaled coordinates, are one. As convergence is quadratic, a
-# Newton step this short leaves only rounding error.
-SAME_POINT = 1e-6
 # A parameter may be used in any way, so its derivative is a difference over this share of its
 # unit: the best for a central one.
 DIFFERENCE = EPSILON ** (1 / 3)
@@ -53,6 +50,7 @@ class Linearized(NamedTuple):
     bordered: Jacobian
     factor: cs.Linearization
     tangent: Array
+    border: Array
 
 
 class ExtendedSystem:
@@ -61,9 +59,10 @@ class ExtendedSystem:
     If a parameter moves a jump or an end, the panels move with it, so the residual is smooth in y.
     """
 
-    def __init__(self, family: Family, point: Point, mesh: Mesh) -> None:
+    def __init__(self, point: Point, mesh: Mesh) -> None:
+        family = point.family
         self.family, self.mesh, self._start = family, mesh, point.values
-        self._origin, self._units = np.array([*point.extras, point.value]), _units(family, point)
+        self._origin, self._units = np.array([*point.extras, point.value]), _units(point)
         self._exact: dict[float, float] = {}  # Rounding must not make one value into two models.
         self._placed: tuple[Point, Array] | None = None
         collocation = Collocation(family.model(*point.values), mesh)
@@ -84,14 +83,16 @@ class ExtendedSystem:
 
     def on(self, point: Point, mesh: Mesh) -> Self:
         """Return the same kind of system near another point."""
-        return type(self)(self.family, point, mesh)
+        return type(self)(point, mesh)
 
     def suits(self, point: Point, mesh: Mesh) -> bool:
-        """Whether a point has this mesh, and scales within a factor of two of these."""
+        """Whether a point has this family and mesh, and scales within a factor of two of these."""
+        if point.family is not self.family:
+            return False
         if mesh.n != self.mesh.n or not np.array_equal(mesh.edges, self.mesh.edges):
             return False
         scales = np.maximum(point.find.sizes, self.family.floor) / self.scales
-        ratios = np.append(scales, _units(self.family, point) / self._units)
+        ratios = np.append(scales, _units(point) / self._units)
         return bool(np.abs(np.log2(ratios)).max() < 1)
 
     def exact(self, y: Array) -> tuple["ExtendedSystem", Array]:
@@ -145,8 +146,12 @@ class ExtendedSystem:
 
     def vector(self, direction: Direction) -> Array:
         """Return the unit vector along a direction."""
+        return unit(self.change(direction))
+
+    def change(self, direction: Direction) -> Array:
+        """Return a direction in these coordinates."""
         change = self._coordinates(direction.state, direction.origin)
-        return unit(np.append(change, direction.numbers / self._units))
+        return np.append(change, direction.numbers / self._units)
 
     def residual(self, y: Array) -> Array:
         """Return the weighted rows."""
@@ -179,7 +184,7 @@ class ExtendedSystem:
         plain = self.jacobian(y, rough)
         bordered = plain.bordered(border)
         factor = solved_for_row(bordered, len(y), -1, rough)
-        return Linearized(plain, bordered, factor, unit(factor.step))
+        return Linearized(plain, bordered, factor, unit(factor.step), border)
 
     def correct(self, start: Array, normal: Array | None, last_step: float = SAME_POINT) -> Array:
         """Return the solution on the plane through ``start``, or else with the parameter held."""
@@ -209,6 +214,14 @@ class ExtendedSystem:
                 return self.family.refined_from(value, self.held_at((value,)).collocation, c)
         return self.family.refined(value, _on(mesh.edges, self._space.state(c)), mesh)
 
+    def unchecked(self, y: Array) -> Point | None:
+        """Return y as a candidate, if its residual on this grid shows no lack of resolution."""
+        if not (misfit := length(self.residual(y))) < self.family.tol:
+            return None
+        point = self.point(y)
+        sizes = np.maximum(point.sizes[: len(self.scales)], self.family.floor)
+        return replace(point, find=replace(point.find, errors=misfit * sizes, sizes=sizes))
+
     def point(self, y: Array, kind: Kind = Kind.REGULAR, against: Point | None = None) -> Point:
         """Return y as it is. Its error is its distance from the same point on another mesh."""
         held, z, sizes = self.held(y), y[: self.size], self.scales
@@ -222,8 +235,9 @@ class ExtendedSystem:
             errors = SAFETY * np.maximum(against.find.differences(state), drift * sizes)
             residual = largest_residual(held, z)[0]
             find = replace(find, errors=errors + SHARED_NOISE * sizes, residual=residual)
-        *extras, value = numbers.tolist()
-        return Point(value, find, kind, tuple(extras), abs(extras[1]) if extras[1:] else None)
+        extras, value = numbers[:-1].tolist(), self.value(y)
+        frequency = abs(extras[1]) if extras[1:] else None
+        return Point(self.family, value, find, kind, tuple(extras), frequency)
 
     def _coordinates(self, state: State, values: Values) -> Array:
         edges = self.family.carried(state.functions.edges, values, self._start)
@@ -287,7 +301,8 @@ def newton(
     return run.x
 
 
-def _units(family: Family, point: Point) -> Array:
+def _units(point: Point) -> Array:
+    family = point.family
     return np.append(np.maximum(np.abs(point.extras), family.extra_floor), family.unit(point.value))
 
 

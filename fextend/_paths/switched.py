@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._continuation.extended import SAME_POINT, ExtendedSystem, Linearized, StepFailure
-from fextend._continuation.family import Family, Kind, Point
+from fextend._paths.extended import ExtendedSystem, Linearized, StepFailure
+from fextend._paths.family import SAME_POINT, Family, Kind, Point
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._refine import sides
@@ -20,8 +20,8 @@ from fextend._types import Array
 class SwitchedSystem(ExtendedSystem):
     """Its corrector also moves the switch points, and lets them come and go."""
 
-    def __init__(self, family: Family, point: Point, mesh: Mesh) -> None:
-        super().__init__(family, point, mesh)
+    def __init__(self, point: Point, mesh: Mesh) -> None:
+        super().__init__(point, mesh)
         self._slopes = np.zeros(0)
         if mesh.switches is not None:
             base = self._base
@@ -46,7 +46,7 @@ class SwitchedSystem(ExtendedSystem):
         """Return a solution on its own mesh."""
         known = self._solutions.get(y.tobytes())
         if isinstance(known, Point):
-            system = ExtendedSystem(self.family, known, known.find.mesh)
+            system = ExtendedSystem(known, known.find.mesh)
             known = self._solutions[y.tobytes()] = system, system.place(known)
         return known or (self, y)
 
@@ -89,7 +89,7 @@ class SwitchedSystem(ExtendedSystem):
                 misplaced, may_relocate = np.inf, False
                 collocation, slopes = linearized(collocation, c)
             point, last = _moved(system.point(y), collocation, c), misplaced
-            system = ExtendedSystem(self.family, point, collocation.mesh)
+            system = ExtendedSystem(point, collocation.mesh)
             across = None if normal is None else system.vector(self.direction(normal))
             y = system.correct(system.place(point), across, last_step)
         if system is not self:

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._continuation.family import Family, Point
+from fextend._paths.family import Family, Point
 from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.size import entries
 from fextend._discrete.space import State
 from fextend._refine import truncation
 from fextend._refine.adapt import mesh_holding
-from fextend._search.scales import first_mesh
 
 # A fresh mesh holds the solution this well; refinement does the rest.
 HELD = 1e-8
@@ -18,10 +17,10 @@ HELD = 1e-8
 WORTHWHILE = 0.85
 
 
-def working_mesh(family: Family, point: Point) -> Mesh:
+def working_mesh(point: Point) -> Mesh:
     """Return a point's mesh, less the outer panels that only checked an infinite end's cut-off."""
     mesh = point.find.mesh
-    start, end = np.isinf(family.problem.domain)
+    start, end = np.isinf(point.family.base.problem.domain)
     if mesh.panels <= int(start) + int(end) or point.extras or point.has_switch_points:
         return mesh
     return (
@@ -29,24 +28,24 @@ def working_mesh(family: Family, point: Point) -> Mesh:
     )
 
 
-def richer_mesh(family: Family, point: Point, mesh: Mesh) -> Mesh:
+def richer_mesh(point: Point, mesh: Mesh) -> Mesh:
     """Return a mesh that is better in every way, to measure an error against."""
-    model = family.model(*point.values)
+    model = point.model
     if not truncation.is_infinite(model):
         return mesh.with_n(resolution_above(mesh.n))
     longer = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
     return longer.with_n(resolution_above(min(mesh.n, 2 * PANEL_RESOLUTION)))
 
 
-def mesh_for(family: Family, point: Point, mode: State, mesh: Mesh) -> Mesh | None:
+def mesh_for(point: Point, mode: State, mesh: Mesh) -> Mesh | None:
     """Return a better mesh than one that fell short, given the solution and its null vector."""
-    model, peaks = family.model(*point.values), np.abs(mesh.sample(mode.functions)).max(axis=(1, 2))
+    model, peaks = point.model, np.abs(mesh.sample(mode.functions)).max(axis=(1, 2))
     shares = (peaks / point.find.sizes[: len(peaks)]).max()
     curves = [
         (point.find.state.functions, point.find.sizes),
         (mode.functions, shares * point.find.sizes),
     ]
-    better = mesh_holding(curves, mesh, family.accuracy / 10)
+    better = mesh_holding(curves, mesh, point.family.accuracy / 10)
     if (better.panels, better.n) == (mesh.panels, mesh.n):
         if truncation.is_infinite(model):
             better = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
@@ -55,14 +54,16 @@ def mesh_for(family: Family, point: Point, mode: State, mesh: Mesh) -> Mesh | No
     return better if entries(model.program, better) <= MOST_ENTRIES else None
 
 
-def lightened(family: Family, point: Point) -> Point:
+def lightened(point: Point) -> Point:
     """Return the same solution on a smaller mesh, if it has left some of this one behind."""
-    find, model = point.find, family.model(point.value)
-    plain, unknowns = first_mesh(model, PANEL_RESOLUTION), len(model.program.orders)
+    family, find, model = point.family, point.find, point.model
+    reach = [find.mesh.length / max(np.isinf(model.problem.domain).sum(), 1)] * 2
+    plain = truncation.plain_mesh(model, PANEL_RESOLUTION, reach)
+    unknowns, held = len(model.program.orders), max(HELD, family.accuracy / 10)
     budget = WORTHWHILE * find.mesh.entries(unknowns)
-    if plain.entries(unknowns) > budget or find.error > HELD or point.has_switch_points:
+    if plain.entries(unknowns) > budget or find.error > max(held, family.accuracy) or point.has_switch_points:
         return point
-    mesh = mesh_holding([(find.state.functions, find.sizes)], plain, HELD)
+    mesh = mesh_holding([(find.state.functions, find.sizes)], plain, held)
     if mesh.entries(unknowns) > budget:
         return point
     light = family.refined(point.value, find.state, mesh)

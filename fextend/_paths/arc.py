@@ -6,13 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from fextend._continuation.extended import SAME_POINT, ExtendedSystem, StepFailure, length, unit
+from fextend._paths.extended import ExtendedSystem, StepFailure, length, unit
 from fextend._discrete.jacobian import Jacobian
+from fextend._paths.family import SAME_POINT
 from fextend._types import Array
 
 # The tangent should turn by this angle in a step, in radians, and may turn by twice as much. So a
 # point further from the prediction than this share of the arc's length is not on the arc.
 TURN = 0.2
+# With the parameter held, errors grow as the inverse of its part in the unit tangent.
+LEAST_SPEED = 0.008
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +49,8 @@ class Arc:
         """Return the prediction."""
         return np.asarray(theta ** np.arange(len(self.terms)) @ self.terms)
 
-    def velocity(self, theta: float) -> Array:
-        """Return the prediction's derivative."""
+    def velocity(self, theta: float | Array) -> Array:
+        """Return the prediction's derivative. A column of θ gives a row for each."""
         powers = np.arange(1, len(self.terms))
         return np.asarray(powers * theta ** (powers - 1) @ self.terms[1:])
 
@@ -63,9 +66,9 @@ class Arc:
         return Arc.hermite(system, ends, tangents)
 
     @cached_property
-    def is_brisk(self) -> bool:
+    def is_natural(self) -> bool:
         """Whether the parameter can be held anywhere on the arc."""
-        return is_brisk([unit(self.velocity(theta))[-1] for theta in (0.0, 0.5, 1.0)])
+        return is_natural([unit(self.velocity(theta))[-1] for theta in (0.0, 0.5, 1.0)])
 
     def solution(self, theta: float) -> Array:
         """Return the point of the branch itself."""
@@ -74,14 +77,14 @@ class Arc:
     def jacobian(self, y: Array, rough: bool = False) -> Jacobian:
         """Return a square matrix, in effect, that is singular where another branch crosses."""
         system = self.system
-        if not self.is_brisk or len(y) > system.size + 1:
+        if not self.is_natural or len(y) > system.size + 1:
             return system.jacobian(y, rough).bordered(self.normal)
         held, z = system.held(y), y[:-1]
         return held.jacobian(z).with_column(0 * held.residual(z)).bordered(self.normal)
 
     def corrected(self, start: Array) -> Array:
         """Return the point of the branch beside a prediction."""
-        y = self.system.correct(start, None if self.is_brisk else self.normal)
+        y = self.system.correct(start, None if self.is_natural else self.normal)
         if length(y - start) > TURN * self.span + SAME_POINT:
             raise StepFailure
         return y
@@ -94,19 +97,16 @@ class Arc:
         if length(y - self(theta)) > TURN * self.span + SAME_POINT + margin:
             return False
         try:
-            start = np.append(self(theta)[:-1], y[-1]) if self.is_brisk else self(theta)
+            start = np.append(self(theta)[:-1], y[-1]) if self.is_natural else self(theta)
             return length(y - self.corrected(start)) <= SAME_POINT + margin
         except StepFailure:
             return False
 
 
-def is_brisk(speeds: Sequence[float]) -> bool:
-    """Whether some unit tangents' last components are far from a fold's.
-
-    Then the parameter can be held, so that a corrector states the problem only once.
-    """
+def is_natural(speeds: Sequence[float]) -> bool:
+    """Whether natural-parameter continuation is safe, given unit tangents' last components."""
     least, most = sorted((abs(min(speeds)), abs(max(speeds))))
-    return min(speeds) * max(speeds) > 0 and least > min(TURN, max(TURN**3, (1 - TURN) * most))
+    return min(speeds) * max(speeds) > 0 and least > min(TURN, max(LEAST_SPEED, (1 - TURN) * most))
 
 
 def root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:

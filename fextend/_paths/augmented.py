@@ -16,9 +16,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from fextend._continuation.extended import (
+from fextend._paths.extended import (
     DIFFERENCE,
-    SAME_POINT,
     ExtendedSystem,
     StepFailure,
     generic,
@@ -27,9 +26,9 @@ from fextend._continuation.extended import (
     solved_for_row,
     unit,
 )
-from fextend._continuation.family import Family, Kind, Point
-from fextend._continuation.meshes import mesh_for, richer_mesh, working_mesh
-from fextend._continuation.switched import SwitchedSystem
+from fextend._paths.family import SAME_POINT, Family, Kind, Point
+from fextend._paths.meshes import mesh_for, richer_mesh, working_mesh
+from fextend._paths.switched import SwitchedSystem
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize
 from fextend._discrete.mesh import Mesh
@@ -40,23 +39,24 @@ from fextend._types import Array
 MOST_DENSE = 250
 
 
-def system_near(family: Family, point: Point, mesh: Mesh | None = None) -> ExtendedSystem:
-    """Return the system whose solutions are the family's curves, by default on a point's mesh."""
+def system_near(point: Point, mesh: Mesh | None = None) -> ExtendedSystem:
+    """Return the system whose solutions are the family's paths, by default on a point's mesh."""
     cls: type[ExtendedSystem] = AugmentedSystem
-    if family.kind is Kind.REGULAR:
-        cls = SwitchedSystem if family.model(point.value).program.switching else ExtendedSystem
-    return cls(family, point, working_mesh(family, point) if mesh is None else mesh)
+    if point.family.kind is Kind.REGULAR:
+        cls = SwitchedSystem if point.model.program.switching else ExtendedSystem
+    return cls(point, working_mesh(point) if mesh is None else mesh)
 
 
 class AugmentedSystem(ExtendedSystem):
     """Solves for the extras too: another parameter on a locus, and a Hopf point's frequency."""
 
-    def __init__(self, family: Family, point: Point, mesh: Mesh) -> None:
-        super().__init__(family, point, mesh)
+    def __init__(self, point: Point, mesh: Mesh) -> None:
+        super().__init__(point, mesh)
         y = self.place(point)
+        self._has_two_tests = self.family.kind in (Kind.BRANCH_POINT, Kind.HOPF)
         self._last: tuple[Array, _Bordered] | None = None  # A residual's, for the Jacobian there.
         # The directions in which the problem's own rows do not change, to first order.
-        count = len(y) - self.size + (family.kind is Kind.BRANCH_POINT)
+        count = len(y) - self.size + (self.family.kind is Kind.BRANCH_POINT)
         self._free = np.array([generic(len(y), k) for k in range(count)])
         plain = self._unaugmented(y)
         for _ in range(2):
@@ -79,7 +79,7 @@ class AugmentedSystem(ExtendedSystem):
             self._last = y, bordered
             return np.append(rows, self._tests(y, bordered, self._second_vector(y, bordered)))
         except StepFailure:
-            return np.full(len(rows) + 1 + (self.family.kind is not Kind.FOLD), np.nan)
+            return np.full(len(rows) + 1 + self._has_two_tests, np.nan)
 
     def jacobian(self, y: Array, rough: bool = False) -> Jacobian:
         """Return a derivative that gives the true tangent and the true Newton step.
@@ -118,7 +118,7 @@ class AugmentedSystem(ExtendedSystem):
                     if violation(held.collocation, y[: system.size] * held.units) > family.accuracy:
                         raise StepFailure
                 coarse, heading = system.point(y), system.direction(normal)
-                richer = system.on(coarse, richer_mesh(family, coarse, coarse.find.mesh))
+                richer = system.on(coarse, richer_mesh(coarse, coarse.find.mesh))
                 finer = richer.correct(richer.place(coarse), richer.vector(heading))
                 fine = richer.point(finer)
                 point = system.point(y, against=fine)
@@ -131,7 +131,7 @@ class AugmentedSystem(ExtendedSystem):
                 best, mode = point, richer.held(finer).state(richer._c.real + richer._c.imag)
                 if point.find.error <= family.accuracy:
                     return point
-                if (mesh := mesh_for(family, fine, mode, coarse.find.mesh)) is None:
+                if (mesh := mesh_for(fine, mode, coarse.find.mesh)) is None:
                     return point
                 system = system.on(fine, mesh)
                 y, normal = system.place(fine), system.vector(heading)
@@ -156,11 +156,7 @@ class AugmentedSystem(ExtendedSystem):
 
     def _terms(self, y: Array) -> list[tuple[complex, Jacobian]]:
         """Return T as a sum of multiples of real matrices."""
-        held, z = self.held(y), y[: self.size]
-        if self.family.kind is not Kind.HOPF:
-            return [(1.0, held.jacobian(z))]
-        systems = [held, *map(held.with_model, held.model.growth_terms)]
-        return [((1j * self.numbers(y)[-2]) ** k, s.jacobian(z)) for k, s in enumerate(systems)]
+        return self.family.critical_terms(self.held(y), y[: self.size], self.numbers(y)[-2])
 
     def _product(self, y: Array, v: Array) -> Array:
         parts = [(1.0, v)] if np.isrealobj(v) else [(1.0, v.real), (1j, v.imag)]

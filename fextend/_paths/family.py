@@ -1,25 +1,25 @@
-"""A problem with one parameter set loose, and the points of its branches."""
+"""A model with one parameter set loose, and the points of its paths."""
 
 import contextlib
 import enum
 import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.quadrature import share_weights
 from fextend._discrete.space import State
-from fextend._refine.outcome import Find
+from fextend._discrete.system import System
+from fextend._refine.outcome import ERROR_MARGIN, Find
 from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
-from fextend._statement.bvp import BVP
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -29,8 +29,9 @@ NEAR_ZERO = 0.02
 LEAST_UNIT = 1e-2
 # However loose the user's tolerance, a fold cannot be told from a branch point without this.
 LOOSEST = 1e-9
-# In a range narrower than this share of its values, rounding hides how the parameter acts.
-NARROWEST = 1e-9
+# Two computed points this close, in scaled coordinates, are one. As convergence is quadratic, a
+# Newton step this short leaves only rounding error.
+SAME_POINT = 1e-6
 
 # The parameter that is traced, and on a locus the other one.
 Values = tuple[float, ...]
@@ -47,40 +48,43 @@ class Kind(enum.Enum):
     FOLD = "fold"
     BRANCH_POINT = "branch point"
     HOPF = "Hopf point"
+    PERIOD_DOUBLING = "period doubling"
+    TORUS = "torus point"
     CUSP = "cusp"
-
-
-class Rates(NamedTuple):
-    """Growth rates by falling real part, and a mesh that holds the growing modes.
-
-    ``sizes`` are what each rate's error is relative to.
-    """
-
-    unstable: int
-    values: Array
-    sizes: Array
-    grows: Array
-    mesh: Mesh
+    LEVEL = "crossing of a level"
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A solution, and the parameter's value there.
+    """A solution of a family, and the parameter's value there.
 
     On a locus, ``extras`` holds the other parameter, and then a Hopf point's frequency.
+    ``unstable`` and ``spectrum`` are set by the monitor of stability, if there is one.
     """
 
+    family: "Family"
     value: float
     find: Find
     kind: Kind = Kind.REGULAR
     extras: tuple[float, ...] = ()
     frequency: float | None = None
-    rates: Rates | None = None
+    unstable: int | None = None
+    spectrum: Any = None
 
     @property
     def values(self) -> Values:
         """The parameters at which it solves the problem."""
         return self.value, *self.extras[:1]
+
+    @property
+    def model(self) -> Model:
+        """The model that it solves."""
+        return self.family.model(*self.values)
+
+    @property
+    def value_error(self) -> float:
+        """The error of the parameter's value, where that was solved for."""
+        return self.find.error * max(abs(self.value), self.family.unit(self.value))
 
     @property
     def has_switch_points(self) -> bool:
@@ -94,59 +98,102 @@ class Point:
         values = np.abs(self.find.mesh.sample(state.functions)).max(axis=(1, 2))
         return np.concatenate([values, np.abs(state.scalars), np.abs(self.extras)])
 
+    def beside(self, near: "Point") -> "Point | None":
+        """Return the same solution in another point's family, or None if it has no place there."""
+        point = near.family.aligned(self, near)
+        if point is None or point.family is near.family:
+            return point
+        return replace(point, family=near.family)
+
+    def is_same(self, other: "Point") -> bool:
+        """Whether two points are one, as closely as singular points can be told apart."""
+        margin = SAME_POINT + ERROR_MARGIN * (self.find.error + other.find.error)
+        if abs(self.value - other.value) > margin * self.family.unit(self.value):
+            return False
+        twin = other.beside(self)
+        if twin is None or not np.allclose(self.extras, twin.extras, margin, 0):
+            return False
+        sizes = np.maximum(self.find.sizes, twin.find.sizes)
+        inner, outer = sorted((self.find, twin.find), key=lambda find: np.ptp(find.mesh.edges))
+        return bool((inner.differences(outer.state) <= margin * sizes).all())
+
 
 class _Memory:
     """What a family shares with its rescaled copies, in one process."""
 
-    def __init__(self) -> None:
+    def __init__(self, base: Model | None = None) -> None:
+        self.base = base
         self.models: dict[Values, Model] = {}
         self.moves_edges: bool | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Memory, ()
+        return _Memory, (self.base,)
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """What is traced. A variable's changes count relative to its size, or to ``floor`` if more.
+    """The models that differ from ``base`` in one parameter, over a range of it.
+
+    A variable's changes count relative to its size, or to ``floor`` if that is more. So do the
+    parameter's, unless it has a fixed ``scale``. A family that ``is_rough`` only yields candidates:
+    most of its points are not checked off their grid.
 
     A locus keeps to the points of one ``kind``, by solving for the ``other`` parameter. Its extras
     have the floors ``extra_floor``.
     """
 
-    problem: BVP
+    base: Model
     name: str
     low: float
     high: float
     tol: float
     deadline: Deadline = field(default_factory=Deadline)
+    is_rough: bool = False
+    scale: float | None = None
+    stops: tuple[float, ...] = ()  # Steps land on these values where they easily can.
     floor: Array = field(default_factory=lambda: np.ones(0))  # Set once a solution is known.
     kind: Kind = Kind.REGULAR
     other: str | None = None
     extra_floor: tuple[float, ...] = ()
-    searched: tuple[float, ...] = ()  # Steps land on these values where they easily can.
     _memory: _Memory = field(default_factory=_Memory)
+
+    def __post_init__(self) -> None:
+        if self._memory.base is not self.base:
+            object.__setattr__(self, "_memory", _Memory(self.base))
+
+    def anchored(self, point: Point) -> Point:
+        """Return a new point in the family with which the next step is to be taken.
+
+        A phase condition can so follow the path. The same function must solve that family.
+        """
+        return point
+
+    def aligned(self, candidate: Point, near: Point) -> Point | None:
+        """Return the copy of a solution, under any symmetry, to compare with a point of this."""
+        return candidate if type(candidate.family) is type(self) else None
+
+    def critical_terms(
+        self, held: System, z: Array, frequency: float
+    ) -> list[tuple[complex, Jacobian]]:
+        """Return the operator that is singular on a locus, as a sum of multiples of matrices."""
+        if self.kind is not Kind.HOPF:
+            return [(1.0, held.jacobian(z))]
+        systems = [held, *map(held.with_model, held.model.growth_terms)]
+        return [((1j * frequency) ** k, system.jacobian(z)) for k, system in enumerate(systems)]
 
     @property
     def accuracy(self) -> float:
         """The relative error to which points are computed."""
-        return min(self.tol, LOOSEST)
-
-    @property
-    def own(self) -> complex:
-        """The problem's own value of the parameter."""
-        return complex(self.problem.parameters[self.name])
+        return self.tol if self.is_rough else min(self.tol, LOOSEST)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The parameters that vary, in the order of their ``Values``."""
         return (self.name,) if self.other is None else (self.name, self.other)
 
-    def scaled_to(self, points: Sequence[Point]) -> "Family":
-        """Return the family with floors at half the typical sizes of some of its points."""
-        floor = np.median([point.find.sizes for point in points], axis=0) / 2
-        extras = np.abs([point.extras for point in points]).mean(axis=0) / 2
-        return replace(self, floor=floor, extra_floor=tuple(np.where(extras > 0, extras, 1.0)))
+    def point(self, value: float, find: Find) -> Point:
+        """Return a solution at one value as a point of this family."""
+        return Point(self, float(value), find)
 
     def includes(self, value: float) -> bool:
         """Whether a value is in the range."""
@@ -158,6 +205,8 @@ class Family:
 
     def stride(self, value: float) -> float:
         """Return the change of the parameter that covers much of the diagram near a value."""
+        if self.scale is not None:
+            return self.scale
         width = self.high - self.low
         return min(width / 2, abs(value) + NEAR_ZERO * width * self.includes(0.0))
 
@@ -172,7 +221,7 @@ class Family:
         models, values = self._memory.models, (float(value), *other)
         try:
             if values not in models:
-                model = Model(self.problem, dict(zip(self.names, values, strict=True)))
+                model = Model(self.base.problem, self.base.parameters | dict(zip(self.names, values, strict=True)))
                 share_weights(next(reversed(models.values()), model), model)
                 if len(models) >= 128:  # It is the last few values that steps return to.
                     del models[next(iter(models))]
@@ -222,53 +271,31 @@ class Family:
 
     def refined_from(self, value: float, collocation: Collocation, c: Array) -> Point | None:
         """Return the verified solution near some coefficients, with the parameter held."""
-        refiner = Refiner(self.model(value), self.accuracy, self.deadline, self.floor)
+        typical = self.floor if self.floor.size else None
+        refiner = Refiner(self.model(value), self.accuracy, self.deadline, typical)
         find = refiner.from_coefficients(collocation, c)
-        return Point(float(value), find) if isinstance(find, Find) else None
+        return self.point(value, find) if isinstance(find, Find) else None
+
+
+def rescaled(points: Sequence[Point], typical: Sequence[Point] = ()) -> list[Point]:
+    """Return points whose families have floors at half the median sizes of ``typical`` ones.
+
+    By default, those are the points themselves.
+    """
+    families: dict[Family, Family] = {}
+    for family, own in {point.family: point for point in points}.items():
+        alike = [
+            point
+            for point in typical or points
+            if type(point.family) is type(family) and len(point.find.sizes) == len(own.find.sizes)
+        ]
+        floor = np.median([point.find.sizes for point in alike], axis=0) / 2
+        extras = np.abs([point.extras for point in alike]).mean(axis=0) / 2
+        extra_floor = tuple(np.where(extras > 0, extras, 1.0))
+        families[family] = replace(family, floor=floor, extra_floor=extra_floor)
+    return [replace(point, family=families[point.family]) for point in points]
 
 
 def _marks(model: Model, jumps: bool = True) -> tuple[float, ...]:
     start, end = model.problem.domain
     return tuple(filter(math.isfinite, (start, *(model.breakpoints if jumps else ()), end)))
-
-
-def check_parameter(problem: BVP, name: Any) -> None:
-    """Refuse a name that is not that of one of the problem's given, real numbers."""
-    if not isinstance(name, str):
-        raise TypeError(f"Name the parameter with a string, such as 'lam', not {name!r}.")
-    if name in problem.free_parameters:
-        raise ValueError(
-            f"{name!r} is a free parameter, which is solved for. To vary it, move it to "
-            "parameters and drop the condition that fixes it."
-        )
-    if name not in problem.parameters:
-        raise ValueError(
-            f"The problem has no parameter {name!r}. It has: "
-            f"{', '.join(problem.parameters) or 'none'}. Make it an argument of the equation or "
-            f"bc, and pass parameters={{{name!r}: ...}} to BVP."
-        )
-    if not isinstance(value := problem.parameters[name], numbers.Complex) and (
-        getattr(value, "shape", None) != ()
-    ):
-        raise TypeError(
-            f"The parameter {name!r} is a {type(value).__name__}, and only a number can be "
-            "varied. Give that number a parameter of its own."
-        )
-
-
-def checked_interval(interval: Any) -> tuple[float, float]:
-    try:
-        ends = tuple(interval)
-    except TypeError:
-        ends = ()
-    if len(ends) != 2 or not all(isinstance(end, numbers.Real) for end in ends):
-        raise TypeError(f"The range must be two real numbers, as in (0.1, 4), not {interval!r}.")
-    low, high = sorted(map(float, ends))
-    if not math.isfinite(high - low):
-        raise ValueError(f"The range {interval!r} is not finite. Give two finite ends.")
-    if not high - low > NARROWEST * max(abs(low), abs(high)):
-        raise ValueError(
-            f"The range {interval!r} is empty, or too narrow to follow. Give ends that differ, or "
-            "use fx.solve for one value."
-        )
-    return low, high
