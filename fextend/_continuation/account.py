@@ -7,8 +7,8 @@ from itertools import pairwise
 from fextend._continuation.curve import BIRTHS, Curve
 from fextend._continuation.diagram import Diagram
 from fextend._continuation.subject import as_result
-from fextend._paths.family import Kind, Point
 from fextend._continuation.tracer import MOST_BRANCHES, Tracer
+from fextend._paths.family import Kind, Point
 from fextend._refine.conversion import simplicity
 from fextend._results.branch import SPECIAL, Branch
 from fextend._results.solution import Solution
@@ -82,7 +82,9 @@ def report(tracer: Tracer, halted: StopReason | None, is_steered: bool) -> Diagr
         parameter=request.name,
         interval=(request.low, request.high),
         branches=tuple(
-            Branch(parameter=request.name, ends=c.ends, _items=tuple(solutions[p] for p in c.points))
+            Branch(
+                parameter=request.name, ends=c.ends, _items=tuple(solutions[p] for p in c.points)
+            )
             for c in curves
         ),
         **{SPECIAL[kind]: points for kind, points in special.items()},

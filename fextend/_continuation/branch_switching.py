@@ -85,7 +85,9 @@ def _null_space(system: ExtendedSystem, y: Array, tangent: Array) -> list[Array]
     return null
 
 
-def _along(system: ExtendedSystem, origin: Array, ray: Array, admits: Callable[[Point], bool]) -> Point | None:
+def _along(
+    system: ExtendedSystem, origin: Array, ray: Array, admits: Callable[[Point], bool]
+) -> Point | None:
     for distance in FIRST_STEP / 2 * 0.1 ** np.arange(3):
         try:
             # At a multiple point the Jacobian stays singular until the parameter has moved too.
@@ -98,8 +100,10 @@ def _along(system: ExtendedSystem, origin: Array, ray: Array, admits: Callable[[
         if length(y - origin) < 20 * distance and system.family.includes(system.value(y)):
             point = system.verified(y, ray)
             # Refinement may slide any distance along a continuum.
-            if point and admits(point) and (
-                not point.find.isolated or length(system.place(point) - y) < distance / 2
+            if (
+                point
+                and admits(point)
+                and (not point.find.isolated or length(system.place(point) - y) < distance / 2)
             ):
                 return point
     return None

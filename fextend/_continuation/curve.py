@@ -43,7 +43,9 @@ class Curve:
         return continuum + [_SHORTCOMINGS[end] for end in self.ends if end in _SHORTCOMINGS]
 
 
-def follow(subject: Subject, start: Start, on_point: Callable[[Point], None] | None = None) -> Curve:
+def follow(
+    subject: Subject, start: Start, on_point: Callable[[Point], None] | None = None
+) -> Curve:
     """Return the branch through a solution, or as much of it as time allows."""
     (seed, origin, outwards), deadline = start, start.seed.family.deadline
     with deadline.enforced():

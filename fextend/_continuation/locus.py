@@ -15,13 +15,13 @@ from fextend._continuation.curve import Curve, follow, reason_for
 from fextend._continuation.diagram import Locus
 from fextend._continuation.subject import Request, Subject, as_result, subject_of
 from fextend._continuation.trace import checked_interval
+from fextend._discrete.linear import factorize, softest_direction
+from fextend._discrete.mesh import PANEL_RESOLUTION, resolution_above
 from fextend._paths.augmented import system_near
 from fextend._paths.extended import ExtendedSystem, StepFailure, generic, length
 from fextend._paths.family import SAME_POINT, Kind, Point, Undefined, rescaled
 from fextend._paths.monitors import COINCIDENT
 from fextend._progress import Progress
-from fextend._discrete.linear import factorize, softest_direction
-from fextend._discrete.mesh import PANEL_RESOLUTION, resolution_above
 from fextend._results.branch import Branch, BranchEnd
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fextend._paths.extended import ExtendedSystem, StepFailure, length, unit
 from fextend._discrete.jacobian import Jacobian
+from fextend._paths.extended import ExtendedSystem, StepFailure, length, unit
 from fextend._paths.family import SAME_POINT
 from fextend._types import Array
 

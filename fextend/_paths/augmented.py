@@ -16,6 +16,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.linear import factorize
+from fextend._discrete.mesh import Mesh
 from fextend._paths.extended import (
     DIFFERENCE,
     ExtendedSystem,
@@ -26,12 +29,9 @@ from fextend._paths.extended import (
     solved_for_row,
     unit,
 )
-from fextend._paths.family import SAME_POINT, Family, Kind, Point
+from fextend._paths.family import SAME_POINT, Kind, Point
 from fextend._paths.meshes import mesh_for, richer_mesh, working_mesh
 from fextend._paths.switched import SwitchedSystem
-from fextend._discrete.jacobian import Jacobian
-from fextend._discrete.linear import factorize
-from fextend._discrete.mesh import Mesh
 from fextend._refine.sides import violation
 from fextend._types import Array
 

@@ -10,13 +10,13 @@ import numpy as np
 
 import core_solvers as cs
 from fextend._clock import checkpoint
-from fextend._paths.family import SAME_POINT, Family, Kind, Point, Undefined, Values
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize, factorize_reliably
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._discrete.system import System
+from fextend._paths.family import SAME_POINT, Family, Kind, Point, Undefined, Values
 from fextend._refine import truncation
 from fextend._refine.outcome import Find
 from fextend._refine.verify import SAFETY, largest_residual

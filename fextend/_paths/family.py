@@ -221,7 +221,10 @@ class Family:
         models, values = self._memory.models, (float(value), *other)
         try:
             if values not in models:
-                model = Model(self.base.problem, self.base.parameters | dict(zip(self.names, values, strict=True)))
+                model = Model(
+                    self.base.problem,
+                    self.base.parameters | dict(zip(self.names, values, strict=True)),
+                )
                 share_weights(next(reversed(models.values()), model), model)
                 if len(models) >= 128:  # It is the last few values that steps return to.
                     del models[next(iter(models))]

@@ -11,7 +11,7 @@ from fextend._paths.arc import TURN, Arc, is_natural
 from fextend._paths.augmented import system_near
 from fextend._paths.corners import NEAR, round_corner
 from fextend._paths.extended import Direction, StepFailure, generic, last_axis, length
-from fextend._paths.family import SAME_POINT, Family, Kind, Point, rescaled
+from fextend._paths.family import SAME_POINT, Kind, Point, rescaled
 from fextend._paths.layers import MovingLayer
 from fextend._paths.meshes import lightened, working_mesh
 from fextend._paths.monitors import COINCIDENT, Event, Monitor, OnSingularity, Position, Step

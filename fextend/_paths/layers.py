@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from fextend._fourier_extension.reduced import grid
 from fextend._paths.arc import TURN
-from fextend._paths.singularities import ratios
 from fextend._paths.extended import (
     ExtendedSystem,
     StepFailure,
@@ -19,7 +19,7 @@ from fextend._paths.extended import (
     solved_for_row,
 )
 from fextend._paths.family import SAME_POINT, Point
-from fextend._fourier_extension.reduced import grid
+from fextend._paths.singularities import ratios
 from fextend._types import Array
 
 

@@ -20,10 +20,10 @@ from fextend._paths.extended import (
     length,
     unit,
 )
-from fextend._paths.family import SAME_POINT, Family, Kind, Point
+from fextend._paths.family import SAME_POINT, Kind, Point
 from fextend._paths.layers import MovingLayer
-from fextend._refine.outcome import ERROR_MARGIN
 from fextend._paths.monitors import NUDGE, Test, locate, zero_of
+from fextend._refine.outcome import ERROR_MARGIN
 from fextend._types import Array
 
 # A branch point has no one tangent, so slopes are read this share of an arc away from it.
@@ -214,7 +214,9 @@ def _signs(
     noise = ERROR_MARGIN * gain * max(error, SHARED_NOISE / NUDGE * of_slope)
     turns = Polynomial.fit(thetas, values, 4).deriv(1 + of_slope).roots()
     is_constant = np.ptp(values) < noise * (arc.span if of_slope else 1)
-    inner = sorted(t.real for t in turns if not (t.imag or is_constant) and INSET < t.real < 1 - INSET)
+    inner = sorted(
+        t.real for t in turns if not (t.imag or is_constant) and INSET < t.real < 1 - INSET
+    )
     first, last = (INSET * (of_slope and p.kind is Kind.BRANCH_POINT) for p in points[k : k + 2])
     signs = []
     for theta in (first, *inner, 1 - last):

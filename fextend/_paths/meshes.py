@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._paths.family import Family, Point
 from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.size import entries
 from fextend._discrete.space import State
+from fextend._paths.family import Point
 from fextend._refine import truncation
 from fextend._refine.adapt import mesh_holding
 
@@ -61,7 +61,11 @@ def lightened(point: Point) -> Point:
     plain = truncation.plain_mesh(model, PANEL_RESOLUTION, reach)
     unknowns, held = len(model.program.orders), max(HELD, family.accuracy / 10)
     budget = WORTHWHILE * find.mesh.entries(unknowns)
-    if plain.entries(unknowns) > budget or find.error > max(held, family.accuracy) or point.has_switch_points:
+    if (
+        plain.entries(unknowns) > budget
+        or find.error > max(held, family.accuracy)
+        or point.has_switch_points
+    ):
         return point
     mesh = mesh_holding([(find.state.functions, find.sizes)], plain, held)
     if mesh.entries(unknowns) > budget:

@@ -9,7 +9,7 @@ a + b < 1/2. So a step with a + b well below 1 is taken again, shorter.
 import contextlib
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -255,7 +255,9 @@ def zero_of(test: Test, start: float = 0.0, end: float = 1.0) -> Locator:
                 near = SAME_POINT / arc.span
                 theta = root(along, estimate - near, estimate + near, tolerance)
             except StepFailure:
-                theta = root(along, estimate - (end - start) / 3, estimate + (end - start) / 3, tolerance)
+                theta = root(
+                    along, estimate - (end - start) / 3, estimate + (end - start) / 3, tolerance
+                )
         return Located(solution(theta), arc.velocity(theta))
 
     return locator

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._paths.extended import ExtendedSystem, Linearized, StepFailure
-from fextend._paths.family import SAME_POINT, Family, Kind, Point
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
+from fextend._paths.extended import ExtendedSystem, Linearized, StepFailure
+from fextend._paths.family import SAME_POINT, Kind, Point
 from fextend._refine import sides
 from fextend._refine.free_boundary import linearized, realigned
 from fextend._types import Array

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fextend._plots.diagram import Curve, plot_diagram
-from fextend._results.branch import LOOSE_ENDS, SPECIAL, Branch, BranchEnd, describe_ends, in_view, real_quantity, sheets
+from fextend._results.branch import (
+    LOOSE_ENDS,
+    SPECIAL,
+    Branch,
+    BranchEnd,
+    describe_ends,
+    in_view,
+    real_quantity,
+    sheets,
+)
 from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.ordinate import default_measure
 from fextend._results.solution import Solution
@@ -135,7 +144,9 @@ def _tables(diagram: DiagramData) -> list[Table]:
     if not special:
         return [Table(overview, diagram.message, title)]
     special.sort(key=lambda item: item[1].parameters[name])
-    owners = [[str(k) for k, b in enumerate(branches) if any(s is own for own in b)] for _, s in special]
+    owners = [
+        [str(k) for k, b in enumerate(branches) if any(s is own for own in b)] for _, s in special
+    ]
     points = [
         Column("point", [kind for kind, _ in special], is_words=True),
         Column(name, [parameter_digits(s, name) for _, s in special]),
@@ -150,7 +161,9 @@ def _tables(diagram: DiagramData) -> list[Table]:
 
 def parameter_digits(point: Solution, name: str) -> str:
     """Return a parameter at a located point, to the digits that are known."""
-    return known_digits(point.parameters[name], point.parameter_errors.get(name, 0), SINGULAR_DIGITS)
+    return known_digits(
+        point.parameters[name], point.parameter_errors.get(name, 0), SINGULAR_DIGITS
+    )
 
 
 def _special_points(diagram: DiagramData) -> dict[str, Sequence[Solution]]:
