@@ -14,13 +14,6 @@ from fextend._results.branch import SPECIAL, Branch
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason
 
-# What the searches said that is also true of the diagram, the gravest first.
-_INHERITED = (
-    StopReason.NOT_ISOLATED,
-    StopReason.UNRESOLVED,
-    StopReason.WORK_LIMIT,
-    StopReason.MORE_REMAIN,
-)
 _ADVICE = {
     StopReason.SATURATED: "A branch that meets no other and lies between two of those values "
     "would be missed; raise samples to look closer.",
@@ -39,7 +32,7 @@ _ADVICE = {
 }
 
 
-def report(tracer: Tracer, halted: StopReason | None, is_steered: bool) -> Diagram:
+def report(tracer: Tracer) -> Diagram:
     """Return the diagram, with the simplest branches first."""
     subject, request, best = tracer.subject, tracer.request, tracer.junctions
     curves = [replace(c, points=[best.get(p, p) for p in c.points]) for c in tracer.curves]
@@ -52,7 +45,7 @@ def report(tracer: Tracer, halted: StopReason | None, is_steered: bool) -> Diagr
         kind: tuple(solutions[point] for point in in_order if point.kind.value == kind)
         for kind in SPECIAL
     }
-    reason = halted or _reason(tracer, is_steered)
+    reason, is_steered = tracer.reason, tracer.scope != "all"
     is_timed = any(point.unstable is not None for point in solutions)
     counts = [counted(len(curves), "branch", "es")] + [
         counted(len(points), kind)
@@ -115,16 +108,6 @@ def _on_stability(curves: list[Curve], name: str) -> str:
             "or a rate that passes through infinity can cause this."
         )
     return text
-
-
-def _reason(tracer: Tracer, is_steered: bool) -> StopReason:
-    seen = {
-        *tracer.searches.values(),
-        *(each for curve in tracer.curves for each in curve.shortcomings),
-    }
-    plain = StopReason.MAX_SOLUTIONS if is_steered else StopReason.SATURATED
-    plain = plain if tracer.curves else StopReason.NONE_FOUND
-    return next((reason for reason in _INHERITED if reason in seen), plain)
 
 
 def _oriented(curve: Curve) -> Curve:

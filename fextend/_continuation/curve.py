@@ -4,6 +4,8 @@ import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from fextend._clock import Deadline, OutOfTime, unhurried
 from fextend._continuation.branch_switching import Start
 from fextend._continuation.subject import Subject
@@ -13,6 +15,7 @@ from fextend._paths.lookup import lies_on
 from fextend._paths.monitors import Event
 from fextend._results.branch import BranchEnd
 from fextend._results.solutions import StopReason
+from fextend._types import Array
 
 # Why a branch ends at the point where it was born.
 BIRTHS = {
@@ -35,6 +38,16 @@ class Curve:
     ends: tuple[BranchEnd, BranchEnd]
     events: tuple[Event, ...] = ()
     cut_short: StopReason | None = None
+
+    @property
+    def values(self) -> Array:
+        """The parameter at each point."""
+        return np.array([point.value for point in self.points])
+
+    @property
+    def closed(self) -> bool:
+        """Whether it is a loop."""
+        return self.ends[0] is BranchEnd.CLOSED
 
     @property
     def shortcomings(self) -> list[StopReason]:

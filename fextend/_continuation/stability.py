@@ -1,4 +1,4 @@
-"""The monitor of growth rates along a branch, and the Hopf points where a pair of them crosses the axis.
+"""The monitor of growth rates, and of Hopf points, where a pair of them crosses the axis.
 
 The rates at the ends of a step are paired up. The step is halved until each rate either stays on
 its side of the imaginary axis or plainly crosses it alone.

@@ -127,7 +127,14 @@ class Subject:
             yield StopReason.SATURATED
             return
         options = Options(
-            None, family.accuracy, "good", sample.seed, family.deadline, EFFORT, sample.thorough
+            None,
+            family.accuracy,
+            "good",
+            sample.seed,
+            family.deadline,
+            EFFORT,
+            sample.thorough,
+            region=self.region,
         )
         run = Search(model, options, workers, Progress(False, "", ""))
         for find in run.finds([Guess(model, guess.parts) for guess in self.guesses], known):

@@ -9,12 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 from fextend._arguments import check_positive, check_whole
-from fextend._clock import Deadline, OutOfTime
+from fextend._clock import Deadline
 from fextend._continuation.account import report
-from fextend._continuation.curve import reason_for
 from fextend._continuation.diagram import Diagram
 from fextend._continuation.subject import Request, subject_of
-from fextend._continuation.tracer import Halt, Tracer
+from fextend._continuation.tracer import Tracer
 from fextend._paths.family import NEAR_ZERO
 from fextend._progress import Progress
 from fextend._refine.recheck import fingerprint
@@ -125,18 +124,9 @@ def trace(
     with numerics(), Progress(progress, f"Tracing {name}", " values") as bar:
         subject = subject_of(problem, request)
         pool = Workers(workers, deadline, partial(fingerprint, subject.family.model(stops[0])))
-        tracer, halted = Tracer(subject, seed, pool, bar), None
-        try:
-            with deadline.enforced():
-                if follow == "all":
-                    tracer.everywhere(home)
-                else:
-                    tracer.from_one_start(min(max(home, low), high), follow == "connected")
-        except Halt as halt:
-            halted = halt.args[0]
-        except (OutOfTime, KeyboardInterrupt) as halt:
-            halted = reason_for(halt)
-        return report(tracer, halted, follow != "all")
+        tracer = Tracer(subject, seed, pool, bar, follow)
+        tracer.run(home)
+        return report(tracer)
 
 
 def checked_interval(interval: Any) -> tuple[float, float]:

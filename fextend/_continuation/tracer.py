@@ -7,9 +7,10 @@ So the result is the same however many workers there are.
 import logging
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 from fextend._clock import Deadline, OutOfTime, unhurried
 from fextend._continuation.branch_switching import Start
@@ -27,6 +28,13 @@ logger = logging.getLogger(__name__)
 
 # Branches can breed without end, so tracing stops at this many.
 MOST_BRANCHES = 200
+# What the searches said that is also true of the diagram, the gravest first.
+_INHERITED = (
+    StopReason.NOT_ISOLATED,
+    StopReason.UNRESOLVED,
+    StopReason.WORK_LIMIT,
+    StopReason.MORE_REMAIN,
+)
 
 
 class Halt(Exception):
@@ -36,8 +44,10 @@ class Halt(Exception):
 class Tracer:
     """Gathers branches into ``curves``, where they stay however the tracing ends."""
 
-    def __init__(self, subject: Subject, seed: int, workers: Workers, progress: Progress) -> None:
-        self.subject, self.request = subject, subject.request
+    def __init__(
+        self, subject: Subject, seed: int, workers: Workers, progress: Progress, scope: str = "all"
+    ) -> None:
+        self.subject, self.request, self.scope = subject, subject.request, scope
         self.curves: list[Curve] = []
         # Each as it was first located, and as the branch that locates it best has it.
         self.junctions: dict[Point, Point] = {}
@@ -45,12 +55,44 @@ class Tracer:
         self._seed, self._workers, self._progress = seed, workers, progress
         self._seeds: list[Point] = []
         self._counts: dict[float, int] = {}  # How many solutions each search knew at its end.
-        self._switches = True
+        self._halted: StopReason | None = None
 
-    def from_one_start(self, home: float, switches: bool) -> None:
-        """Follow the guesses' branches, or else the first that is found, nearest to a value."""
-        self._switches, subject = switches, self.subject
-        self._show()
+    def run(self, home: float, starts: Sequence[Point] = ()) -> None:
+        """Follow some solutions, then the guesses from nearest to ``home``, and then search."""
+        with self._halting():
+            self._show()
+            self._follow_all(starts)
+            if self.scope == "all":
+                self._everywhere(home)
+            elif not self.curves:
+                self._from_one_start(self.subject.family.nearest(home))
+
+    def search_again(self, values: Sequence[float]) -> None:
+        """Search at more values, and follow what is new."""
+        with self._halting():
+            self._search(values)
+
+    @property
+    def reason(self) -> StopReason:
+        """Why the tracing ended."""
+        seen = {*self.searches.values(), *chain(*(curve.shortcomings for curve in self.curves))}
+        plain = StopReason.SATURATED if self.scope == "all" else StopReason.MAX_SOLUTIONS
+        plain = plain if self.curves else StopReason.NONE_FOUND
+        return self._halted or next((reason for reason in _INHERITED if reason in seen), plain)
+
+    @contextmanager
+    def _halting(self) -> Iterator[None]:
+        try:
+            with self.request.deadline.enforced():
+                yield
+        except Halt as halt:
+            self._halted = halt.args[0]
+        except (OutOfTime, KeyboardInterrupt) as halt:
+            self._halted = reason_for(halt)
+
+    def _from_one_start(self, home: float) -> None:
+        """Follow the guesses' branches, or else the first that is found."""
+        subject = self.subject
         for value in sorted({home, *self.request.stops}, key=lambda value: abs(value - home)):
             if self.request.guess is None:
                 found = subject.search(Sample(value, self._seed, thorough=True), self._workers)
@@ -61,10 +103,8 @@ class Tracer:
             if self.curves:
                 return
 
-    def everywhere(self, home: float) -> None:
-        """Follow the guesses' branches, from nearest to a value, and then search at each value."""
+    def _everywhere(self, home: float) -> None:
         values = self.request.stops
-        self._show()
         if self.request.guess is not None:
             for value in sorted(values, key=lambda value: abs(value - home)):
                 self._follow_all([*self.subject.guessed(value)])
@@ -109,7 +149,7 @@ class Tracer:
                 self._follow_all(seeds)
             self._show()
 
-    def _follow_all(self, seeds: list[Point]) -> None:
+    def _follow_all(self, seeds: Sequence[Point]) -> None:
         """Follow each seed, and the branches that meet its own, before the next."""
         subject, waiting = self.subject, deque[Start]()
         for seed in filter(subject.admits, seeds):
@@ -137,7 +177,7 @@ class Tracer:
             # Two unfinished pieces might be of one branch, so only the first is kept.
             if not (cut_short and curve.cut_short):
                 self._admit(curve)
-            if not (cut_short := cut_short or curve.cut_short) and self._switches:
+            if not (cut_short := cut_short or curve.cut_short) and self.scope != "branch":
                 births = [each for each in curve.events if each.point in self.junctions]
                 waiting.extendleft([arm for each in births for arm in subject.arms(each)][::-1])
         if cut_short:

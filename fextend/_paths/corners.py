@@ -46,7 +46,7 @@ def round_corner(
     sides, ahead, s, t = [behind, ahead], ahead.moved(system), 0.0, 0.0
     for _ in range(4):
         slopes = np.transpose([-behind.velocity(s), ahead.velocity(t)])
-        s, t = np.array([s, t]) + np.linalg.lstsq(slopes, behind(s) - ahead(t))[0]
+        s, t = np.array([s, t]) + np.linalg.lstsq(slopes, behind(s) - ahead(t), rcond=None)[0]
     if not length((corner := behind(s)) - y) < FAR:
         raise StepFailure
     kind = Kind.FOLD if old[-1] * ahead.normal[-1] < 0 else Kind.REGULAR

@@ -14,16 +14,16 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize, factorize_reliably
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.parameters import carried, parameter_slope
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._paths.family import SAME_POINT, Family, Kind, Point, Undefined, Values
+from fextend._paths.family import SAME_POINT, Kind, Point, Undefined, Values
 from fextend._refine import truncation
 from fextend._refine.outcome import Find
 from fextend._refine.verify import SAFETY, largest_residual
 from fextend._types import EPSILON, Array
 
-# A parameter may be used in any way, so its derivative is a difference over this share of its
-# unit: the best for a central one.
+# The best step for a central difference.
 DIFFERENCE = EPSILON ** (1 / 3)
 # A predictor that needs many steps, or much damping, was too far away to trust.
 CORRECTOR = cs.Settings(max_iterations=8, line_search=cs.QuadraticLineSearch(0.1))
@@ -65,19 +65,21 @@ class ExtendedSystem:
         self._origin, self._units = np.array([*point.extras, point.value]), _units(point)
         self._exact: dict[float, float] = {}  # Rounding must not make one value into two models.
         self._placed: tuple[Point, Array] | None = None
-        collocation = Collocation(family.model(*point.values), mesh)
+        self._split: tuple[Array, System, Array] | None = None
+        self._model = own_model = point.model
+        collocation = Collocation(own_model, mesh)
         self._space, self.size = collocation.space, collocation.space.size
         own, _ = System.around(collocation, self._space.transfer(point.find.state), family.floor)
         self.scales = np.maximum(own.scales, family.floor)
         self._base = base = System(collocation, self.scales, own.sensitivity)
-        self._undefined = np.full(len(base.residual(np.zeros(self.size))), np.nan)
 
         @lru_cache(maxsize=8)
         def held(values: Values) -> System:
             if values == point.values:
                 return base
-            moved = carried(family, mesh, point.values, values)
-            return base.with_model(family.model(*values), None if moved is mesh else moved)
+            model = family.model(*values)
+            moved = carried(mesh, own_model, model)
+            return base.with_model(model, None if moved is mesh else moved)
 
         self.held_at = held
 
@@ -155,29 +157,38 @@ class ExtendedSystem:
 
     def residual(self, y: Array) -> Array:
         """Return the weighted rows."""
-        return self._rows(y[: self.size], self.values(y))
+        try:
+            held, z = self.split(y)
+        except StepFailure:
+            return np.full(len(self._base.residual(np.zeros(self.size))), np.nan)
+        return held.residual(z)
+
+    def split(self, y: Array) -> tuple[System, Array]:
+        """Return the problem with the parameters held, and z: the same objects for the same y."""
+        if self._split is None or self._split[0] is not y:
+            self._split = y, self.held(y), y[: self.size]
+        return self._split[1:]
 
     def jacobian(self, y: Array, rough: bool = False) -> Jacobian:
-        """Return the derivative. A ``rough`` one has only half the digits in the last column."""
-        return self.held(y).jacobian(y[: self.size]).with_column(self.slope(y, -1, rough))
+        """Return the derivative. A ``rough`` one need only give a good Newton step."""
+        held, z = self.split(y)
+        return held.jacobian(z).with_column(self.slope(y, -1))
 
-    def slope(self, y: Array, column: int, rough: bool = False) -> Array:
+    def slope(self, y: Array, column: int) -> Array:
         """Return the derivative of the problem's own rows by the parameter in one column."""
-        z, step = y[: self.size], DIFFERENCE
-        distance = abs(self.numbers(y)[-1] / self._units[-1])
-        if column == -1 and distance and 0 in (self.family.low, self.family.high):
-            # A range often ends at zero for a root or a logarithm, which the step must not feel.
-            step = np.clip(step**0.5 * distance, step**2, step)
-        pairs = [(1, -1), (1, 0), (0, -1)]
-        for pair in pairs[rough:]:
-            upper, lower = y.copy(), y.copy()
-            upper[column] += pair[0] * step
-            lower[column] += pair[1] * step
-            run = (self.numbers(upper) - self.numbers(lower)) / self._units
-            rise = self._rows(z, self.values(upper)) - self._rows(z, self.values(lower))
-            if np.isfinite(slope := rise / run.sum()).all():
-                return np.asarray(slope)
-        raise StepFailure
+        family, place = self.family, column % len(y) - self.size
+        if column != -1 and place:  # They do not depend on a frequency.
+            return 0 * ExtendedSystem.residual(self, y)
+        unit = reach = self._units[place]
+        if column == -1 and 0 in (family.low, family.high) and (distance := abs(self.value(y))):
+            # A range may end at zero for a root or a logarithm, which a difference must not feel.
+            reach = np.clip(distance / DIFFERENCE**0.5, DIFFERENCE * unit, unit)
+        try:
+            return np.asarray(
+                unit * parameter_slope(*self.split(y), family.names[column != -1], reach)
+            )
+        except FloatingPointError:
+            raise StepFailure from None
 
     def linearized(self, y: Array, border: Array, rough: bool = False) -> Linearized:
         """Factorise at a point. The tangent there has a positive component along ``border``."""
@@ -205,14 +216,16 @@ class ExtendedSystem:
 
     def verified_at(self, y: Array, value: float) -> Point | None:
         """Return the verified solution near y, with the parameter held at a value near its own."""
-        mesh = carried(self.family, self.mesh, self._start, (value,))
         # Refinement would magnify the rounding error of an unknown that is zero, and resolve that.
         c = y[:-1] * self._base.units
         c *= self._space.spread(self._base.collocation.sizes(c) > SHARED_NOISE * self.scales)
-        if mesh.switches is None and self.family.includes(value):
-            with contextlib.suppress(Undefined):
-                return self.family.refined_from(value, self.held_at((value,)).collocation, c)
-        return self.family.refined(value, _on(mesh.edges, self._space.state(c)), mesh)
+        try:
+            held = self.held_at((value,))
+            if held.mesh.switches is None:
+                return self.family.refined_from(value, held.collocation, c)
+        except Undefined:
+            return None
+        return self.family.refined(value, held.space.state(c), held.mesh)
 
     def unchecked(self, y: Array) -> Point | None:
         """Return y as a candidate, if its residual on this grid shows no lack of resolution."""
@@ -240,7 +253,10 @@ class ExtendedSystem:
         return Point(self.family, value, find, kind, tuple(extras), frequency)
 
     def _coordinates(self, state: State, values: Values) -> Array:
-        edges = self.family.carried(state.functions.edges, values, self._start)
+        edges = state.functions.edges
+        with contextlib.suppress(Undefined):
+            if not (model := self.family.model(*values)).has_edges_of(self._model):
+                edges = carried(replace(self.mesh, edges=edges), model, self._model).edges
         state, space = _on(edges, state), self._space
         if self.mesh.switches is None or np.array_equal(edges, self.mesh.edges):
             return np.asarray(space.transfer(state) / self._base.units)
@@ -248,12 +264,6 @@ class ExtendedSystem:
         return np.asarray(
             space.fit(self.mesh.sample(state.functions), state.scalars) / self._base.units
         )
-
-    def _rows(self, z: Array, values: Values) -> Array:
-        try:
-            return self.held_at(values).residual(z)
-        except Undefined:
-            return self._undefined
 
 
 def solved_for_row(
@@ -266,18 +276,6 @@ def solved_for_row(
         return factorize_reliably(jacobian, r)[0] if rough else factorize(jacobian, r)
     except np.linalg.LinAlgError:
         raise StepFailure from None
-
-
-def carried(family: Family, mesh: Mesh, start: Values, end: Values) -> Mesh:
-    """Return a mesh at other values of the parameters: the same one, unless they move it."""
-    edges = family.carried(mesh.edges, start, end)
-    if edges is mesh.edges:
-        return mesh
-    centre = float(np.interp(mesh.centre, mesh.edges, edges))
-    points = mesh.switches and replace(
-        mesh.switches, x=np.interp(mesh.switches.x, mesh.edges, edges)
-    )
-    return Mesh(edges, mesh.n, centre, mesh.length * np.ptp(edges) / np.ptp(mesh.edges), points)
 
 
 def newton(

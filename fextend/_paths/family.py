@@ -1,6 +1,5 @@
 """A model with one parameter set loose, and the points of its paths."""
 
-import contextlib
 import enum
 import math
 from collections.abc import Sequence
@@ -14,7 +13,6 @@ from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.quadrature import share_weights
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine.outcome import ERROR_MARGIN, Find
@@ -118,18 +116,6 @@ class Point:
         return bool((inner.differences(outer.state) <= margin * sizes).all())
 
 
-class _Memory:
-    """What a family shares with its rescaled copies, in one process."""
-
-    def __init__(self, base: Model | None = None) -> None:
-        self.base = base
-        self.models: dict[Values, Model] = {}
-        self.moves_edges: bool | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Memory, (self.base,)
-
-
 @dataclass(frozen=True, eq=False)
 class Family:
     """The models that differ from ``base`` in one parameter, over a range of it.
@@ -155,11 +141,10 @@ class Family:
     kind: Kind = Kind.REGULAR
     other: str | None = None
     extra_floor: tuple[float, ...] = ()
-    _memory: _Memory = field(default_factory=_Memory)
+    _models: dict[Values, Model] = field(default_factory=dict, init=False)
 
-    def __post_init__(self) -> None:
-        if self._memory.base is not self.base:
-            object.__setattr__(self, "_memory", _Memory(self.base))
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_models": {}}
 
     def anchored(self, point: Point) -> Point:
         """Return a new point in the family with which the next step is to be taken.
@@ -218,52 +203,18 @@ class Family:
         """Return the problem at one value."""
         if not math.isfinite(value + sum(other)):
             raise Undefined
-        models, values = self._memory.models, (float(value), *other)
+        models, values = self._models, (float(value), *other)
         try:
             if values not in models:
-                model = Model(
-                    self.base.problem,
-                    self.base.parameters | dict(zip(self.names, values, strict=True)),
-                )
-                share_weights(next(reversed(models.values()), model), model)
-                if len(models) >= 128:  # It is the last few values that steps return to.
+                if len(models) >= 16:  # It is the last few values that steps return to.
                     del models[next(iter(models))]
-                models[values] = model
+                models[values] = self.base.at(dict(zip(self.names, values, strict=True)))
             return models[values]
         except (ArithmeticError, TypeError, ValueError) as error:
             if self.low < value < self.high and not other:
                 error.add_note(f"This happened at {self.name} = {value}, inside the traced range.")
                 raise
             raise Undefined from error
-
-    def carried(self, edges: Array, start: Values, end: Values) -> Array:
-        """Return panels' edges, stretched to keep to the ends and jumps that a parameter moves."""
-        if start == end or not self._moves_edges(start):
-            return edges
-        try:
-            models = self.model(*start), self.model(*end)
-        except Undefined:
-            return edges
-        old, new = (_marks(model) for model in models)
-        if len(old) != len(new):  # A jump has come in or gone out.
-            old, new = (_marks(model, jumps=False) for model in models)
-        if old == new or not old:
-            return edges
-        inside = (edges >= old[0]) & (edges <= old[-1])
-        beyond = np.where(edges < old[0], new[0] - old[0], new[-1] - old[-1])
-        return np.where(inside, np.interp(edges, old, new), edges + beyond)
-
-    def _moves_edges(self, values: Values) -> bool:
-        """Finding the jumps takes long, so it is done at every value only if they move."""
-        if self._memory.moves_edges is None:
-            probes = [(v, *values[1:]) for v in np.linspace(self.low, self.high, 9)[1:-1]]
-            probes += [(values[0], other + self.extra_floor[0] / 7) for other in values[1:]]
-            marks = set()
-            for probe in probes:
-                with contextlib.suppress(Undefined):
-                    marks.add(_marks(self.model(*probe)))
-            self._memory.moves_edges = len(marks) > 1
-        return self._memory.moves_edges
 
     def refined(self, value: float, state: State, mesh: Mesh) -> Point | None:
         """Return the verified solution near a state, with the parameter held."""
@@ -297,8 +248,3 @@ def rescaled(points: Sequence[Point], typical: Sequence[Point] = ()) -> list[Poi
         extra_floor = tuple(np.where(extras > 0, extras, 1.0))
         families[family] = replace(family, floor=floor, extra_floor=extra_floor)
     return [replace(point, family=families[point.family]) for point in points]
-
-
-def _marks(model: Model, jumps: bool = True) -> tuple[float, ...]:
-    start, end = model.problem.domain
-    return tuple(filter(math.isfinite, (start, *(model.breakpoints if jumps else ()), end)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from fextend._discrete.parameters import carried
 from fextend._fourier_extension.reduced import grid
 from fextend._paths.arc import TURN
 from fextend._paths.extended import (
@@ -77,12 +78,9 @@ class MovingLayer:
         run = self.system.level(value) - self.y[-1]
         if not abs(run) < 1.9 * self.reach:
             raise StepFailure
-        edges = family.carried(
-            old.mesh.edges + run * self.drift, self.system.values(self.y), (value,)
-        )
-        new = old.with_model(
-            self.system.held(np.append(z, self.y[-1] + run)).model, replace(old.mesh, edges=edges)
-        )
+        model = self.system.held(np.append(z, self.y[-1] + run)).model
+        mesh = replace(old.mesh, edges=old.mesh.edges + run * self.drift)
+        new = old.with_model(model, carried(mesh, old.model, model))
         predicted = z + run * self.change
         found = newton(new.residual, new.linearize_quickly, predicted, TURN**2 * allowed)
         jacobian = new.jacobian(found)

@@ -1,9 +1,9 @@
 """What plugs into the follower: test functions, whose zeros are the events of a path.
 
-Signs at the ends of a step do not show a pair of zeros within it, but slopes do. Let Newton's method
-put a zero a share a of the step after its start, and a share b before its end. Across one simple
-zero a + b is about 1. A convex function with no zero has a + b > 1, and a parabola with two has
-a + b < 1/2. So a step with a + b well below 1 is taken again, shorter.
+Signs at the ends of a step do not show a pair of zeros within it, but slopes do. Let Newton's
+method put a zero a share a of the step after its start, and a share b before its end. Across one
+simple zero a + b is about 1. A convex function with no zero has a + b > 1, and a parabola with two
+has a + b < 1/2. So a step with a + b well below 1 is taken again, shorter.
 """
 
 import contextlib

@@ -110,9 +110,7 @@ class Singularities(Monitor):
         arc, linear = step.arc, step.last.linear
         ahead, behind = step.distances(self)
         crossed = np.zeros(0)
-        # One that passes zero heads for it at one end or the other, unless its slope is not known.
-        is_near = min(ahead[1:].min(initial=math.inf), behind[1:].min(initial=math.inf)) < 2
-        if (is_near or len(ahead) == 1 or len(behind) == 1) and _has_one_matrix(step.last):
+        if _has_one_matrix(step.last):
             first = step.first.linear.plain
             if step.first.system is not arc.system:
                 first = arc.system.jacobian(arc(0.0), rough=True)

@@ -4,7 +4,7 @@ import enum
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import numpy as np
 
@@ -119,7 +119,7 @@ class Branch(Sequence[Solution]):
     def to_frame(self, /, **quantities: Quantity) -> DataFrame:
         """Return a pandas table with a row for each solution; ``point`` names the special ones.
 
-        Each keyword is a column, and gives its value for a solution, as in ``mid=lambda u: u(0.5)``.
+        Each keyword gives a column's value for a solution, as in ``mid=lambda u: u(0.5)``.
         """
         return solution_frame(self, quantities, [self.parameter], {"point": self._names})
 
@@ -168,7 +168,16 @@ class Branch(Sequence[Solution]):
         )
 
 
-def sheets(branches: Sequence[Branch]) -> list[list[int]]:
+class Path(Protocol):
+    """What is needed to part a branch into sheets."""
+
+    @property
+    def values(self) -> Array: ...
+    @property
+    def closed(self) -> bool: ...
+
+
+def sheets(branches: Sequence[Path]) -> list[list[int]]:
     """Return a label for each solution of each branch, which changes where the parameter turns.
 
     A branch's first sheet has the branch's own number, and later sheets have new numbers.
@@ -176,7 +185,7 @@ def sheets(branches: Sequence[Branch]) -> list[list[int]]:
     labels, fresh = [], len(branches)
     for number, branch in enumerate(branches):
         steps = np.sign(np.diff(branch.values))
-        turns = np.zeros(len(branch), int)
+        turns = np.zeros(len(steps) + 1, int)
         turns[1:-1] = np.cumsum(steps[:-1] * steps[1:] < 0)
         turns[-1] = count = turns.max()
         if branch.closed and count and steps[0] == steps[-1]:

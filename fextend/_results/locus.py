@@ -41,7 +41,7 @@ class LocusData(Sequence[Solution]):
     def to_frame(self, /, **quantities: Quantity) -> DataFrame:
         """Return a pandas table with a row for each point; ``point`` names the cusps.
 
-        Each keyword is a column, and gives its value for a solution, as in ``mid=lambda u: u(0.5)``.
+        Each keyword gives a column's value for a solution, as in ``mid=lambda u: u(0.5)``.
         """
         own: dict[str, list[Any]] = {"point": self.branch._marked({"cusp": self.cusps})._names}
         if self[0].frequency is not None:

@@ -26,17 +26,15 @@ def write(result: Diagram, writer: Writer) -> dict[str, Any]:
 
 def read(body: Mapping[str, Any], reader: Reader) -> Diagram:
     """Undo ``write``, for every released format."""
+    name = text(body["parameter"])
+    listed = {"hopf_points": [], "period_doublings": [], "torus_points": [], **body}
     return Diagram(
-        parameter=body["parameter"],
+        parameter=name,
         interval=pair(body["interval"]),
-        branches=tuple(_branch(body["parameter"], b, reader) for b in body["branches"]),
-        folds=reader.solutions(body["folds"]),
-        branch_points=reader.solutions(body["branch_points"]),
-        hopf_points=reader.solutions(body.get("hopf_points", [])),
-        period_doublings=reader.solutions(body.get("period_doublings", [])),
-        torus_points=reader.solutions(body.get("torus_points", [])),
+        branches=tuple(_branch(record, reader, name) for record in body["branches"]),
+        **{key: reader.solutions(listed[key], name) for key in SPECIAL.values()},
         stop_reason=StopReason(body["stop_reason"]),
-        message=body["message"],
+        message=text(body["message"]),
         tol=float(body["tol"]),
     )
 
@@ -62,8 +60,8 @@ def read_locus(body: Mapping[str, Any], reader: Reader) -> Locus:
         parameters=(first, second),
         interval=pair(body["interval"]),
         kind=text(body["kind"]),
-        branch=_branch(second, body["branch"], reader),
-        cusps=reader.solutions(body["cusps"]),
+        branch=_branch(body["branch"], reader, second, first),
+        cusps=reader.solutions(body["cusps"], first, second),
         stop_reason=StopReason(body["stop_reason"]),
         message=text(body["message"]),
         tol=float(body["tol"]),
@@ -74,11 +72,11 @@ def _record(branch: Branch, writer: Writer) -> dict[str, Any]:
     return {"solutions": writer.places(branch), "ends": [end.value for end in branch.ends]}
 
 
-def _branch(parameter: str, record: Mapping[str, Any], reader: Reader) -> Branch:
+def _branch(record: Mapping[str, Any], reader: Reader, *parameters: str) -> Branch:
     first, last = map(BranchEnd, record["ends"])
-    return Branch(
-        parameter=parameter, ends=(first, last), _items=reader.solutions(record["solutions"])
-    )
+    if not (solutions := reader.solutions(record["solutions"], *parameters)):
+        raise ValueError("a branch has no solutions")
+    return Branch(parameter=parameters[0], ends=(first, last), _items=solutions)
 
 
 KINDS = {"diagram": Kind(Diagram, write, read), "locus": Kind(Locus, write_locus, read_locus)}

@@ -393,8 +393,8 @@ def test_the_parameter_may_move_an_end(traced):
     (branch,) = diagram.branches
     assert_allclose([line.get_xdata()[-1] for line in branch.plot().lines], branch.values)
     ax = diagram.plot()
-    assert ax.get_ylabel() == "u(30% of the way)"
-    assert ax.lines[0].get_ydata()[0] == pytest.approx(branch[0](0.3 * 1.5))
+    assert ax.get_ylabel() == "u'(0)"
+    assert ax.lines[0].get_ydata()[0] == pytest.approx(branch[0].diff()(0))
 
 
 def test_a_fold_where_the_solution_first_touches_a_switch(traced):
