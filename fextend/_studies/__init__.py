@@ -1,1 +1,1 @@
-"""Studies over parameters: sweeps, sensitivities and fits."""
+"""Parameter studies: sweeps, sensitivities and fits to data."""

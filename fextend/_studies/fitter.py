@@ -1,0 +1,220 @@
+"""The search for fits: the core's on each sheet of solutions, and ours for further sheets."""
+
+import contextlib
+import math
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import core_solvers as cs
+from fextend._clock import checkpoint
+from fextend._progress import Progress
+from fextend._refine.conversion import as_find
+from fextend._refine.outcome import Find
+from fextend._results.fits import Fit
+from fextend._results.solutions import StopReason
+from fextend._search.guesses import read_guesses
+from fextend._search.options import Options
+from fextend._search.report import final_reason
+from fextend._search.search import Search
+from fextend._solve import solve
+from fextend._statement.bvp import BVP
+from fextend._studies.gauge import with_gauge
+from fextend._studies.misfit import Misfit, NotFinite
+from fextend._studies.sheet import Sheet, Site, Space
+from fextend._types import Array
+from fextend._workers import Workers
+
+# Each evaluation is a solve, so the core's search is less patient here than by default.
+PATIENCE, MOST_RUNS = 8, 300
+# An endless sequence of solutions is cut off after this many sheets.
+MOST_SHEETS = 12
+# Sheets are searched for at this many values across the ranges, besides the start.
+SCOUTS = 6
+# An open range is scouted up to the first of these multiples of the start, and tried up to the
+# second multiple of the start or of the best values so far.
+SCOUTED, REACH = 30.0, 100.0
+# Two fits with one solution are the same if their parameters agree to this share.
+SAME_VALUES = 1e-6
+# The ends of a search that leave no doubt.
+_SETTLED = StopReason.SATURATED, StopReason.UNIQUE, StopReason.NONE_FOUND
+
+
+class Enough(Exception):
+    """Unwinds the search, for the ``StopReason`` in its argument."""
+
+
+class Fitter:
+    """Gathers ``fits``, which stay however the search ends. ``box`` has a row for each bound."""
+
+    def __init__(
+        self,
+        problem: BVP,
+        space: Space,
+        misfit: Misfit,
+        box: Array,
+        options: Options,
+        bar: Progress,
+    ) -> None:
+        self.problem, self.space, self.misfit, self.box = problem, space, misfit, box
+        self.options, self._bar = options, bar
+        self.fits: list[Fit] = []
+        self.sheets: list[Sheet] = []
+        self.doubts: set[StopReason] = set()
+        self.refusals: Counter[str] = Counter()  # Why residuals had no value, where they had none.
+        self.lowest: tuple[float, Site] | None = None  # The least cost in the region, and where.
+        self.least_cost = 0.0  # What the errors of the solutions can account for.
+        self._fitted: list[Site] = []
+        self._waiting: deque[Array] = deque()
+        self._solves = 0
+
+    def run(self, start: Array, guess: Any) -> None:
+        """Fit on every sheet that is found at the start, across the ranges, or beside another."""
+        self._scout(start, guess)
+        if self.refusals and not self.sheets:
+            raise ValueError(
+                f"The residuals are not finite: {next(iter(self.refusals))}. Leave missing values "
+                "out of the data, or start from parameters at which residual is defined."
+            )
+        # A linear problem has one sheet, and each mode of an eigenproblem exists throughout.
+        model = self.space.base
+        if self.sheets and (model.program.is_linear or model.eigenproblem):
+            return
+        self._waiting.extend(self._spread(start))
+        while self._waiting:
+            self._scout(self._waiting.popleft(), None)
+
+    def _spread(self, start: Array) -> Array:
+        """Return a Latin hypercube: even across a finite range, and by ratio across an open one."""
+        random = np.random.default_rng(self.options.seed)
+        shares = np.array([random.permutation(SCOUTS) + 0.5 for _ in start]).T / SCOUTS
+        low, high = self.box
+        anchor = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
+        offset = np.where(start != anchor, start - anchor, np.where(start < high, 1.0, -1.0))
+        by_ratio = anchor + offset * SCOUTED ** (2 * shares - 1)
+        return np.where(np.isfinite(high - low), low + shares * (high - low), by_ratio)
+
+    def _scout(self, values: Array, guess: Any) -> None:
+        for seed in self._solutions(values, guess):
+            if not seed.find.isolated:
+                self.doubts.add(StopReason.NOT_ISOLATED)
+                continue
+            try:
+                self.misfit.residuals(seed)
+            except NotFinite as refusal:
+                self.refusals[str(refusal)] += 1
+                continue
+            if len(self.sheets) == MOST_SHEETS:
+                raise Enough(StopReason.MORE_REMAIN)
+            self.sheets.append(sheet := Sheet(seed))
+            self._minimize(sheet)
+
+    def _solutions(self, values: Array, guess: Any) -> Iterator[Site]:
+        """Yield the solutions at some values that are on no known sheet."""
+        space, options = self.space, self.options
+        if (model := space.model(values)) is None:
+            return
+        if model.eigenproblem:
+            problem = self.problem.with_parameters(**dict(zip(space.names, values, strict=True)))
+            modes = solve(problem, guess, tol=space.tol, within=options.region, progress=False)
+            self.doubts.add(modes.stop_reason)
+            for mode in modes[:MOST_SHEETS]:
+                gauged = with_gauge(model, mode)
+                yield Site(
+                    replace(space, base=gauged), values, gauged, as_find(gauged, mode, space.tol)
+                )
+            return
+        known: list[Find] = [site.find for sheet in self.sheets if (site := sheet.at(values))]
+        options = replace(options, max_solutions=None, checks_shooting=not self.sheets)
+        search = Search(model, options, Workers(1), Progress(False, "", ""))
+        for find in search.finds(read_guesses(model, guess), known):
+            yield Site(space, values, model, find)
+        self.doubts.add(final_reason(search.tally, search.reason))
+
+    def _minimize(self, sheet: Sheet) -> None:
+        size, count, before = self.misfit.size or 0, len(self.space.names), len(self._fitted)
+
+        def residuals(values: Array) -> Array:
+            with self._refusing():
+                if site := self._site(sheet, values):
+                    return self._noted(site, self.misfit.residuals(site))
+            return np.full(size, np.nan)
+
+        def jacobian(values: Array) -> Array:
+            with self._refusing():
+                if site := self._site(sheet, values):
+                    return self.misfit.jacobian(site)
+            return np.full((size, count), np.nan)
+
+        def admit(point: cs.Point) -> None:
+            with self._refusing():
+                if site := sheet.at(point.x):
+                    self._admit(site)
+
+        points = cs.find_minima(
+            residuals,
+            sheet.seed.values,
+            jacobian,
+            bounds=tuple(self.box) if np.isfinite(self.box).any() else None,
+            patience=PATIENCE,
+            max_runs=MOST_RUNS,
+            seed=self.options.seed,
+            callback=admit,
+        )
+        if points.stop_reason is cs.StopReason.INTERRUPTED:
+            raise KeyboardInterrupt
+        if points.stop_reason in (cs.StopReason.MAX_RUNS, cs.StopReason.CONTINUUM):
+            self.doubts.add(StopReason.WORK_LIMIT)
+        # Another sheet may join this one at its edge, or explain the data at like values.
+        edges = sheet.edges[:1] + sheet.edges[1:][-1:]
+        self._waiting.extend(site.values + (sheet.seed.values - site.values) / 16 for site in edges)
+        best = min(
+            zip(self.fits[before:], self._fitted[before:], strict=True),
+            key=lambda pair: pair[0].cost,
+            default=None,
+        )
+        self._waiting.extend([best[1].values] if best else [])
+
+    @contextlib.contextmanager
+    def _refusing(self) -> Iterator[None]:
+        try:
+            yield
+        except (NotFinite, FloatingPointError) as refusal:
+            self.refusals[str(refusal)] += 1
+
+    def _site(self, sheet: Sheet, values: Array) -> Site | None:
+        checkpoint()
+        self._solves += 1
+        self._bar.show(self._solves, None, f"{len(self.fits)} found")
+        best = np.abs(self.lowest[1].values) if self.lowest else 0.0
+        reach = REACH * np.maximum(self.space.scales, np.maximum(best, np.abs(sheet.seed.values)))
+        is_bounded = np.isfinite(np.where(values > 0, self.box[1], self.box[0]))
+        return sheet.at(values) if (is_bounded | (np.abs(values) <= reach)).all() else None
+
+    def _noted(self, site: Site, residuals: Array) -> Array:
+        cost, state = float(residuals @ residuals) / 2, site.find.state
+        is_lower = cost < (self.lowest[0] if self.lowest else math.inf)
+        if is_lower and self.options.region.margin(state.functions, state.scalars) >= 0:
+            self.lowest = cost, site
+        return residuals
+
+    def _admit(self, site: Site) -> None:
+        for other in self._fitted:
+            gaps = np.abs(other.values - site.values) / self.space.units(site.values)
+            if gaps.max() <= SAME_VALUES and other.find.is_same(site.find):
+                return
+        if self.options.region.contains((fit := self.misfit.fit(site)).solution):
+            self.fits.append(fit)
+            self._fitted.append(site)
+            self.least_cost = max(self.least_cost, self.misfit.blur(site))
+        if len(self.fits) == self.options.max_solutions:
+            raise Enough(StopReason.MAX_SOLUTIONS)
+
+    @property
+    def reason(self) -> StopReason:
+        """Why a search that ran its course ended."""
+        doubts = [reason for reason in StopReason if reason in self.doubts - {*_SETTLED}]
+        return next(iter(doubts), StopReason.SATURATED if self.fits else StopReason.NONE_FOUND)

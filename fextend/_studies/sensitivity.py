@@ -1,0 +1,186 @@
+"""``sensitivity``: the derivative of a solution by a parameter."""
+
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fextend._arguments import check_positive
+from fextend._clock import Deadline
+from fextend._convergence.reference import SHARPEST, check_belongs, reference_for
+from fextend._discrete.mesh import Mesh, resolution_above
+from fextend._discrete.parameters import carried
+from fextend._discrete.space import State
+from fextend._refine import truncation
+from fextend._refine.conversion import as_find, as_solution
+from fextend._refine.outcome import NOISE, UNRESOLVED, Find, differences
+from fextend._refine.passes import placed
+from fextend._refine.recheck import holds_here
+from fextend._refine.refine import Refiner
+from fextend._refine.settle import settle
+from fextend._refine.verify import SAFETY
+from fextend._results.sensitivity import Sensitivity
+from fextend._results.solution import Solution
+from fextend._results.solutions import AccuracyWarning
+from fextend._statement.bvp import BVP, check_problem
+from fextend._statement.model import Model
+from fextend._studies.arguments import check_real_parameter
+from fextend._studies.gauge import with_gauge
+from fextend._studies.response import Linearized, predicted
+from fextend._workers import numerics
+
+# A derivative is rougher than its solution, so that is refined to this share of the tolerance.
+SHARPER = 1e-2
+# The neighbour whose mesh may suit the derivative better is this far off, relative to p.
+NEIGHBOUR = 1e-3
+
+
+def sensitivity(problem: BVP, solution: Solution, name: str, *, tol: float = 1e-9) -> Sensitivity:
+    """Return the derivative of a solution by a parameter, at fixed x.
+
+    It solves the linearised problem, so it is no difference between solutions. The parameter may
+    stand anywhere: in the equation, in a condition, in the position of a jump, or in an end.
+
+    Parameters
+    ----------
+    problem
+        The problem that ``solution`` solves.
+    solution
+        One solution, mode or orbit. A mode with no amplitude condition keeps ∫|u|² = 1.
+    name
+        One of ``problem.parameters``.
+    tol
+        The error wanted, relative to the derivative's size.
+
+    Returns
+    -------
+    Sensitivity
+        A function of x. Its ``parameters`` are the derivatives of the free parameters.
+
+    Raises
+    ------
+    ValueError
+        At a fold, where there is no derivative.
+
+    Warns
+    -----
+    AccuracyWarning
+        If it could not be resolved to ``tol``, as happens very near a fold.
+
+    Examples
+    --------
+    >>> import fextend as fx
+    >>> rod = fx.BVP(
+    ...     lambda x, u, q: u.diff(2) + q**2, lambda u: [u(0), u(1)], (0, 1), parameters={"q": 3.0}
+    ... )
+    >>> print(f"{fx.sensitivity(rod, fx.solve(rod)[0], 'q')(0.5):.9f}")
+    0.750000000
+    """
+    check_problem(problem)
+    check_real_parameter(problem, name)
+    check_positive("tol", tol, "1e-9")
+    with numerics():
+        model = Model(problem)
+        check_belongs(model, solution)
+        model = with_gauge(model, solution)
+        find = _refined(model, solution, tol)
+        slope = _slope(model, find, find.mesh, name)
+        if not slope.find.error <= tol and (mesh := _neighbours_mesh(model, find, name, tol)):
+            slope = min(slope, _slope(model, find, mesh, name), key=lambda each: each.find.error)
+        if not slope.find.error < UNRESOLVED and slope.softness**2 < NOISE / UNRESOLVED**2:
+            raise _singular(model, name)
+        result = _as_result(model, slope.find, name, tol)
+    if not result.resolved:
+        warnings.warn(
+            f"The sensitivity has a relative error of {slope.find.error:.0e}, above tol = {tol:g}. "
+            "That happens near a fold, and where the derivative is singular or is itself zero.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+class Slope(NamedTuple):
+    """A derivative with its errors, and the smallest singular value of the scaled Jacobian."""
+
+    find: Find
+    softness: float
+
+
+def _refined(model: Model, solution: Solution, tol: float) -> Find:
+    try:
+        return reference_for(model, solution, max(SHARPER * tol, SHARPEST), tol)
+    except ValueError:
+        # With the parameter held, a fold is too singular to refine.
+        find = as_find(model, solution, tol)
+        if solution.isolated and solution.resolved and holds_here(model, find):
+            return find
+        raise
+
+
+def _slope(model: Model, find: Find, mesh: Mesh, name: str) -> Slope:
+    """Compare the derivative on a mesh with that on a richer one, which is also cut off later."""
+    richer = mesh.with_n(resolution_above(mesh.n))
+    if truncation.is_infinite(model):
+        richer = truncation.extended(richer, np.isinf(model.problem.domain), 1)
+    states = []
+    for each in (mesh, richer):
+        system, z, _ = settle(*placed(model, find.state, each), find.sizes, careful=True)
+        linear = Linearized(system, z)
+        if each is mesh:  # Rounding leaves the solution this uncertain, which a fold magnifies.
+            linear = Linearized(system, z + NOISE / linear.softness * linear.softest)
+        response = linear.response(name)
+        functions = response.at_fixed_x(system.state(z).functions)
+        states.append(State(functions, response.state.scalars))
+    rough, state = states
+    errors = SAFETY * np.nan_to_num(differences(mesh, rough, state), nan=np.inf)
+    sizes = system.collocation.magnitudes(system.mesh.sample(state.functions), state.scalars)
+    # Beside the solution's own change over the parameter's size, a tiny derivative counts as zero.
+    natural = find.sizes / (abs(model.value_of(name)) or 1.0)
+    sizes = np.maximum(sizes, NEIGHBOUR * natural)
+    errors += NOISE * sizes
+    if truncation.is_infinite(model):
+        state = truncation.with_tails(model, state, sizes)
+    slope = replace(find, state=state, mesh=system.mesh, errors=errors, sizes=sizes)
+    return Slope(slope, linear.softness)
+
+
+def _neighbours_mesh(model: Model, find: Find, name: str, tol: float) -> Mesh | None:
+    """Return the panels of a solution nearby too. One that is zero shows none of its layers."""
+    value, linear = model.value_of(name), Linearized.at(model, find)
+    step = NEIGHBOUR * (abs(value) or 1.0)
+    try:
+        other = model.at({name: value + step})
+    except (ArithmeticError, TypeError, ValueError):
+        return None
+    mesh = carried(find.mesh, model, other)
+    start = predicted(find.state, [(step, linear.response(name))], mesh.edges)
+    sharp = max(SHARPER * tol, SHARPEST)
+    neighbour = Refiner(other, sharp, Deadline()).from_state(start, mesh)
+    if not isinstance(neighbour, Find) or neighbour.mesh.switches is not None:
+        return None
+    return carried(neighbour.mesh, other, model)
+
+
+def _singular(model: Model, name: str) -> ValueError:
+    return ValueError(
+        f"There is no sensitivity at {name} = {model.value_of(name):.10g}: the linearised problem "
+        "is singular, as it is at a fold, where the derivative is infinite, or at a branch point. "
+        "Use a solution beside this one."
+    )
+
+
+def _as_result(model: Model, find: Find, name: str, tol: float) -> Sensitivity:
+    plain = as_solution(model, find, tol)
+    first, width = len(find.state.functions.series), 1 + model.is_complex
+    return Sensitivity(
+        **vars(plain)
+        | {
+            "parameters": {free: plain.parameters[free] for free in plain._free},
+            "parameter_errors": dict(
+                zip(plain._free, find.errors[first::width].tolist(), strict=False)
+            ),
+        },
+        parameter=name,
+    )
