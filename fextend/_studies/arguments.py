@@ -6,7 +6,7 @@ import numpy as np
 
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline
-from fextend._continuation.family import check_parameter
+from fextend._continuation.subject import check_parameter
 from fextend._statement.bvp import BVP
 
 
