@@ -1,6 +1,7 @@
 """Stepping from a branch point onto the branches that meet there."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from fextend._types import Array
 
 # This many null vectors are looked for. In each plane of two, this many lines are tried.
 MOST_NULL, LINES = 3, 8
+# Scales are enlarged by this factor, so many times at most, until a first step moves the parameter
+# by the last share of its unit.
+ENLARGEMENT, MOST_ENLARGEMENTS, FELT = 4.0, 25, 1e-5
 
 
 class Start(NamedTuple):
@@ -45,13 +49,8 @@ def start_along(
 def arms(crossing: Event, admits: Callable[[Point], bool]) -> list[Start]:
     """Return a start on each arm of a branch point. Some may be on known branches."""
     origin = crossing.point
-    assert crossing.tangent is not None
-    system = ExtendedSystem(origin, origin.find.mesh)
-    y, tangent = system.place(origin), system.vector(crossing.tangent)
-    try:
-        null = _null_space(system, y, tangent)
-    except StepFailure:
-        null = []
+    system, tangent, null = _at_its_own_scale(crossing)
+    y = system.place(origin)
     lines = [*null, tangent] if crossing.end is BranchEnd.BRANCH_POINT else [*null]
     angles = [np.pi * k / LINES for k in range(LINES) if 2 * k % LINES]
     for k, first in enumerate(null):
@@ -67,6 +66,30 @@ def arms(crossing: Event, admits: Callable[[Point], bool]) -> list[Start]:
             for seed in seeds
         ]
     return starts
+
+
+def _at_its_own_scale(crossing: Event) -> tuple[ExtendedSystem, Array, list[Array]]:
+    """Return a system in which a first step feels the nonlinear terms, the tangent and null space.
+
+    Close enough to a branch point, every pitchfork looks like a continuum at one value.
+    """
+    point, first = crossing.point, None
+    assert crossing.tangent is not None
+    for _ in range(1 if point.model.program.is_linear else MOST_ENLARGEMENTS):
+        system = ExtendedSystem(point, point.find.mesh)
+        y, tangent = system.place(point), system.vector(crossing.tangent)
+        found: tuple[ExtendedSystem, Array, list[Array]] = system, tangent, []
+        try:
+            found[2].extend(_null_space(system, y, tangent))
+            moved = system.correct(y + FIRST_STEP / 2 * found[2][0], found[2][0])[-1]
+        except StepFailure:
+            return first or found
+        if abs(moved) > FELT or crossing.end is BranchEnd.BRANCH_POINT:
+            return found
+        first = first or found
+        point = replace(point, family=replace(point.family, floor=ENLARGEMENT * point.family.floor))
+    assert first is not None
+    return first
 
 
 def _null_space(system: ExtendedSystem, y: Array, tangent: Array) -> list[Array]:

@@ -29,6 +29,8 @@ DIFFERENCE = EPSILON ** (1 / 3)
 CORRECTOR = cs.Settings(max_iterations=8, line_search=cs.QuadraticLineSearch(0.1))
 # Rounding error that the solutions on two meshes may share, in units of each variable's scale.
 SHARED_NOISE = 1e-13
+# A variable has an offset if it is this many times as large as its variation over the domain.
+OFFSET = 4.0
 
 
 class StepFailure(Exception):
@@ -69,9 +71,13 @@ class ExtendedSystem:
         self._model = own_model = point.model
         collocation = Collocation(own_model, mesh)
         self._space, self.size = collocation.space, collocation.space.size
-        own, _ = System.around(collocation, self._space.transfer(point.find.state), family.floor)
-        self.scales = np.maximum(own.scales, family.floor)
-        self._base = base = System(collocation, self.scales, own.sensitivity)
+        c = self._space.transfer(point.find.state)
+        own, _ = System.around(collocation, c, family.floor)
+        self.sizes = np.maximum(own.scales, family.floor)
+        base = System(collocation, self.sizes, own.sensitivity)
+        if (scales := _without_offsets(base, c)) is not None:
+            base = System(collocation, scales, own.sensitivity)
+        self._base, self._centre = base, None if scales is None else c / base.units
 
         @lru_cache(maxsize=8)
         def held(values: Values) -> System:
@@ -93,7 +99,9 @@ class ExtendedSystem:
             return False
         if mesh.n != self.mesh.n or not np.array_equal(mesh.edges, self.mesh.edges):
             return False
-        scales = np.maximum(point.find.sizes, self.family.floor) / self.scales
+        if self._centre is not None and length(self.place(point)[: self.size] - self._centre) > 1:
+            return False
+        scales = np.maximum(point.find.sizes, self.family.floor) / self.sizes
         ratios = np.append(scales, _units(point) / self._units)
         return bool(np.abs(np.log2(ratios)).max() < 1)
 
@@ -218,7 +226,7 @@ class ExtendedSystem:
         """Return the verified solution near y, with the parameter held at a value near its own."""
         # Refinement would magnify the rounding error of an unknown that is zero, and resolve that.
         c = y[:-1] * self._base.units
-        c *= self._space.spread(self._base.collocation.sizes(c) > SHARED_NOISE * self.scales)
+        c *= self._space.spread(self._base.collocation.sizes(c) > SHARED_NOISE * self.sizes)
         try:
             held = self.held_at((value,))
             if held.mesh.switches is None:
@@ -232,12 +240,12 @@ class ExtendedSystem:
         if not (misfit := length(self.residual(y))) < self.family.tol:
             return None
         point = self.point(y)
-        sizes = np.maximum(point.sizes[: len(self.scales)], self.family.floor)
+        sizes = np.maximum(point.sizes[: len(self.sizes)], self.family.floor)
         return replace(point, find=replace(point.find, errors=misfit * sizes, sizes=sizes))
 
     def point(self, y: Array, kind: Kind = Kind.REGULAR, against: Point | None = None) -> Point:
         """Return y as it is. Its error is its distance from the same point on another mesh."""
-        held, z, sizes = self.held(y), y[: self.size], self.scales
+        held, z, sizes = self.held(y), y[: self.size], self.sizes
         state, numbers = held.state(z), self.numbers(y)
         if truncation.is_infinite(held.model):
             state = truncation.with_tails(held.model, state, sizes)
@@ -264,6 +272,36 @@ class ExtendedSystem:
         return np.asarray(
             space.fit(self.mesh.sample(state.functions), state.scalars) / self._base.units
         )
+
+
+def _without_offsets(system: System, c: Array) -> Array | None:
+    """Return smaller scales for variables whose size is mostly an offset, as in kelvin, if any is.
+
+    Such a variable is scaled by its variation, or by the shift over which its rows stay linear.
+    """
+    space, scales = system.space, system.scales.copy()
+    values, scalars = space.values(c), c[space.first_scalar :]
+    variations = np.append(np.ptp(values, axis=(1, 2)), 0 * scalars)
+    offsets = np.abs(np.append(values[:, 0, 0], scalars)) > OFFSET * variations
+    if system.model.program.is_linear or not offsets.any():
+        return None
+    z, count = c / system.units, len(values)
+    r = system.residual(z)
+
+    def bends(shifts: Array) -> bool:
+        """Whether the second difference of the rows outweighs a well-scaled first one."""
+        level = np.broadcast_to(shifts[:count, None, None], values.shape)
+        change = space.fit(level, shifts[count:]) / system.units
+        second = system.residual(z + change) + system.residual(z - change) - 2 * r
+        return not length(second) < 2 * length(change)
+
+    if not bends(offsets * scales / OFFSET):
+        return None
+    for k in np.flatnonzero(offsets):
+        shifts = scales * (np.arange(len(scales)) == k) / OFFSET
+        while shifts[k] > max(variations[k], SAME_POINT**1.5 * system.scales[k]) and bends(shifts):
+            scales[k], shifts = shifts[k], shifts / OFFSET
+    return scales
 
 
 def solved_for_row(

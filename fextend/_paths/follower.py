@@ -1,5 +1,6 @@
 """Pseudo-arclength continuation from one solution, in one direction. This is the only such loop."""
 
+import contextlib
 import logging
 import math
 from collections.abc import Generator, Iterator, Sequence
@@ -22,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 # Steps are measured in scaled coordinates, so they are relative changes.
 FIRST_STEP, LONGEST_STEP = 0.06, 0.3
+# A test function's slope shortens a step down to this. Only a sign of a pair goes further.
+FINE_STEP = 0.01
 # A step that fails is divided by this.
 SHRINK = 2.5
 # A path has stalled if this many steps fail while it advances by less than a first step.
@@ -76,7 +79,10 @@ class Follower:
         except StepFailure:
             self.end = BranchEnd.STALLED
             return
-        step, failures, progress = 2 * FIRST_STEP, 0, 0.0
+        with contextlib.suppress(StepFailure):
+            for monitor in self._monitors:
+                here.reading(monitor)
+        step, failures, progress = min(2 * FIRST_STEP, max(here.clearance, FINE_STEP)), 0, 0.0
         for _ in range(MOST_STEPS):
             family, value, speed = here.point.family, here.point.value, here.linear.tangent[-1]
             if value == (family.high if speed > 0 else family.low) and abs(speed) > SAME_POINT:
@@ -86,7 +92,7 @@ class Follower:
             pace = abs(speed) * family.unit(value) / family.stride(value)
             step = min(step, LONGEST_STEP / max(1, pace))
             try:
-                here, turn = self._advance(here, step)
+                here, turn, stretch = self._advance(here, step)
             except StepFailure as failure:
                 logger.debug(
                     "A step of %.1e from %s = %.10g failed", step, family.name, value, exc_info=True
@@ -99,7 +105,7 @@ class Follower:
                     return
                 if past is None:
                     continue
-                here, step, turn, failures = past, COINCIDENT, 0.0, 0
+                here, step, turn, stretch, failures = past, COINCIDENT, 0.0, 1.0, 0
             if self.end is not BranchEnd.UNFINISHED:
                 return
             if _is_blowing_up(self.points) or _is_lingering(self.points):
@@ -108,7 +114,9 @@ class Follower:
             if (progress := progress + step) > FIRST_STEP:
                 failures, progress = 0, 0.0
             yield here
-            step *= TURN / max(turn, TURN / 2)
+            # A test function is sampled about as densely as its own slope asks.
+            cautious = max(here.clearance, step / 2, FINE_STEP)
+            step = min(step * min(stretch, 1.0) * TURN / max(turn, TURN / 2), cautious)
             if step < FIRST_STEP and turn > TURN / 2:
                 here = yield from self._leaps(here, step)
                 if self.end is not BranchEnd.UNFINISHED:
@@ -132,8 +140,11 @@ class Follower:
             point = monitor.observed(point)
         return point
 
-    def _advance(self, here: Position, size: float) -> tuple[Position, float]:
-        """Take a step and record what it passes, or fail and record nothing."""
+    def _advance(self, here: Position, size: float) -> tuple[Position, float, float]:
+        """Take a step and record what it passes, or fail and record nothing.
+
+        Return the new position, the angle by which the tangent turned, and the step's ``stretch``.
+        """
         step = self._join(here, self._next_point(here, size))
         if (start := self._start_on(step)) is not None:
             step = self._join(here, start)
@@ -155,7 +166,7 @@ class Follower:
             if point.family is not there.point.family:
                 self.points[-1] = point
                 there = self._position(point, there.system.direction(there.linear.tangent))
-        return there, turn
+        return there, turn, step.stretch
 
     def _next_point(self, here: Position, step: float, in_range: bool = True) -> Point:
         system, tangent, bend = here.system, here.linear.tangent, self._bend

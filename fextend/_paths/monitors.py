@@ -75,6 +75,12 @@ class Position:
             self._readings[monitor] = monitor.read(self)
         return self._readings[monitor]
 
+    @property
+    def clearance(self) -> float:
+        """How far, ahead or behind, Newton's method puts the nearest zero of any test read here."""
+        distances = (np.abs(values / slopes) for values, slopes in self._readings.values())
+        return float(min((np.fmin.reduce(d, initial=np.inf) for d in distances), default=np.inf))
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
