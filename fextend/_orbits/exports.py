@@ -1,3 +1,6 @@
 """The public names of this part."""
 
-__all__: list[str] = []
+from fextend._results.orbit import Orbit, Orbits
+from fextend._statement.periodic import Periodic
+
+__all__ = ["Orbit", "Orbits", "Periodic"]

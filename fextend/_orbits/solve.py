@@ -1,0 +1,154 @@
+"""``solve`` for a Periodic problem: its search, and an honest account of that."""
+
+import math
+import time
+import warnings
+from functools import partial
+from typing import Any
+
+from fextend._clock import OutOfTime, unhurried
+from fextend._orbits.dynamics import Dynamics
+from fextend._orbits.guesses import from_guess, read_orbit_guesses
+from fextend._orbits.search import OrbitSearch
+from fextend._progress import Progress
+from fextend._refine.limits import check_size
+from fextend._refine.recheck import fingerprint
+from fextend._region import Region
+from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, Orbits
+from fextend._results.solutions import AccuracyWarning, SearchReport, StopReason
+from fextend._search.options import Options
+from fextend._statement.periodic import Periodic
+from fextend._workers import Workers
+
+# Trajectories and multipliers take dense matrices of this size, at every step.
+MOST_STATES = 100
+_SEQUELS = {
+    StopReason.SATURATED: ". Further starts led only to these, which is evidence, not proof, that "
+    "there is no other.",
+    StopReason.NONE_FOUND: ". That does not prove that none exists.",
+    StopReason.UNIQUE: ". The problem is linear, so there is no other.",
+    StopReason.MAX_SOLUTIONS: ", as asked. There may be more.",
+    StopReason.MORE_REMAIN: ", and more remain, perhaps infinitely many. These are the shortest "
+    'that were reached; bound them with within, as in {"period": (0, 10)}.',
+    StopReason.NOT_ISOLATED: ". Those that are not isolated stand for a continuum, as of one orbit "
+    "for each energy where nothing is dissipated. There may be others.",
+    StopReason.UNRESOLVED: ", but more are likely that could not be resolved.",
+    StopReason.WORK_LIMIT: " in too few runs to rule out others. Narrow the search with within.",
+    StopReason.TIME_LIMIT: " before the time limit. There may be more.",
+    StopReason.INTERRUPTED: " before the interruption. There may be more.",
+}
+
+
+def read_region(problem: Periodic, within: Any) -> Region:
+    """Return the user's ``within``, in which "period" is a key."""
+    region = Region.read(within, problem._ode, [PERIOD])
+    if region.ranges.get(PERIOD, (0, 1))[1] <= 0:
+        raise ValueError(f"A period is positive, so within[{PERIOD!r}] leaves none. Raise its end.")
+    return region
+
+
+def checked_dynamics(problem: Periodic) -> Dynamics:
+    """Return a problem's dynamics, unless it is past the size limit or its closure has changed."""
+    dynamics = Dynamics(problem)
+    if (size := dynamics.flow.size) > MOST_STATES:
+        raise ValueError(
+            f"A state of {size} numbers is past the limit of {MOST_STATES} for a Periodic problem. "
+            "Use fewer unknowns."
+        )
+    problem._check_time({}, dynamics.flow.model)
+    return dynamics
+
+
+def solve_periodic(
+    problem: Periodic, guess: Any, options: Options, workers: int, progress: Progress
+) -> Orbits:
+    """Find the equilibria and orbits, those from guesses first."""
+    started, dynamics = time.perf_counter(), checked_dynamics(problem)
+    guesses = read_orbit_guesses(dynamics, guess)
+    model = partial(dynamics.model, Form(1) if dynamics.is_forced else EQUILIBRIUM)
+    pool = Workers(workers, options.deadline, lambda: fingerprint(model()))
+    search = OrbitSearch(dynamics, options, pool, progress)
+    if not guesses:
+        check_size(model(), None)
+    try:
+        reason = _run(search, guesses)
+    except OutOfTime:
+        reason = StopReason.TIME_LIMIT
+    except KeyboardInterrupt:
+        reason = StopReason.INTERRUPTED
+    with unhurried():
+        cycles = search.listed
+        orbits = tuple(cycle.orbit(options.tol) for cycle in cycles)
+    message = " ".join([_counted(orbits, search) + _SEQUELS[reason], *_scope(search, reason)])
+    if (worst := max((c.find.error for c in cycles if c.find.isolated), default=0)) > options.tol:
+        shortfall = (
+            f"Not resolved to tol = {options.tol:g}: the relative error is {worst:.1e}. An orbit "
+            "is badly conditioned, as beside a bifurcation or a saddle; ask for a looser tol."
+        )
+        message += " " + shortfall
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+    hits = tuple(search.hits[cycle] for cycle in cycles)
+    is_endless = reason in (StopReason.MORE_REMAIN, StopReason.NOT_ISOLATED)
+    of_orbits = [count for count, orbit in zip(hits, orbits, strict=True) if orbit.period]
+    report = SearchReport(
+        runs=search.coverage.shots + len(guesses),
+        steps=sum(len(cycle.find.history) for cycle in search.cycles),
+        seconds=time.perf_counter() - started,
+        hits=hits,
+        chance_of_more=1.0 if is_endless else (of_orbits.count(1) + 1) / (sum(of_orbits) + 1),
+        histories=tuple(cycle.find.history for cycle in cycles),
+    )
+    return Orbits(_items=orbits, stop_reason=reason, message=message, search=report)
+
+
+def _run(search: OrbitSearch, guesses: list[Any]) -> StopReason:
+    for guess in guesses:
+        with search.options.deadline.enforced():
+            if (cycle := from_guess(search, guess)) and search.admit(cycle) is cycle:
+                search.guessed.append(cycle)
+        if len(search.listed) == search.options.max_solutions:
+            return StopReason.MAX_SOLUTIONS
+    for _ in search.run():
+        if guesses and len(search.listed) == search.options.max_solutions:
+            return StopReason.MAX_SOLUTIONS
+    return search.reason
+
+
+def _counted(orbits: tuple[Orbit, ...], search: OrbitSearch) -> str:
+    count = sum(orbit.period is not None for orbit in orbits)
+    where = f" with {region}" if (region := search.options.region) else ""
+    if search.dynamics.is_forced:
+        kind = "periodic response" if PERIOD in region.ranges else "response"
+        where = " at the forcing's period" * (PERIOD not in region.ranges) + where
+        return f"{count or 'No'} {kind}{'s' * (count > 1)} found{where}"
+    rest = len(orbits) - count
+    return (
+        f"{rest or 'No'} equilibri{'a' if rest > 1 else 'um'} and {count or 'no'} periodic "
+        f"orbit{'s' * (count > 1)} found{where}"
+    )
+
+
+def _scope(search: OrbitSearch, reason: StopReason) -> list[str]:
+    """Return sentences on what the search covered, and on what it left open."""
+    coverage, sentences = search.coverage, []
+    if reason in (StopReason.SATURATED, StopReason.NONE_FOUND) and coverage.trajectories:
+        sentences.append(
+            f"{coverage.trajectories} trajectories were followed, and {coverage.shots} of their "
+            "near returns tried."
+        )
+    if coverage.is_chaotic and math.isinf(search.periods[1]):
+        sentences.append("Some trajectories are chaotic.")
+    elif coverage.is_wandering and math.isinf(search.periods[1]):
+        sentences.append(
+            "Some trajectories settled on none of these, as on a torus, so an orbit with a period "
+            f"above {coverage.longest / 2:.3g} would not have shown."
+        )
+    if coverage.unresolved:
+        periods = ", ".join(dict.fromkeys(f"{period:.4g}" for period in coverage.unresolved[:5]))
+        sentences.append(f"Trajectories closed after the time {periods}, but could not be refined.")
+    if coverage.of_bvp is StopReason.UNRESOLVED:
+        kind = "response at the forcing's period" if search.dynamics.is_forced else "equilibrium"
+        sentences.append(f"A likely {kind} could not be resolved; give a guess.")
+    if search.shifts is not None:
+        sentences.append("Of copies that differ by whole turns, the one nearest zero is listed.")
+    return sentences
