@@ -1,128 +1,160 @@
-"""From the partial derivatives of the rows to the blocks of their Jacobian."""
+"""The Jacobian of the weighted rows by the scaled coefficients, from their partial derivatives."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.panel_jacobian import PanelJacobian
 from fextend._discrete.points import Points, call
-from fextend._discrete.scaling import finite
+from fextend._discrete.prepared import PreparedOperator
 from fextend._symbolic.kernel import Rows
-from fextend._types import Array
+from fextend._symbolic.leaves import Integral, Leaf, Operator, PointValue, Scalar
+from fextend._types import Array, finite
 
 
-class Chain:
-    """The chain rule for some pointwise rows, from their leaves to a panel's scaled coefficients.
+class Weights(NamedTuple):
+    """What multiplies a Jacobian's rows and columns."""
 
-    At each point the rows' partials are a small matrix, and the leaves' basis values another. So
-    one stacked product gives the blocks of every run and panel.
-    """
-
-    def __init__(self, entries: list[tuple[int, int]], basis: Array, weights: Array) -> None:
-        self._entries, self._basis, self._weights = entries, basis, weights
-
-    @classmethod
-    def of(cls, rows: Rows, points: Points, units: Array, weights: Array) -> "Chain":
-        """Return the rule for whole panels, given weights by panel, row and point."""
-        entries, basis, factors, variables = points.jets.stacked(rows)
-        return cls(entries, basis, weights[..., None] * (factors * units[variables])[:, None, None])
-
-    def blocks(self, partials: Sequence[Any], batch: tuple[int, ...]) -> Array:
-        """Return the weighted derivatives by panel, row, point and column."""
-        table = np.zeros(batch + self._weights.shape)
-        for (row, j), partial in zip(self._entries, partials, strict=True):
-            table[..., row, :, j] = partial
-        table *= self._weights
-        points, leaves, columns = self._basis.shape
-        blocks = (np.empty if table.size else np.zeros)((*table.shape[:-1], columns))
-        if table.size:
-            by_point = finite(table).reshape(-1, points, leaves).swapaxes(0, 1)
-            np.matmul(by_point, self._basis, out=blocks.reshape(-1, points, columns).swapaxes(0, 1))
-        return blocks
+    pointwise: Array  # By panel, row and point: the equations', then the integrands' quadrature.
+    joins: Array  # By inner edge and join.
+    conditions: Array
+    variables: Array  # The units of the columns, by panel and variable,
+    units: Array  # and by coefficient.
 
 
 class Assembly:
-    """Builds a system's Jacobians, given the units of its columns and the weights of its rows."""
+    """Builds Jacobians panel by panel, for any model of one program.
 
-    def __init__(
+    An integral operator ties every panel to every other, and then the whole domain is one block.
+    """
+
+    def __init__(self, prepared: PreparedOperator, weights: Weights) -> None:
+        self._prepared, self._weights = prepared, weights
+        program, space = prepared.program, prepared.space
+        self._tables = {program.pointwise: self._table(program.pointwise, weights.pointwise)}
+        if space.panels > 1:
+            ones = np.ones((space.panels, program.joins.count, 2))
+            self._tables[program.joins] = self._table(program.joins, ones)
+        for rows in program.operators.values():
+            self._tables[rows] = self._table(rows, np.ones_like(weights.pointwise[:, :1]))
+        # The parts that no unknown enters are kept, with the model whose numbers are in them.
+        self._joins: tuple[Collocation, Array, Array] | None = None
+        self._conditions: tuple[Collocation, Array] | None = None
+
+    def jacobian(self, collocation: Collocation, at: Evaluation) -> PanelJacobian:
+        """Return the Jacobian at one vector of coefficients, or at a batch."""
+        program, batch = collocation.program, at.c.shape[:-1]
+        inner: dict[Operator, Array] = {}  # The derivative of each operator's integrand.
+        for leaf, rows in program.operators.items():
+            blocks = self._blocks(rows, collocation.grid, at.inputs, at.c, inner)
+            inner[leaf] = blocks.reshape(*batch, -1, blocks.shape[-1])
+        blocks = self._blocks(program.pointwise, collocation.grid, at.inputs, at.c, inner)
+        integrands = blocks
+        if program.integrals:
+            blocks, integrands = np.split(blocks, [len(program.orders)], axis=-3)
+        if not _is_current(kept := self._conditions, collocation, program.conditions):
+            kept = collocation, self._condition_rows(collocation, at, integrands, inner)
+            if program.conditions.is_affine and not (program.integrals or inner):
+                self._conditions = kept = collocation, kept[1][(0,) * len(batch)]
+        assert kept is not None
+        if inner:
+            return self._as_one_block(collocation, at, blocks, kept[1], inner)
+        equations = blocks.reshape(*batch, blocks.shape[-4], -1, blocks.shape[-1])
+        if not _is_current(joins := self._joins, collocation, program.joins):
+            joins = collocation, *self._join_rows(collocation, at)
+            if program.joins.is_affine or collocation.ends is None:
+                self._joins = joins
+        assert joins is not None
+        return PanelJacobian(equations, joins[1], joins[2], kept[1])
+
+    def _table(self, rows: Rows, row_weights: Array) -> tuple[Array, Array]:
+        return row_weights, self._prepared.chain(rows).weights(row_weights, self._weights.variables)
+
+    def _blocks(
         self,
-        collocation: Collocation,
-        per_variable: Array,
-        units: Array,
-        pointwise_weights: Array,
-        join_weights: Array,
-        condition_weights: Array,
-    ) -> None:
-        self._collocation, self._per_variable, self._units = collocation, per_variable, units
-        self._join_weights, self._condition_weights = join_weights, condition_weights
-        program = collocation.program
-        self._pointwise = Chain.of(
-            program.pointwise, collocation.grid, per_variable, pointwise_weights
-        )
-        self._ends: Chain | None = None
-        if collocation.ends is not None:
-            ones = np.ones((collocation.mesh.panels, program.joins.count, 2))
-            self._ends = Chain.of(program.joins, collocation.ends, per_variable, ones)
-        # The parts that are the same at every point are built once.
-        self._fixed_joins: tuple[Array, Array] | None = None
-        self._fixed_conditions: Array | None = None
+        rows: Rows,
+        points: Points,
+        inputs: dict[Leaf, Array],
+        c: Array,
+        inner: dict[Operator, Array],
+    ) -> Array:
+        """Return the weighted derivatives by panel, row, point and column."""
+        partials, (row_weights, weights) = call(rows.partials, inputs, c), self._tables[rows]
+        blocks = self._prepared.chain(rows).blocks(partials, weights, c.shape[:-1])
+        if not self._prepared.program.operators:
+            return blocks
+        blocks = self._prepared.space.widened(blocks)
+        for (row, leaf), partial in zip(rows.pattern, partials, strict=True):
+            if isinstance(leaf, Operator):
+                target, slope = blocks[..., row, :, :], finite(partial * row_weights[:, row])
+                target += slope[..., None] * (points.matrices[leaf] @ inner[leaf]).reshape(
+                    target.shape
+                )
+        return blocks
 
-    def jacobian(self, rows: Evaluation) -> PanelJacobian:
-        """Return the derivative of the weighted rows with respect to the scaled coefficients."""
-        program, batch = self._collocation.program, rows.c.shape[:-1]
-        count = len(program.orders)
-        partials = call(program.pointwise.partials, rows.inputs, rows.c)
-        blocks = self._pointwise.blocks(partials, batch)
-        conditions = self._fixed_conditions
-        if conditions is None:
-            conditions = self._conditions(rows, blocks[..., count:, :, :])
-        equations = blocks[..., :count, :, :].reshape(*blocks.shape[:-3], -1, blocks.shape[-1])
-        return PanelJacobian(equations, *(self._fixed_joins or self._joins(rows)), conditions)
-
-    def _joins(self, rows: Evaluation) -> tuple[Array, Array]:
-        joins, space = self._collocation.program.joins, self._collocation.space
-        if self._ends is None:
-            none = np.empty((0, joins.count, space.width + space.scalars))
-            self._fixed_joins = none, none[..., : space.width]
-            return self._fixed_joins
-        rows = self._one_run(rows) if joins.is_affine else rows
-        ends = self._ends.blocks(call(joins.partials, rows.end_inputs, rows.c), rows.c.shape[:-1])
-        weights = self._join_weights[:, :, None]
+    def _join_rows(self, collocation: Collocation, at: Evaluation) -> tuple[Array, Array]:
+        rows, space = collocation.program.joins, collocation.space
+        if collocation.ends is None:
+            none = np.empty((0, rows.count, space.size))
+            return none, none[..., : space.width]
+        if rows.is_affine and at.c.ndim > 1:
+            at = collocation.evaluate(at.c[0])
+        ends = self._blocks(rows, collocation.ends, at.end_inputs, at.c, {})
+        weights = self._weights.joins[:, :, None]
         before, after = weights * ends[..., :-1, :, 1, :], -weights * ends[..., 1:, :, 0, :]
         before[..., space.width :] += after[..., space.width :]
-        if joins.is_affine:
-            self._fixed_joins = before, after[..., : space.width]
         return before, after[..., : space.width]
 
-    def _conditions(self, rows: Evaluation, integrands: Array) -> Array:
-        collocation, space = self._collocation, self._collocation.space
-        program, conditions = collocation.program, collocation.program.conditions
-        is_fixed = conditions.is_affine and not program.integrals
-        rows = self._one_run(rows) if is_fixed else rows
-        batch = rows.c.shape[:-1]
-        tabulation = collocation.tabulation
-        slopes = np.zeros((*batch, conditions.count, len(tabulation.point_leaves)))
-        partials, others = call(conditions.partials, rows.inputs, rows.c), []
-        for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
-            if leaf[0] == "at":
-                slopes[..., row, tabulation.point_places[leaf], None, None] = partial
+    def _condition_rows(
+        self,
+        collocation: Collocation,
+        at: Evaluation,
+        integrands: Array,
+        inner: dict[Operator, Array],
+    ) -> Array:
+        prepared, space, units = self._prepared, collocation.space, self._weights.units
+        program, batch = prepared.program, at.c.shape[:-1]
+        rows, places = program.conditions, {k: j for j, k in enumerate(prepared.point_values)}
+        slopes, others = np.zeros((*batch, rows.count, len(places))), []
+        for (row, leaf), partial in zip(
+            rows.pattern, call(rows.partials, at.inputs, at.c), strict=True
+        ):
+            if isinstance(leaf, PointValue) and leaf in places:
+                slopes[..., row, places[leaf], None, None] = partial
             else:
                 others.append((row, leaf, partial))
-        matrix = finite(slopes) @ tabulation.point_matrix * self._units
+        matrix = finite(slopes) @ prepared.point_matrix * units
         for row, leaf, partial in others:
-            if leaf[0] == "scalar":
-                gradient = self._units * (np.arange(space.size) == space.first_scalar + leaf[1])
-            else:
+            if isinstance(leaf, Scalar):
+                gradient = units * (np.arange(space.size) == space.first_scalar + leaf.number)
+            elif isinstance(leaf, Integral):
                 panels = integrands[..., program.integrals.index(leaf), :, :].sum(axis=-2)
-                functions = panels[..., : space.width].reshape(*batch, -1)
-                gradient = np.concatenate([functions, panels[..., space.width :].sum(axis=-2)], -1)
+                gradient = panels.sum(axis=-2) if inner else space.gathered(panels)
+            else:
+                operator, weights = collocation.operator_rows[leaf]
+                gradient = weights @ inner[operator]
             matrix[..., row : row + 1, :] += partial * gradient[..., None, :]
-        matrix = finite(matrix * self._condition_weights[:, None])
-        if is_fixed:
-            self._fixed_conditions = matrix
-        return matrix
+        return finite(matrix * self._weights.conditions[:, None])
 
-    def _one_run(self, rows: Evaluation) -> Evaluation:
-        return rows if rows.c.ndim == 1 else self._collocation.evaluate(rows.c[0])
+    def _as_one_block(
+        self,
+        collocation: Collocation,
+        at: Evaluation,
+        blocks: Array,
+        conditions: Array,
+        inner: dict[Operator, Array],
+    ) -> PanelJacobian:
+        space, joins = collocation.space, collocation.program.joins
+        whole = *at.c.shape[:-1], 1, -1, space.size
+        parts = [blocks.reshape(whole)]
+        if collocation.ends is not None and joins.count:
+            ends = self._blocks(joins, collocation.ends, at.end_inputs, at.c, inner)
+            jumps = ends[..., :-1, :, 1, :] - ends[..., 1:, :, 0, :]
+            parts.append((self._weights.joins[:, :, None] * jumps).reshape(whole))
+        none, matrix = np.empty((0, 0, space.size)), finite(np.concatenate(parts, axis=-2))
+        return PanelJacobian(matrix, none, none[..., : space.first_scalar], conditions)
+
+
+def _is_current(kept: tuple[object, ...] | None, collocation: Collocation, rows: Rows) -> bool:
+    return kept is not None and (kept[0] is collocation or not rows.partials.leaves)

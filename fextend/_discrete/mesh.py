@@ -48,7 +48,7 @@ class Mesh:
     length: float
     switches: SwitchPoints | None = None
 
-    @property
+    @cached_property
     def panels(self) -> int:
         """The number of panels."""
         return len(self.edges) - 1
@@ -73,6 +73,10 @@ class Mesh:
         """The collocation points, one row for each panel."""
         return self.points(grid(self.n).nodes)
 
+    @cached_property
+    def _edge_list(self) -> list[float]:
+        return list(self.edges.tolist())
+
     def points(self, s: Array) -> Array:
         """Map points of [−1, 1] into every panel."""
         return np.asarray(self.edges[:-1, None] + self.widths[:, None] * ((s + 1) / 2))
@@ -85,7 +89,7 @@ class Mesh:
 
     def locate(self, point: float, side: str = "right") -> tuple[int, float]:
         """Return the panel on one side of a point, and its place there. Infinity is an edge."""
-        edges = self.edges.tolist()
+        edges = self._edge_list
         point = min(max(point, edges[0]), edges[-1])
         search = bisect.bisect_left if side == "left" else bisect.bisect_right
         panel = search(edges, point, 1, self.panels) - 1
@@ -97,9 +101,7 @@ class Mesh:
 
     def with_n(self, n: int) -> "Mesh":
         """Return the same panels at another resolution."""
-        if self.panels == 1:
-            return _one_panel_with_n(self, n)
-        return Mesh(self.edges, n, self.centre, self.length, self.switches)
+        return self if n == self.n else _with_n(self, n)
 
     def in_panels(self) -> "Mesh":
         """Return even panels of the usual resolution that hold what this mesh's modes do."""
@@ -112,7 +114,7 @@ class Mesh:
         return replace(self, edges=np.union1d(self.edges, list(points)))
 
 
-# On one panel, making a mesh and its points is a tenth of a quick solve, so they are remembered.
+# A mesh is the key to its prepared operators, so one that recurs must be the same object.
 @lru_cache(maxsize=32)
 def one_panel(start: float, end: float, n: int, centre: float) -> Mesh:
     """Return the mesh with no inner edges."""
@@ -120,7 +122,7 @@ def one_panel(start: float, end: float, n: int, centre: float) -> Mesh:
 
 
 @lru_cache(maxsize=64)
-def _one_panel_with_n(mesh: Mesh, n: int) -> Mesh:
+def _with_n(mesh: Mesh, n: int) -> Mesh:
     return Mesh(mesh.edges, n, mesh.centre, mesh.length, mesh.switches)
 
 

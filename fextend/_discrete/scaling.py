@@ -1,6 +1,5 @@
 """The size of each row and each unknown, so that nothing depends on the user's units."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +10,9 @@ from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.terms import Pattern, Terms, terms_of
 from fextend._fourier_extension.reduced import grid
-from fextend._symbolic.graph import Leaf
+from fextend._symbolic.leaves import Integral, Jet, Operator, PointValue, Scalar
 from fextend._types import Array
+from fextend._types import finite as finite
 
 # The smoothest functions change at about this rate, in units of the domain's length.
 WAVENUMBER = 3.0
@@ -100,7 +100,7 @@ class Sensitivity:
 
         Sizes are handed on from the loads, by way of the rows in which a variable counts for
         most. So a variable with a load of its own is not measured by a row that it barely enters,
-        and two that are both rounding error do not vouch for each other.
+        and a variable that is rounding error is never the load of another.
         """
         rows, variables, table = self._table
         terms, vouched = table * sizes[variables], self.loads
@@ -163,13 +163,6 @@ def scales_for(
     return scales if scales.all() else np.where(scales > 0, scales, np.minimum(most, 1.0))
 
 
-def finite(values: Array) -> Array:
-    """Return the values with 0 in place of infinity and NaN."""
-    if math.isfinite(np.vdot(values, values)):  # Much the quickest test of every entry.
-        return values
-    return np.where(np.isfinite(values), values, 0.0)
-
-
 def _loads(collocation: Collocation, evaluation: Evaluation) -> Array:
     """Return the size of 2r(c/2) − r(c) in each row: its forcing and its nonlinear terms."""
     if collocation.space.variables == 1:
@@ -180,21 +173,21 @@ def _loads(collocation: Collocation, evaluation: Evaluation) -> Array:
     return finite(np.concatenate([equations.sum(axis=(1, 2)) / equations[0].size, conditions]))
 
 
-def _operator_sizes(collocation: Collocation, evaluation: Evaluation) -> dict[Leaf, Array]:
+def _operator_sizes(collocation: Collocation, evaluation: Evaluation) -> dict[Operator, Array]:
     """Return how much each integral operator changes with each variable."""
     mesh, count = collocation.mesh, len(collocation.program.orders)
-    operators: dict[Leaf, Array] = {}
+    operators: dict[Operator, Array] = {}
     for operator, integrand in collocation.program.operators.items():
         table = np.zeros(collocation.space.variables + 1)
         partials = integrand.partials(evaluation.inputs)
         for (_, leaf), partial in zip(integrand.pattern, partials, strict=True):
             size = (np.abs(partial) * collocation.quadrature).sum() / mesh.widths.sum()
-            if leaf[0] == "operator":
+            if isinstance(leaf, Operator):
                 table += size * operators[leaf]
-            elif leaf[0] == "scalar":
-                table[count + leaf[1]] += size
-            else:
-                table[leaf[1]] += size * (WAVENUMBER / mesh.length) ** leaf[2]
+            elif isinstance(leaf, Scalar):
+                table[count + leaf.number] += size
+            elif isinstance(leaf, Jet):
+                table[leaf.unknown] += size * (WAVENUMBER / mesh.length) ** leaf.order
         operators[operator] = table * collocation.gain(operator)
     return operators
 
@@ -204,7 +197,7 @@ def _pointwise_sizes(
     evaluation: Evaluation,
     terms: Terms,
     rates: Array,
-    operators: dict[Leaf, Array],
+    operators: dict[Operator, Array],
 ) -> Array:
     part, inputs, weights = terms.pointwise, evaluation.inputs, grid(collocation.mesh.n).weights
     partials = collocation.program.pointwise.partials(inputs)
@@ -215,8 +208,6 @@ def _pointwise_sizes(
     means = means.dot(weights)
     means[: part.first_value] **= 2
     sizes = part.products(means, operators)
-    if collocation.viscosity != 1:
-        sizes[part.highest] *= collocation.viscosity
     return finite(part.merged(sizes[:, None] * rates ** part.derivatives[:, None, None]))
 
 
@@ -225,7 +216,7 @@ def _join_sizes(
     evaluation: Evaluation,
     terms: Terms,
     rates: Array,
-    operators: dict[Leaf, Array],
+    operators: dict[Operator, Array],
 ) -> Array:
     part, inputs = terms.joins, evaluation.end_inputs
     partials = collocation.program.joins.partials(inputs)
@@ -240,7 +231,7 @@ def _condition_sizes(
     evaluation: Evaluation,
     terms: Terms,
     rates: Array,
-    operators: dict[Leaf, Array],
+    operators: dict[Operator, Array],
     pointwise: Array,
 ) -> Array:
     program, mesh, space = collocation.program, collocation.mesh, collocation.space
@@ -249,19 +240,18 @@ def _condition_sizes(
     partials = program.conditions.partials(evaluation.inputs)
     for (row, leaf), partial in zip(program.conditions.pattern, partials, strict=True):
         size = abs(partial)
-        if leaf[0] == "integral":
+        if isinstance(leaf, Integral):
             for variable, pair in terms.integrands[program.integrals.index(leaf)]:
                 table[places[row, variable]] += size * mesh.widths.dot(pointwise[pair, 0])
-        elif leaf[0] == "scalar":
-            table[places[row, len(space.orders) + leaf[1]]] += size
-        elif leaf[1][0] == "operator":
-            for variable, entry in enumerate(operators[leaf[1]]):
+        elif isinstance(leaf, Scalar):
+            table[places[row, len(space.orders) + leaf.number]] += size
+        elif isinstance(leaf, PointValue) and isinstance(leaf.of, Operator):
+            for variable, entry in enumerate(operators[leaf.of]):
                 table[places[row, variable]] += size * entry
-        else:
-            _, i, k = leaf[1]
+        elif isinstance(leaf, PointValue) and isinstance(leaf.of, Jet):
+            (i, panel, _), k = collocation.prepared.point_values[leaf], leaf.of.order
             if k:
                 value = abs(evaluation.inputs[leaf])
-                panel = mesh.locate(*leaf[2:])[0] if mesh.panels > 1 else 0
                 if k > 1:  # A high derivative that is zero here has the rounding error of its size.
                     if k not in derivatives:
                         derivatives[k] = np.abs(space.values(evaluation.c, k))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
-from fextend._fourier_extension.reduced import Modes, embedding, modes, on_grid
+from fextend._fourier_extension.reduced import Modes, Nodes, embedding, modes, on_grid
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
@@ -46,6 +46,15 @@ class Group(NamedTuple):
         return np.asarray(rows.reshape(-1, self.members * matrix.shape[1]))
 
 
+class Layout(NamedTuple):
+    """Where each unknown's coefficients are within a panel."""
+
+    groups: list[Group]
+    columns: list[slice]
+    widths: Array
+    width: int
+
+
 class Space:
     """Coefficients run panel by panel, and within a panel unknown by unknown; scalars are last.
 
@@ -55,8 +64,9 @@ class Space:
 
     def __init__(self, mesh: Mesh, orders: tuple[int, ...], scalars: int) -> None:
         self.mesh, self.orders, self.scalars = mesh, orders, scalars
-        self.groups, self.columns, self.widths = _panel_layout(mesh.n, orders)
-        self.width = self.columns[-1].stop
+        self.n, self.panels = mesh.n, mesh.panels
+        self.groups, self.columns, self.widths, self.width = panel_layout(mesh.n, orders)
+        self.stretch: Array = 2 / mesh.widths[:, None]  # ds/dx, by panel.
         self.first_scalar = mesh.panels * self.width
         self.size = self.first_scalar + scalars
         self.variables = len(orders) + scalars
@@ -78,13 +88,36 @@ class Space:
         c[..., self.first_scalar :] = per_variable[..., count:]
         return c
 
-    def values(self, c: Array, k: int = 0) -> Array:
+    def units(self, by_panel: Array) -> Array:
+        """Repeat a number for each panel and variable over that variable's coefficients there."""
+        count = len(self.orders)
+        functions = by_panel[:, :count].repeat(self.widths, axis=1).ravel()
+        return np.concatenate([functions, by_panel[0, count:]]) if self.scalars else functions
+
+    def start_of(self, unknown: int, panel: int) -> int:
+        """Return the index of an unknown's first coefficient on a panel."""
+        return int(panel * self.width + self.columns[unknown].start)
+
+    def gathered(self, panels: Array) -> Array:
+        """Return one whole row, from each panel's row of its own coefficients and the scalars."""
+        functions = panels[..., : self.width].reshape(*panels.shape[:-2], -1)
+        return np.concatenate([functions, panels[..., self.width :].sum(axis=-2)], axis=-1)
+
+    def widened(self, blocks: Array) -> Array:
+        """Return blocks by panel, row, point and own coefficient, with all the columns."""
+        whole = np.zeros((*blocks.shape[:-1], self.size))
+        own = whole[..., : self.first_scalar].reshape(*blocks.shape[:-1], self.panels, -1)
+        np.einsum("...pripj->...prij", own)[:] = blocks[..., : self.width]
+        whole[..., self.first_scalar :] = blocks[..., self.width :]
+        return whole
+
+    def values(self, c: Array, k: int = 0, nodes: Nodes = None) -> Array:
         """Return the k-th derivatives on the grid, indexed by function, panel and point."""
-        panels, n = c[..., : self.first_scalar].reshape(-1, self.width), self.mesh.n
-        values = _joined([g.times(panels, on_grid(n, g.order, k).T) for g in self.groups], 0)
+        panels, n = c[..., : self.first_scalar].reshape(-1, self.width), self.n
+        values = _joined([g.times(panels, on_grid(n, g.order, k, nodes).T) for g in self.groups], 0)
         if c.ndim > 1:
-            values = values.reshape(len(values), len(c), self.mesh.panels, -1).swapaxes(0, 1)
-        return values * (2 / self.mesh.widths[:, None]) ** k if k else values
+            values = values.reshape(len(values), len(c), self.panels, -1).swapaxes(0, 1)
+        return values * self.stretch**k if k else values
 
     def fit(self, values: Array, scalars: Array) -> Array:
         """Return the coefficients nearest to values on the grid, however rough they are."""
@@ -109,11 +142,14 @@ class Space:
 
     def embed(self, c: Array, richer: "Space") -> Array:
         """Return the same functions in a space with the same panels and more modes."""
-        own, panels = self.by_panel(c), []
+        own, panels = c[: self.first_scalar].reshape(-1, self.width), []
         for group in self.groups:
-            embedded = group.times(own, embedding(self.mesh.n, group.order, richer.mesh.n))
-            panels.append(embedded.swapaxes(0, 1).reshape(len(own), -1))
-        return np.concatenate([_joined(panels, 1).ravel(), c[self.first_scalar :]])
+            matrix = embedding(self.n, group.order, richer.n)
+            panels.append(
+                own[:, group.columns].reshape(-1, len(matrix)).dot(matrix).reshape(len(own), -1)
+            )
+        functions = _joined(panels, 1).ravel()
+        return np.concatenate([functions, c[self.first_scalar :]]) if self.scalars else functions
 
     def state(self, c: Array) -> State:
         """Return what the coefficients stand for."""
@@ -126,8 +162,8 @@ class Space:
 
 
 @lru_cache(maxsize=128)
-def _panel_layout(n: int, orders: tuple[int, ...]) -> tuple[list[Group], list[slice], Array]:
-    """Return the groups, and each unknown's columns within a panel and their number."""
+def panel_layout(n: int, orders: tuple[int, ...]) -> Layout:
+    """Return the layout for unknowns of some orders."""
     groups: list[Group] = []
     columns: list[slice] = []
     for order, run in groupby(orders):
@@ -136,7 +172,8 @@ def _panel_layout(n: int, orders: tuple[int, ...]) -> tuple[list[Group], list[sl
         unknowns, end = slice(len(columns), len(columns) + members), start + members * width
         groups.append(Group(unknowns, slice(start, end), members, order, basis))
         columns += [slice(first, first + width) for first in range(start, end, width)]
-    return groups, columns, np.array([part.stop - part.start for part in columns])
+    widths = np.array([part.stop - part.start for part in columns])
+    return Layout(groups, columns, widths, columns[-1].stop)
 
 
 def _joined(parts: list[Array], axis: int) -> Array:

@@ -1,6 +1,5 @@
 """The scaled least-squares problem that Gauss–Newton sees."""
 
-import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from core_solvers import Linearization
-from fextend._discrete.assembly import Assembly
+from fextend._discrete.assembly import Assembly, Weights
 from fextend._discrete.collocation import Collocation, Evaluation
-from fextend._discrete.dense_assembly import DenseAssembly
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import Gathered, factorize, factorize_quickly
 from fextend._discrete.mesh import Mesh
@@ -37,26 +35,46 @@ class System:
     """
 
     def __init__(self, collocation: Collocation, scales: Array, sensitivity: Sensitivity) -> None:
-        self.collocation, self.scales, self.sensitivity = collocation, scales, sensitivity
-        self.model, self.mesh, self.space = collocation.model, collocation.mesh, collocation.space
-        mesh, count = self.mesh, len(self.space.orders)
-        self._per_variable = scales.copy()
-        self._per_variable[:count] *= math.sqrt(mesh.panels)
-        self.units = self.space.spread(self._per_variable)
-        sizes, joins, conditions = map(_positive, sensitivity.row_sizes(scales))
-        self.equation_sizes = sizes[0]
-        effects = (mesh.widths / distances(mesh))[:, :, None] / sizes
-        self._effects = effects[0] if len(effects) == 1 else effects.max(axis=0)
-        self._weights = self._effects[:, :, None] * grid(mesh.n).roots
-        self._join_weights = CONSTRAINT_WEIGHT / joins
-        if collocation.program.lifted:
-            self._join_weights *= collocation.joined
-        self.condition_weights = CONSTRAINT_WEIGHT / conditions
-        self._row_weights = np.concatenate(
-            [self._weights.ravel(), self._join_weights.ravel(), self.condition_weights]
+        self.scales, self.sensitivity = scales, sensitivity
+        mesh, count = collocation.mesh, len(collocation.program.orders)
+        sizes, joins, conditions = sensitivity.row_sizes(scales)
+        sizes = _positive(sizes)
+        self.equation_sizes, self.condition_weights = (
+            sizes[0],
+            CONSTRAINT_WEIGHT / _positive(conditions),
         )
-        self._assembly: Assembly | DenseAssembly | SparseAssembly | None = None
+        self._per_variable, self._join_weights = scales[None], joins
+        if mesh.panels == 1:
+            self._effects = mesh.widths[0] / mesh.reach[0] / sizes[0]
+        else:
+            self._per_variable = self._per_variable.repeat(mesh.panels, axis=0)
+            self._per_variable[:, :count] *= math.sqrt(mesh.panels)
+            self._effects = ((mesh.widths / distances(mesh))[:, :, None] / sizes).max(axis=0)
+            self._join_weights = CONSTRAINT_WEIGHT / _positive(joins)
+            if collocation.program.lifted:
+                self._join_weights *= collocation.joined
+        self._use(collocation)
+        self._spread()
+
+    def _use(self, collocation: Collocation) -> None:
+        self.collocation, self.model = collocation, collocation.model
+        self.mesh, self.space = collocation.mesh, collocation.space
         self._last: tuple[Array, Evaluation] | None = None
+        self._fitting: tuple[Array, Array] | None = None
+
+    def _spread(self) -> None:
+        """Repeat the scales over the coefficients, and the weights over the points."""
+        self.units = self.space.units(self._per_variable)
+        self._weights = self._effects[:, :, None] * grid(self.mesh.n).roots
+        parts = self._weights, self._join_weights, self.condition_weights
+        self._row_weights = np.concatenate(parts, axis=None)
+        self._assembly: Assembly | SparseAssembly | None = None
+
+    def _copy(self, collocation: Collocation) -> "System":
+        other = object.__new__(System)
+        other.__dict__ = self.__dict__.copy()
+        other._use(collocation)
+        return other
 
     @classmethod
     def around(
@@ -76,15 +94,20 @@ class System:
 
         A ``mesh`` must have as many panels and modes as this one.
         """
-        other = copy.copy(self)
-        if mesh is None or mesh is self.mesh:
-            other.collocation = self.collocation.with_model(model)
-        else:
-            other.collocation = Collocation(model, mesh, self.collocation.viscosity)
-        other.model, other.space = other.collocation.model, other.collocation.space
-        other.mesh = mesh or self.mesh
-        other._last = other._assembly = None
+        other = self._copy(Collocation(model, mesh or self.mesh))
+        if other.collocation.prepared is not self.collocation.prepared:
+            other._assembly = None
+        elif self._assembly is None:
+            self._assembly = other._assembly = self._new_assembly()
         return other
+
+    def with_n(self, n: int, z: Array) -> tuple["System", Array]:
+        """Return the system with more modes and the same scales, and the same functions in it."""
+        other = self._copy(Collocation(self.model, self.mesh.with_n(n)))
+        other._spread()
+        c = self.space.embed(self.evaluation(z).c, other.space)
+        other._last = c / other.units, other.collocation.evaluate(c)
+        return other, other._last[0]
 
     @property
     def influence(self) -> Array:
@@ -107,26 +130,30 @@ class System:
 
     def weighted(self, rows: Evaluation) -> Array:
         """Return some rows, or their slopes, as one weighted vector."""
-        r: Array
-        z = rows.c
-        if z.ndim == 1 and self.mesh.panels == 1:
-            r = np.concatenate([*rows.equations, [rows.conditions]], axis=1)[0]
+        if rows.c.ndim == 1 and not rows.jumps and len(rows.equations) == 1:
+            r = np.concatenate((rows.equations[0], rows.conditions), axis=None)
         else:
-            r = np.empty((*z.shape[:-1], len(self._row_weights)))
+            r = np.empty((*rows.c.shape[:-1], len(self._row_weights)))
             equations, joins, conditions = self._split(r)
             for row, values in enumerate(rows.equations):
                 equations[..., row, :] = values
             for row, values in enumerate(rows.jumps):
                 joins[..., row] = values
-            for row, value in enumerate(rows.conditions):
-                conditions[..., row, None, None] = value
+            if r.ndim == 1:
+                conditions[:] = rows.conditions
+            else:
+                for row, value in enumerate(rows.conditions):
+                    conditions[..., row, None, None] = value
         r *= self._row_weights
         return r
 
     def scales_at(self, z: Array) -> Array:
         """Return the scales that would suit z."""
-        sizes = self.collocation.sizes(z * self.units)
-        return scales_for(sizes, self.sensitivity, self.evaluation(z), self.scales)
+        if self._fitting is None or self._fitting[0] is not z:
+            at = self.evaluation(z)
+            sizes = self.collocation.sizes(at.c)
+            self._fitting = z, scales_for(sizes, self.sensitivity, at, self.scales)
+        return self._fitting[1]
 
     def smooth_and_rough(self, r: Array) -> tuple[Any, Array]:
         """Return the norm of the residual's smooth part, and the rest squared, by panel and point.
@@ -138,9 +165,12 @@ class System:
         rows = rows.reshape(-1, len(basis))
         smooth = rows.dot(basis)
         rough = (rows - smooth.dot(basis.T)).reshape(r.shape[:-1] + self._weights.shape)
-        smooth = np.concatenate([smooth.reshape(*r.shape[:-1], -1), others], axis=-1)
-        misfit = np.sqrt((smooth * smooth).sum(axis=-1))
-        return misfit if r.ndim > 1 else float(misfit), (rough * rough).sum(axis=-2)
+        rough *= rough
+        roughness = rough[..., 0, :] if rough.shape[-2] == 1 else rough.sum(axis=-2)
+        if r.ndim == 1:
+            return math.sqrt(np.vdot(smooth, smooth) + others.dot(others)), roughness
+        smooth = np.concatenate([smooth.reshape(len(r), -1), others], axis=-1)
+        return np.sqrt((smooth * smooth).sum(axis=-1)), roughness
 
     def worst_constraint(self, r: Array) -> Any:
         """Return the largest relative residual of a join or a condition."""
@@ -165,19 +195,19 @@ class System:
         """Return the exact derivative of the residual. Partials that are not finite count as 0."""
         if self._assembly is None:
             self._assembly = self._new_assembly()
-        return self._assembly.jacobian(self.evaluation(z))
+        return self._assembly.jacobian(self.collocation, self.evaluation(z))
 
-    def _new_assembly(self) -> Assembly | DenseAssembly | SparseAssembly:
-        collocation, program, pointwise = self.collocation, self.collocation.program, self._weights
-        if program.operators:
-            return DenseAssembly(collocation, self.units, self._row_weights)
-        if program.integrals:
-            quadrature = collocation.quadrature[:, None].repeat(len(program.integrals), axis=1)
+    def _new_assembly(self) -> Assembly | SparseAssembly:
+        prepared, pointwise = self.collocation.prepared, self._weights
+        if integrals := len(prepared.program.integrals):
+            quadrature = prepared.quadrature[:, None].repeat(integrals, axis=1)
             pointwise = np.concatenate([pointwise, quadrature], axis=1)
-        weights = pointwise, self._join_weights, self.condition_weights
-        if (plan := sparse_plan(program, self.mesh)) is not None:
-            return SparseAssembly(collocation, plan, self._per_variable, *weights)
-        return Assembly(collocation, self._per_variable, self.units, *weights)
+        weights = Weights(
+            pointwise, self._join_weights, self.condition_weights, self._per_variable, self.units
+        )
+        if (plan := sparse_plan(prepared.program, self.mesh)) is None:
+            return Assembly(prepared, weights)
+        return SparseAssembly(prepared, weights, plan)
 
     def _in_parts(
         self, solver: Callable[..., Linearization], z: Array, *rest: Any

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._discrete.coupling import CLUSTER
-from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Rows
+from fextend._symbolic.leaves import Integral, Jet, Leaf, Operator, Scalar, jet_of
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
@@ -53,30 +53,31 @@ class PointwiseTerms:
     def __init__(self, rows: Rows, program: Program) -> None:
         count, zero = len(program.orders), len(rows.pattern)
         steep, one, self.first_value = count + program.scalars, zero + 1, zero + 2
-        self._values = [leaf for leaf in rows.jets if leaf[2]]
-        values = {leaf: place for place, leaf in enumerate(self._values, self.first_value)}
-        terms = [(row, steep, zero, one, 0, False) for row in range(rows.count)]
+        self._values = [leaf for leaf in rows.jets if leaf.order]
+        values: dict[Leaf, int] = {
+            leaf: place for place, leaf in enumerate(self._values, self.first_value)
+        }
+        terms = [(row, steep, zero, one, 0) for row in range(rows.count)]
         for place, (row, leaf) in enumerate(rows.pattern):
-            if leaf[0] == "operator":
-                terms += [(row, variable, place, one, 0, False) for variable in range(steep)]
-            elif leaf[0] == "scalar":
-                terms.append((row, count + leaf[1], place, one, 0, False))
-            else:
-                _, i, k = leaf
-                terms.append((row, i, place, one, k, k == program.orders[i]))
-                if k:
-                    terms.append((row, steep, place, values[leaf], 0, k == program.orders[i]))
+            if isinstance(leaf, Operator):
+                terms += [(row, variable, place, one, 0) for variable in range(steep)]
+            elif isinstance(leaf, Scalar):
+                terms.append((row, count + leaf.number, place, one, 0))
+            elif isinstance(leaf, Jet):
+                terms.append((row, leaf.unknown, place, one, leaf.order))
+                if leaf.order:
+                    terms.append((row, steep, place, values[leaf], 0))
         terms.sort()
-        columns = np.array(terms, int).reshape(-1, 6).T.copy()
-        _, self.variables, self._first, self._second, derivatives, highest = columns
-        self.derivatives, self.highest = derivatives.astype(float), highest.astype(bool)
+        columns = np.array(terms, int).reshape(-1, 5).T.copy()
+        _, self.variables, self._first, self._second, derivatives = columns
+        self.derivatives = derivatives.astype(float)
         starts = {term[:2]: place for place, term in reversed(list(enumerate(terms)))}
         self.pairs = sorted(starts)
         self._starts = np.array([starts[pair] for pair in self.pairs], int)
         self._operators = [
             (np.flatnonzero(self._first == place), leaf)
             for place, (_, leaf) in enumerate(rows.pattern)
-            if leaf[0] == "operator"
+            if isinstance(leaf, Operator)
         ]
 
     def magnitudes(
@@ -88,7 +89,7 @@ class PointwiseTerms:
             table[place] = entry
         return np.abs(table, out=table)
 
-    def products(self, magnitudes: Array, operators: Mapping[Leaf, Array]) -> Array:
+    def products(self, magnitudes: Array, operators: Mapping[Operator, Array]) -> Array:
         """Return the terms, given how much each integral operator changes with each variable."""
         terms: Array = magnitudes.take(self._first, 0) * magnitudes.take(self._second, 0)
         for places, leaf in self._operators:
@@ -114,12 +115,14 @@ class Terms:
                 self.integrands[row - count].append((variable, place))
         pairs = {(row, steep) for row in range(program.conditions.count)}
         for row, leaf in program.conditions.pattern:
-            if leaf[0] == "integral":
+            if isinstance(leaf, Integral):
                 pairs |= {(row, i) for i, _ in self.integrands[program.integrals.index(leaf)]}
-            elif leaf[0] == "scalar":
-                pairs.add((row, count + leaf[1]))
+            elif isinstance(leaf, Scalar):
+                pairs.add((row, count + leaf.number))
+            elif jet := jet_of(leaf):
+                pairs.add((row, jet.unknown))
             else:
-                pairs |= {(row, leaf[1][1])} if leaf[1][0] == "jet" else _whole_row(row, steep)
+                pairs |= {(row, variable) for variable in range(steep)}
         self.condition_places = {pair: place for place, pair in enumerate(sorted(pairs))}
         equations = Pairs.of([pair for pair in self.pointwise.pairs if pair[0] < count])
         conditions = Pairs.of(sorted(pairs))
@@ -134,7 +137,3 @@ class Terms:
 
 
 terms_of = lru_cache(maxsize=128)(Terms)
-
-
-def _whole_row(row: int, variables: int) -> set[tuple[int, int]]:
-    return {(row, variable) for variable in range(variables)}

@@ -25,6 +25,11 @@ SMALLEST_INTEGRAL = 1e-11
 OVERSAMPLING = 1.25
 
 
+# Places in [−1, 1], as a key: None for the grid, a count of ``probe_nodes``, or the points.
+Nodes = tuple[float, ...] | int | None
+ENDS = -1.0, 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Gauss points on [−1, 1]. They avoid the ends, where an equation may be singular."""
@@ -96,11 +101,17 @@ def embedding(n: int, order: int, richer: int) -> Array:
     return np.asarray(derivatives.T @ modes(richer, order).from_derivatives)
 
 
-@lru_cache(maxsize=256)
-def on_grid(n: int, order: int, k: int, points: int | None = None) -> Array:
-    """Return the k-th derivative of the basis on its grid, or on ``probe_nodes(points)``."""
-    nodes = grid(n).nodes if points is None else probe_nodes(points)
-    return tabulated(n, order, k, nodes)
+@lru_cache(maxsize=512)
+def on_grid(n: int, order: int, k: int, nodes: Nodes = None) -> Array:
+    """Return the k-th derivative of the basis at some nodes, by default those of its grid."""
+    return tabulated(n, order, k, places(n, nodes))
+
+
+def places(n: int, nodes: Nodes) -> Array:
+    """Return the points of [−1, 1] that ``nodes`` stands for."""
+    if nodes is None:
+        return grid(n).nodes
+    return probe_nodes(nodes) if isinstance(nodes, int) else np.array(nodes)
 
 
 @lru_cache(maxsize=1024)
@@ -118,8 +129,13 @@ def probe_nodes(points: int) -> Array:
 
 def tabulated(n: int, order: int, k: int, nodes: Array) -> Array:
     """Return the k-th derivative of the basis at any points."""
-    series = chebyshev.chebder(modes(n, order).series, k)
+    series = _differentiated(n, order, k)
     return np.asarray(chebyshev.chebvander(nodes, len(series) - 1) @ series)
+
+
+@lru_cache(maxsize=128)
+def _differentiated(n: int, order: int, k: int) -> Array:
+    return np.asarray(chebyshev.chebder(modes(n, order).series, k))
 
 
 @lru_cache(maxsize=32)

@@ -15,7 +15,7 @@ from fextend._refine.outcome import INDISTINCT, MOST_STEPS, NEAR_NOISE, NOISE, U
 from fextend._refine.settle import Settled
 from fextend._refine.sides import FLAT, samples, switching_of
 from fextend._refine.verify import leading_matrix
-from fextend._symbolic.graph import Leaf
+from fextend._symbolic.leaves import Jet, Leaf
 from fextend._types import Array
 
 # At the edge of a dead core g' is zero. It counts as at least this share of g's size per length,
@@ -127,7 +127,7 @@ def linearized(collocation: Collocation, c: Array) -> tuple[Collocation, Array]:
     saltations, impulses = np.split(terms, [program.joins.count])
     switches = replace(switches, saltations=saltations, impulses=impulses)
     mesh = replace(mesh, switches=switches)
-    return Collocation(collocation.model, mesh, collocation.viscosity), slopes
+    return Collocation(collocation.model, mesh), slopes
 
 
 def _solve_for_highest(
@@ -135,7 +135,7 @@ def _solve_for_highest(
 ) -> None:
     """Put in the highest derivatives that the equations ask for: a smooth start has no jumps."""
     rows, orders = collocation.program.pointwise, collocation.program.orders
-    highest = {("jet", i, order): i for i, order in enumerate(orders)}
+    highest: dict[Leaf, int] = {Jet(i, order): i for i, order in enumerate(orders)}
     for _ in range(3 if collocation.program.implicit else 1):
         matrix = leading_matrix(collocation.program, inputs, shape)
         values = np.broadcast_arrays(np.empty(shape), *rows.values(inputs)[: len(orders)])[1:]
@@ -164,12 +164,12 @@ def _moved(collocation: Collocation, c: Array, shifts: Array) -> tuple[Collocati
     edges = np.interp(mesh.edges, old, new)
     moved = replace(mesh, edges=edges, switches=replace(mesh.switches, x=points))
     if is_clear.all():
-        return Collocation(model, moved, collocation.viscosity), c
+        return Collocation(model, moved), c
     state = collocation.space.state(c)
     state = replace(state, functions=replace(state.functions, edges=edges))
     is_kept = ~np.isin(mesh.edges, stays) | np.isin(mesh.edges, mesh.switches.x)
     moved = replace(moved, edges=np.union1d(edges[is_kept], stays))
-    collocation = Collocation(model, moved, collocation.viscosity)
+    collocation = Collocation(model, moved)
     return collocation, collocation.space.transfer(state)
 
 

@@ -2,7 +2,7 @@
 
 from fextend._arguments import check_whole
 from fextend._discrete.mesh import LARGEST_N, MOST_ENTRIES
-from fextend._discrete.size import entries, least_resolution
+from fextend._discrete.size import MANY_UNKNOWNS, entries, least_resolution
 from fextend._refine.truncation import plain_mesh
 from fextend._statement.model import Model
 
@@ -16,6 +16,8 @@ def check_size(model: Model, n: int | None) -> None:
                 f"n = {n} is past the limit of {LARGEST_N}. Leave n out, and the solver will "
                 "divide the domain into as many panels as the solution needs."
             )
+    elif len(model.program.orders) + len(model.breakpoints) < MANY_UNKNOWNS:
+        return
     mesh = plain_mesh(model, max(n or 0, least_resolution(model.program, len(model.breakpoints))))
     unknowns = len(model.program.orders)
     if (size := entries(model.program, mesh)) > MOST_ENTRIES:

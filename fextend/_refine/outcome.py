@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,11 @@ def differences(mesh: Mesh, one: State, other: State) -> Array:
     x = mesh.points(_SAMPLES if mesh.panels > 4 else np.linspace(-0.999, 0.999, 41))
     functions = np.abs(one.functions(x) - other.functions(x)).max(axis=(1, 2))
     return np.concatenate([functions, np.abs(one.scalars - other.scalars)])
+
+
+def largest_ratio(errors: Array, sizes: Array) -> float:
+    """Return the largest relative error."""
+    return float(errors[0] / sizes[0] if len(sizes) == 1 else np.maximum.reduce(errors / sizes))
 
 
 def reference_sizes(sizes: Array, largest: Array) -> Array:
@@ -71,10 +77,10 @@ class Find:
     history: tuple[float, ...]
     expansion: Expansion | None = None
 
-    @property
+    @cached_property
     def error(self) -> float:
         """The largest relative error."""
-        return float((self.errors / self.sizes).max())
+        return largest_ratio(self.errors, self.sizes)
 
     def differences(self, other: State) -> Array:
         """Return the largest difference from another state, for each variable."""

@@ -24,7 +24,7 @@ from fextend._discrete.mesh import (
 from fextend._discrete.scaling import finite
 from fextend._refine.outcome import NOISE
 from fextend._results.piecewise import Side
-from fextend._symbolic.graph import Leaf
+from fextend._symbolic.leaves import Jet
 from fextend._types import Array
 
 SAMPLES_PER_PANEL = 14
@@ -53,9 +53,9 @@ class Rates:
             nodes[:, chosen].ravel(),
             program.pointwise.partials(collocation.grid.inputs(c)),
         )
-        terms: list[list[tuple[Leaf, Any]]] = [[] for _ in range(program.pointwise.count)]
+        terms: list[list[tuple[Jet, Any]]] = [[] for _ in range(program.pointwise.count)]
         for (row, leaf), partial in zip(program.pointwise.pattern, partials, strict=True):
-            if leaf[0] == "jet":
+            if isinstance(leaf, Jet):
                 terms[row].append((leaf, partial[:, chosen].ravel() if partial.ndim else partial))
         roots = [
             _roots(collocation, [terms[row] for row in rows], unknowns, len(x))
@@ -128,7 +128,7 @@ class Rates:
 
 
 def _roots(
-    collocation: Collocation, rows: list[list[tuple[Leaf, Any]]], unknowns: list[int], points: int
+    collocation: Collocation, rows: list[list[tuple[Jet, Any]]], unknowns: list[int], points: int
 ) -> Array:
     """Return the rates of some equations in as many unknowns, with the others held still."""
     orders = [collocation.program.orders[i] for i in unknowns]
@@ -137,13 +137,14 @@ def _roots(
     # The columns are the lower derivatives, unknown by unknown, and then the highest ones.
     linear = np.zeros((points, count, first[-1] + count))
     for row, terms in enumerate(rows):
-        for (_, unknown, k), partial in terms:
-            if (i := places.get(unknown)) is not None:
+        for jet, partial in terms:
+            if (i := places.get(jet.unknown)) is not None:
+                k = jet.order
                 linear[:, row, first[i] + k if k < orders[i] else first[-1] + i] = partial
     lower, highest = np.split(finite(linear), [first[-1]], axis=2)
     singular = np.linalg.slogdet(highest)[0] == 0
     lower[singular], highest[singular] = 0, np.eye(count)
-    slopes = finite(-np.linalg.solve(highest * collocation.viscosity, lower))
+    slopes = finite(-np.linalg.solve(highest, lower))
     companion = np.tile(np.eye(first[-1], k=1), (points, 1, 1))
     for j in np.flatnonzero(orders):
         companion[:, first[j + 1] - 1] = slopes[:, j]

@@ -87,15 +87,17 @@ def settle(
             slide = cs.iterate(system.residual, damped, run.x, SLIDE, None, _has_stalled)
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
-        z, c = run.x, run.x * system.units
-        ratios = system.scales_at(z) / system.scales
-        shrunk = ratios < 1 / RESCALE_RATIO
+        z = run.x
+        ratios = (system.scales_at(z) / system.scales).tolist()
+        if min(ratios) >= 1 / RESCALE_RATIO and not max(ratios) > RESCALE_RATIO:
+            break
+        c, shrunk = z * system.units, np.less(ratios, 1 / RESCALE_RATIO)
         if shrunk.any() and (zeroed := _zeroed(system, z, shrunk)) is not None:
             c, typical = zeroed, system.scales if typical is None else typical
             z = c / system.units
         elif shrunk.any():
             continue
-        if not ratios.max() > RESCALE_RATIO:
+        if not max(ratios) > RESCALE_RATIO:
             break
     return Settled(system, z, residuals)
 

@@ -13,6 +13,7 @@ from fextend._discrete.space import State
 from fextend._discrete.switch_points import SwitchPoints
 from fextend._refine.outcome import INDISTINCT, NEAR_NOISE
 from fextend._statement.model import Model
+from fextend._symbolic.leaves import Impulse
 from fextend._symbolic.program import Switching
 from fextend._types import Array
 
@@ -122,7 +123,7 @@ def on_own_edges(model: Model, state: State, mesh: Mesh, noise: float) -> Mesh:
 
 
 def _switch_points(model: Model, x: Array, sides: Array, drivers: Array) -> SwitchPoints:
-    integrands = sum(leaf[0] == "impulse" for leaf in model.frozen.program.leaves)
+    integrands = sum(isinstance(leaf, Impulse) for leaf in model.frozen.program.leaves)
     terms = (np.zeros((rows, len(x))) for rows in (model.program.joins.count, integrands))
     return SwitchPoints(x, sides, drivers, *terms)
 

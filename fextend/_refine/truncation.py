@@ -12,6 +12,7 @@ from fextend._discrete.space import State
 from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE
 from fextend._results.piecewise import TAIL_TERMS, Piecewise
 from fextend._statement.model import Model
+from fextend._symbolic.leaves import Jet
 from fextend._types import Array
 
 # A derivative belongs to the tail if it changes by less than this over the outer part of the
@@ -23,7 +24,7 @@ SLIVER = 1e-3
 
 def landmarks(model: Model) -> list[float]:
     """Return the finite ends, the points of the conditions, and where coefficients change."""
-    points = [leaf[2] for leaf in model.program.leaves if leaf[0] == "at"]
+    points = [leaf.point for leaf in model.program.point_values]
     points += [*model.problem.domain, *model.breakpoints, *model.features]
     return sorted(filter(math.isfinite, set(points)))
 
@@ -36,7 +37,8 @@ def layer_sites(model: Model, rough: bool = False) -> list[float]:
 
 def is_infinite(model: Model) -> bool:
     """Whether the domain has an infinite end."""
-    return not all(map(math.isfinite, model.problem.domain))
+    start, end = model.problem.domain
+    return end - start == math.inf
 
 
 def plain_mesh(
@@ -113,8 +115,8 @@ def with_tails(model: Model, state: State, sizes: Array) -> State:
         steady = (np.abs(outer - inner) < STEADY * np.abs(outer)) | (k == 0)
         matters = np.abs(outer) * span**k > ERROR_MARGIN * NEAR_NOISE * sizes[: len(outer), None]
         tails[:, :, k] = np.where(steady & matters, outer, 0.0) / math.factorial(k)
-    for leaf in model.program.leaves:
-        if leaf[0] == "at" and leaf[1][0] == "jet" and math.isinf(leaf[2]):
-            _, i, k = leaf[1]  # This derivative has a limit, so the higher ones die away.
-            tails[i, int(leaf[2] > 0), k + 1 :] = 0
+    for leaf in model.program.point_values:
+        if isinstance(jet := leaf.of, Jet) and math.isinf(leaf.point):
+            # This derivative has a limit, so the higher ones die away.
+            tails[jet.unknown, int(leaf.point > 0), jet.order + 1 :] = 0
     return replace(state, functions=Piecewise(edges, functions.series, tails))

@@ -1,23 +1,29 @@
 """Checking a candidate away from the grid that it was computed on."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
 from fextend._clock import checkpoint
-from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import Mesh, resolution_above
 from fextend._discrete.quadrature import regridding
-from fextend._discrete.scaling import finite
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE, NOISE, reference_sizes
+from fextend._refine.outcome import (
+    ERROR_MARGIN,
+    NEAR_NOISE,
+    NOISE,
+    WORTH_REPORTING,
+    largest_ratio,
+    reference_sizes,
+)
 from fextend._symbolic.kernel import Inputs
+from fextend._symbolic.leaves import Jet
 from fextend._symbolic.program import Program
-from fextend._types import EPSILON, Array
+from fextend._types import EPSILON, Array, finite
 
 # The finer solution has an error of its own, so its distance is only part of the coarser one's.
 SAFETY = 2.0
@@ -27,7 +33,7 @@ DOMAIN_PROBES = 1024
 HOP = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Verdict:
     """What a richer basis on a different grid says about a candidate."""
 
@@ -43,67 +49,64 @@ class Verdict:
     z: Array  # The candidate in the finer system.
     softness: float  # The Jacobian's smallest singular value,
     softest: Array  # and its vector.
+    error: float = field(init=False)  # The largest relative error.
+    rough: float = field(init=False)  # The norm of the rough part of the residual.
 
-    @cached_property
-    def error(self) -> float:
-        """The largest relative error."""
-        return float((self.errors / self.sizes).max())
-
-    @cached_property
-    def rough(self) -> float:
-        """The norm of the rough part of the residual."""
-        return math.sqrt(self.roughness.sum())
+    def __post_init__(self) -> None:
+        self.error = largest_ratio(self.errors, self.sizes)
+        self.rough = math.sqrt(np.add.reduce(self.roughness, None))
 
     @property
     def is_exact(self) -> bool:
         """Whether the residual is rounding error, so that any error comes from conditioning."""
         return self.misfit + self.rough < NEAR_NOISE
 
+    @property
+    def badness(self) -> tuple[float, float]:
+        """The error, or while that means nothing yet, the residual."""
+        return min(self.error, WORTH_REPORTING), self.misfit + self.rough
+
 
 def verify(system: System, z: Array) -> Verdict | None:
     """Estimate the error by one Gauss–Newton step at a higher resolution; None if not finite."""
-    state, mesh = system.state(z), system.mesh
-    richer = mesh.with_n(resolution_above(mesh.n))
-    collocation = Collocation(system.model, richer, system.collocation.viscosity)
-    finer = System(collocation, system.scales, system.sensitivity)
-    z_finer = system.space.embed(z * system.units, finer.space) / finer.units
+    mesh, c = system.mesh, system.evaluation(z).c
+    finer, z_finer = system.with_n(resolution_above(mesh.n), z)
     r = finer.residual(z_finer)
     checkpoint()
     try:
         linear, softness, softest = factorize_reliably(finer.jacobian(z_finer), r)
     except np.linalg.LinAlgError:
         return None
-    better = finer.state(z_finer + linear.step)
-    values = _extremes(state.functions.series, richer.n)
-    errors = collocation.magnitudes(
-        _extremes(better.functions.series, richer.n) - values, better.scalars - state.scalars
+    state, nodes = system.space.state(c), _extrema(finer.mesh.n)
+    better, values = (z_finer + linear.step) * finer.units, system.space.values(c, 0, nodes)
+    errors = finer.collocation.magnitudes(
+        finer.space.values(better, 0, nodes) - values,
+        better[finer.space.first_scalar :] - state.scalars,
     )
     misfit, roughness = _smooth_and_rough(system, z, finer, z_finer, r)
-    sizes = reference_sizes(system.scales_at(z), collocation.magnitudes(values, state.scalars))
-    errors = np.maximum(SAFETY * errors, misfit * system.scales / SAFETY)
-
-    x, probed = richer.nodes, _relative(finer, finer.evaluation(z_finer).equations)
-    peaks = on_grid = probed.max(axis=1)
+    sizes = system.scales_at(z)
+    if max(sizes.tolist()) > 1:
+        sizes = reference_sizes(sizes, system.collocation.magnitudes(values, state.scalars))
+    errors = np.maximum(SAFETY * errors, misfit / SAFETY * system.scales)
+    x, probed = finer.mesh.nodes, _relative(finer, finer.evaluation(z_finer).equations)
     if not system.model.is_autonomous:  # Only a coefficient can hide a narrow feature.
-        x, probed = _probe(system, z)
-        peaks = probed.max(axis=1)
-    if not math.isfinite(peaks.sum() + errors.sum()):
+        on_grid, (x, probed) = probed.max(axis=1), _probe(system, z)
+        if (hidden := probed.max(axis=1) > ERROR_MARGIN * (on_grid + NOISE)).any():
+            unseen = np.where(hidden, probed.mean(axis=1) * system.influence, 0.0)
+            errors = errors + unseen.sum() * system.scales
+            roughness = roughness + unseen[:, None] ** 2 / roughness.shape[1]
+    worst = probed.argmax()  # Or the first NaN.
+    if not math.isfinite((residual := float(probed.flat[worst])) + sum(errors.tolist())):
         return None
-    hidden = peaks > ERROR_MARGIN * (on_grid + NOISE)  # A feature lies between the grid's points.
-    if hidden.any():
-        unseen = np.where(hidden, probed.mean(axis=1) * system.influence, 0.0)
-        errors = errors + unseen.sum() * system.scales
-        roughness = roughness + unseen[:, None] ** 2 / roughness.shape[1]
-    rounding = NOISE + EPSILON / softness
     return Verdict(
         state=state,
         mesh=mesh,
-        errors=errors + rounding * sizes * (errors > 0),
+        errors=errors + (NOISE + EPSILON / softness) * sizes * np.sign(errors),
         sizes=sizes,
         misfit=misfit,
         roughness=roughness,
-        residual=max(float(peaks.max()), finer.worst_constraint(r)),
-        worst_x=float(x.flat[probed.argmax()]),
+        residual=max(residual, finer.worst_constraint(r)),
+        worst_x=float(x.flat[worst]),
         finer=finer,
         z=z_finer,
         softness=softness,
@@ -118,7 +121,7 @@ def hops_between_roots(verdict: Verdict) -> bool:
     """
     model, functions = verdict.finer.model, verdict.state.functions
     orders = model.program.orders
-    if model.program.is_linear:
+    if model.program.is_linear or (all(orders) and not model.program.implicit):
         return False
     switches = verdict.mesh.switches
     allowed = [*model.breakpoints, *([] if switches is None else switches.x)]
@@ -153,15 +156,9 @@ def leading_matrix(program: Program, inputs: Inputs, shape: tuple[int, ...]) -> 
     rows, orders = program.pointwise, program.orders
     matrix = np.zeros((*shape, len(orders), len(orders)))
     for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
-        if row < len(orders) and leaf[0] == "jet" and leaf[2] == orders[leaf[1]]:
-            matrix[..., row, leaf[1]] = partial
+        if row < len(orders) and isinstance(leaf, Jet) and leaf.order == orders[leaf.unknown]:
+            matrix[..., row, leaf.unknown] = partial
     return finite(matrix)
-
-
-def crosses_pole(verdict: Verdict) -> bool:
-    """Whether the candidate passes through a value at which its equation divides by zero."""
-    finer = verdict.finer
-    return any(finer.model.program.poles(finer.evaluation(verdict.z).inputs))
 
 
 def largest_residual(system: System, z: Array) -> tuple[float, float]:
@@ -193,14 +190,10 @@ def _smooth_and_rough(
     return math.sqrt(own**2 + excess * (1 - gaps.sum() / total)), roughness + excess * gaps / total
 
 
-def _extremes(series: Array, n: int) -> Array:
-    """Return values at points that include each panel's ends, where a singular error peaks."""
-    return np.asarray(series @ _chebyshev_extrema(series.shape[2], n))
-
-
-@lru_cache(maxsize=64)
-def _chebyshev_extrema(terms: int, n: int) -> Array:
-    return np.asarray(np.cos(np.outer(np.arange(terms), np.linspace(0, np.pi, 2 * n + 1))))
+@lru_cache(maxsize=32)
+def _extrema(n: int) -> tuple[float, ...]:
+    """Return Chebyshev points, which include the panel's ends, where a singular error peaks."""
+    return tuple(np.cos(np.linspace(0, np.pi, 2 * n + 1)).tolist())
 
 
 def _probe(system: System, z: Array) -> tuple[Array, Array]:
@@ -215,4 +208,6 @@ def _probe(system: System, z: Array) -> tuple[Array, Array]:
 def _relative(system: System, equations: list[Array]) -> Array:
     """Return the largest of the equations at each point, each relative to its terms."""
     sizes = system.equation_sizes.T[:, :, None]
+    if len(sizes) == 1:
+        return np.asarray(np.abs(equations[0]) / sizes[0])
     return np.asarray((np.abs(equations[: len(sizes)]) / sizes).max(axis=0))

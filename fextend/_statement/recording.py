@@ -45,6 +45,7 @@ class Recording:
         self.kernels: list[Callable[..., Any]] = []
         self.domain = -np.inf, np.inf
         self.has_vectors = False
+        self.has_table = False  # Whether np.interp became kinks, whose slopes were rounded.
         self.rate: int | None = None  # The entry ds/dt, if diff is by a rescaled variable t.
         # The last entry to become an array of one element, and whether a function was used as one.
         self.boxed: int | None = None
@@ -65,6 +66,9 @@ class Recording:
 
     def add_value(self, value: Any) -> int:
         """Append a number or an array of values at ``x``, or a vector of either."""
+        if type(value) in (float, int) and not self.escapes and self.last_slot is None:
+            self.values.append(np.float64(value))  # Most values, so kept short.
+            return self.add(("constant", len(self.values) - 1, False), False)
         array = np.asarray(value)
         if array.dtype.kind not in "biufc":
             raise TypeError(

@@ -1,6 +1,7 @@
 """Evaluating graphs on arrays."""
 
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,37 +12,62 @@ from fextend._symbolic.primitives import Difference, Opaque
 Inputs = Mapping[Leaf, Any]
 
 
+# Compiling a kernel takes as long as it saves in about this many calls.
+CALLS_BEFORE_COMPILING = 30
+_INFIX = {operator.add: "+", operator.sub: "-", operator.mul: "*", operator.truediv: "/"}
+
+
 class Kernel:
     """A straight-line program that computes some nodes from the values of their leaves."""
 
     def __init__(self, outputs: Sequence[Node]) -> None:
         nodes = in_order(list(outputs))
         place = {node: k for k, node in enumerate(nodes)}
-        leaves = [(place[node], node.leaf) for node in nodes if node.leaf]
-        self._initial: list[Any] = [None] * len(nodes)
-        for k, leaf in leaves:
-            if isinstance(leaf, Literal):
-                self._initial[k] = leaf.value
-        self._inputs = [(k, leaf) for k, leaf in leaves if not isinstance(leaf, Literal)]
+        self._initial = [n.leaf.value if isinstance(n.leaf, Literal) else None for n in nodes]
+        self._inputs = [
+            (place[n], n.leaf) for n in nodes if n.leaf and not isinstance(n.leaf, Literal)
+        ]
         self._steps = [
             (place[node], node.function, [place[argument] for argument in node.arguments])
             for node in nodes
             if node.arguments
         ]
-        self._outputs = [place[node] for node in outputs]
+        self._outputs, self._calls = [place[node] for node in outputs], 0
         self.is_elementwise = not any(isinstance(n.function, Opaque | Difference) for n in nodes)
         self.leaves = [leaf for _, leaf in self._inputs]
+        self.run: Callable[[Inputs], list[Any]] = self._interpret
 
     def __call__(self, inputs: Inputs) -> list[Any]:
-        values = self._initial.copy()
+        return self.run(inputs)
+
+    def _interpret(self, inputs: Inputs) -> list[Any]:
+        self._calls += 1
+        if self._calls >= CALLS_BEFORE_COMPILING:
+            self.run = self._compiled()
+        values: list[Any] = self._initial.copy()
         for k, leaf in self._inputs:
             values[k] = inputs[leaf]
         for k, function, places in self._steps:
-            if len(places) == 2:
-                values[k] = function(values[places[0]], values[places[1]])
-            else:
-                values[k] = function(*[values[place] for place in places])
+            values[k] = function(*[values[place] for place in places])
         return [values[k] for k in self._outputs]
+
+    def _compiled(self) -> Callable[[Inputs], list[Any]]:
+        """Return the same steps as a Python function. Its source holds only numbered names."""
+        names: dict[str, Any] = {f"v{k}": v for k, v in enumerate(self._initial) if v is not None}
+        lines = ["def kernel(inputs):"]
+        for k, leaf in self._inputs:
+            names[f"leaf{k}"] = leaf
+            lines.append(f"v{k} = inputs[leaf{k}]")
+        for k, function, places in self._steps:
+            names[f"f{k}"], arguments = function, [f"v{place}" for place in places]
+            if function in _INFIX:
+                lines.append(f"v{k} = {f' {_INFIX[function]} '.join(arguments)}")
+            else:
+                lines.append(f"v{k} = f{k}({', '.join(arguments)})")
+        lines.append(f"return [{', '.join(f'v{k}' for k in self._outputs)}]")
+        exec("\n    ".join(lines), names)
+        kernel: Callable[[Inputs], list[Any]] = names["kernel"]
+        return kernel
 
 
 class Rows:
@@ -63,6 +89,7 @@ class Rows:
             for leaf in sorted(filter(places.__contains__, node.leaves), key=places.__getitem__)
         ]
         self.jets = [leaf for leaf in self.unknowns if isinstance(leaf, Jet)]
+        self.has_jets = all(node.having(Jet) for node in outputs)  # Then each is a whole array.
         self._tangents: dict[frozenset[Leaf], Kernel] = {}
 
     @cached_property

@@ -16,8 +16,6 @@ LEAST_SPREAD = 1e-2
 # Near zero an argument's size says nothing of the function's, whose rounding error may swamp the
 # difference. While the doubt is above this, the step grows by that factor.
 DOUBTFUL, STEP_GROWTH = 1e-6, 1e4
-# A quotient this many times its ordinary size is at a pole, and not at a removable zero.
-SPIKE = 1e3
 
 
 def holds(condition: Any) -> Any:
@@ -97,14 +95,6 @@ def shortfall(base: Any, exponent: Any, taken: Any) -> Any:
     base = np.where(taken, base, 0.0)
     below = np.where(exponent % 1 != 0, -base, 0.0)
     return np.max(below) / max(np.max(np.abs(base)), np.finfo(float).tiny)
-
-
-def has_pole(quotient: Any, factor: Any, taken: Any) -> bool:
-    """Whether a factor of a denominator changes sign, and the quotient, if taken, spikes."""
-    quotient, factor, taken = np.broadcast_arrays(quotient, factor, taken != 0)
-    sizes, signs, taken = np.abs(quotient).ravel(), np.sign(factor).ravel(), taken.ravel()
-    beside = np.maximum(sizes[1:], sizes[:-1])[(signs[1:] != signs[:-1]) & taken[1:] & taken[:-1]]
-    return bool(len(beside) and beside.max() > SPIKE * np.quantile(sizes[taken], 0.1) > 0)
 
 
 @dataclass(frozen=True)

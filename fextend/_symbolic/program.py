@@ -1,6 +1,5 @@
 """The compiled form of a problem, shared by all problems of the same structure."""
 
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -73,7 +72,6 @@ class Program:
     integrals: tuple[Integral, ...]
     operators: dict[Operator, Rows]  # Each integral operator's integrand, after those nested in it.
     shortfalls: Kernel  # How far each fractional power is out of its range.
-    poles: Kernel  # Whether each quotient passes through a pole.
     implicit: tuple[int, ...]  # The unknowns whose highest derivative enters nonlinearly.
     inner_values: int
     conditions_needed: int
@@ -315,7 +313,6 @@ def _compiled(
         "integrals": tuple(integrals),
         "operators": {leaf: Rows([leaf.integrand]) for leaf in operators},
         "shortfalls": Kernel(shortfalls),
-        "poles": Kernel(_poles(equations)),
         "leaves": frozenset().union(*(node.leaves for node in everything)),
     }
 
@@ -350,26 +347,6 @@ def _rows(lowering: Lowering, structure: Structure) -> list[Node]:
             "to BVP, or take real parts."
         )
     return [part for node in outputs for part in lowering.parts(node)]
-
-
-def _poles(equations: list[Node]) -> list[Node]:
-    places = {operator.truediv: 1, primitives.clamped_power: 0}
-    return [
-        node.call(primitives.has_pole, factor, taken)
-        for node, taken in where_taken(equations).items()
-        if node.function in places and not node.is_complex
-        for factor in _factors(node.arguments[places[node.function]])
-        if factor.having(Jet)
-    ]
-
-
-def _factors(node: Node) -> list[Node]:
-    """Split a product, since a square hides the change of sign at its zero."""
-    if node.function is primitives.clamped_power:
-        return _factors(node.arguments[0])
-    if node.function is operator.mul:
-        return list(dict.fromkeys(f for argument in node.arguments for f in _factors(argument)))
-    return [node]
 
 
 def _implicit_unknowns(equations: list[Node], orders: list[int]) -> tuple[int, ...]:
