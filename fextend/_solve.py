@@ -9,6 +9,7 @@ from typing import Any
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime
 from fextend._fourier_extension.extension import FourierExtension
+from fextend._orbits.solve import read_region, solve_periodic
 from fextend._progress import Progress
 from fextend._refine.discretization import discretization_for
 from fextend._refine.recheck import fingerprint
@@ -22,13 +23,14 @@ from fextend._spectra.handover import solve_eigenproblem
 from fextend._spectra.stability import with_stability
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
+from fextend._statement.periodic import Periodic
 from fextend._workers import Workers, numerics
 
 METHODS = ("good", "bad", "newton")
 
 
 def solve(
-    problem: BVP,
+    problem: BVP | Periodic,
     guess: Any = None,
     *,
     within: Mapping[str, tuple[Any, Any]] | None = None,
@@ -49,7 +51,8 @@ def solve(
     checks agree that there is no other, which is evidence of completeness and not proof.
 
     A linear eigenvalue problem goes to ``eigs``, and its modes come in order. If the problem has a
-    time derivative, each solution's ``unstable`` is its number of growing modes.
+    time derivative, each solution's ``unstable`` is its number of growing modes. A `Periodic`
+    problem gives its equilibria and periodic orbits, as `Orbits`.
 
     Parameters
     ----------
@@ -103,7 +106,10 @@ def solve(
     ['0.640146696', '1.975266971']
     """
     started = time.perf_counter()
-    check_problem(problem)
+    if not isinstance(problem, Periodic):
+        check_problem(problem)
+    elif n is not None or basis is not None:
+        raise ValueError("An orbit's resolution adapts, so leave out n and basis. Choose tol.")
     check_positive("tol", tol, "1e-10")
     check_whole("seed", seed, 0)
     if max_solutions is not None:
@@ -112,9 +118,15 @@ def solve(
         check_positive("time_limit", time_limit, "30")
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"Unknown method {method!r}. Choose one of {', '.join(METHODS)}.")
-    region = Region.read(within, problem)
+    region = (
+        read_region(problem, within)
+        if isinstance(problem, Periodic)
+        else Region.read(within, problem)
+    )
     options = Options(max_solutions, tol, method, seed, Deadline.after(time_limit), region=region)
     with numerics(), Progress(progress, "Searching", " runs") as bar:
+        if isinstance(problem, Periodic):
+            return solve_periodic(problem, guess, options, workers, bar)
         model = Model(problem)
         discretization = discretization_for(model, tol, options.deadline, n, basis, method)
         pool = Workers(workers, options.deadline, partial(fingerprint, model))
