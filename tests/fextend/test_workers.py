@@ -18,7 +18,8 @@ import pytest
 
 import fextend as fx
 from fextend._clock import Deadline, OutOfTime
-from fextend._continuation import curve, seeds
+from fextend._continuation import curve
+from fextend._continuation.subject import Subject
 from fextend._workers import Workers
 
 # No test measures time. This only keeps a broken one from waiting for ever.
@@ -218,17 +219,18 @@ def test_under_a_time_limit_branches_are_followed_before_the_next_search(
 
         return noted
 
-    monkeypatch.setattr("fextend._continuation.tracer.search", noting(seeds.search))
+    monkeypatch.setattr(Subject, "search", noting(Subject.search))
     monkeypatch.setattr("fextend._continuation.tracer.follow", noting(curve.follow))
     assert bits(trace(carrier(), workers=2, time_limit=PATIENCE)) == traced
     assert (tmp_path / "order").read_text().split()[:2] == ["search", "follow"]
 
 
 def test_a_time_limit_in_one_worker_keeps_the_branch_of_another(monkeypatch):
-    def follow(family, start):  # Only the branch of the first guess runs out of time.
+    def follow(subject, start):  # Only the branch of the first guess runs out of time.
         if start.seed.find.state.functions(np.array([0.5]))[0, 0] > 0:
-            family = replace(family, deadline=Deadline(0))
-        return curve.follow(family, start)
+            family = replace(start.seed.family, deadline=Deadline(0))
+            start = start._replace(seed=replace(start.seed, family=family))
+        return curve.follow(subject, start)
 
     monkeypatch.setattr("fextend._continuation.tracer.follow", follow)
     problem = pinned(lambda x, u, p: u.diff(2) - u**3 + p * u, 12)
