@@ -8,6 +8,7 @@ from typing import Any
 
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime
+from fextend._first_order import solve_in_higher_order
 from fextend._fourier_extension.extension import FourierExtension
 from fextend._orbits.solve import read_region, solve_periodic
 from fextend._progress import Progress
@@ -124,6 +125,11 @@ def solve(
         else Region.read(within, problem)
     )
     options = Options(max_solutions, tol, method, seed, Deadline.after(time_limit), region=region)
+    if n is None and basis is None:
+        again = partial(solve, method=method, seed=seed, workers=workers, progress=progress)
+        limits = max_solutions, tol, region, options.deadline
+        if (found := solve_in_higher_order(again, problem, guess, *limits)) is not None:
+            return found
     with numerics(), Progress(progress, "Searching", " runs") as bar:
         if isinstance(problem, Periodic):
             return solve_periodic(problem, guess, options, workers, bar)

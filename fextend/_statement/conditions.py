@@ -1,5 +1,6 @@
 """Checks that a problem's conditions can pin down a solution."""
 
+import cmath
 from bisect import bisect_left
 from collections.abc import Iterator
 
@@ -7,27 +8,61 @@ import numpy as np
 
 from fextend._plots.common import listed
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf
+from fextend._statement.scipy_advice import advice_for
+from fextend._symbolic.leaves import BlackBox, Coefficient, Constant, Jet, Leaf, PointValue, Scalar
 from fextend._types import EPSILON, Array
 
 # Linear conditions are dependent if they agree this closely: far above rounding, far below intent.
 DEPENDENCE = 1e-13
 
+# A row that is finite at none of these values of its unknowns is taken to be finite nowhere.
+TRIAL_VALUES = np.array([-300, -0.7, 0.0, 0.3, 1.0, 2.1, 300])
+
+
+def check_finite(model: Model) -> None:
+    """Refuse a NaN or an infinity that leaves a row without a value. u / np.inf has one."""
+    numbers = {k: v for k, v in model.constants.items() if isinstance(k, Constant)}
+    for slot, values in enumerate(model._equation.recording.values):
+        if values.ndim and not cmath.isfinite(values[0]) and not np.isfinite(values).any():
+            numbers[Coefficient(slot, 0)] = values[0]
+    culprits = {leaf: value for leaf, value in numbers.items() if not cmath.isfinite(value)}
+    if not culprits:
+        return
+    program, equation = model.program, advice_for(model.problem.equation).equation
+    for label, rows in ((equation, program.pointwise), ("bc", program.conditions)):
+        inputs = dict.fromkeys(rows.values.leaves, TRIAL_VALUES) | model.constants
+        with np.errstate(all="ignore"):
+            stated, mended = (
+                np.array([np.isfinite(row).any() for row in rows.values(inputs | each)], bool)
+                for each in (culprits, dict.fromkeys(culprits, np.float64(1)))
+            )
+        for row in np.flatnonzero(mended & ~stated) // (2 if model.is_complex else 1):
+            given = model.parameters.items()
+            names = [repr(k) for k, v in given if _is_not_finite(v)]
+            is_integrand = label != "bc" and row >= model.components
+            raise ValueError(
+                f"{'An integrand' if is_integrand else f'Entry {row + 1} of {label}'} is infinite "
+                "or not a number (NaN), whatever the unknowns are. "
+                + (f"Give a finite value for {listed(names)}." if names else "Check its numbers.")
+            )
+
 
 def check_conditions(model: Model) -> None:
     """Raise an error if the conditions are too few, out of the domain, or at odds."""
     program, problem = model.program, model.problem
+    check_finite(model)
     start, end = problem.domain
     slack = 4 * EPSILON * max((abs(e) for e in problem.domain if np.isfinite(e)), default=0.0)
-    for point in sorted(leaf[2] for leaf in program.leaves if leaf[0] == "at"):
+    for point in sorted(leaf.point for leaf in program.point_values):
         if not start - slack <= point <= end + slack:
             raise ValueError(
                 f"An unknown is evaluated at {point}, outside the domain ({start}, {end}). "
                 "Move the condition or widen the domain."
             )
     for j, name in enumerate(problem.free_parameters):
-        if ("scalar", j * (2 if model.is_complex else 1)) not in program.leaves:
-            raise ValueError(f"Nothing depends on the free parameter {name!r}. Use or remove it.")
+        if Scalar(j * (2 if model.is_complex else 1)) not in program.leaves:
+            remedy = advice_for(problem.bc).unused_parameter
+            raise ValueError(f"Nothing depends on the free parameter {name!r}. {remedy}")
     needed, free = program.conditions_needed, len(problem.free_parameters)
     if model.eigenproblem and model.eigenproblem.amplitude is None:
         needed, free = needed - 1, 0  # Modes have no size of their own.
@@ -49,16 +84,25 @@ def check_conditions(model: Model) -> None:
         )
 
 
+def _is_not_finite(value: object) -> bool:
+    is_numeric = isinstance(value, float | complex | np.number | np.ndarray)
+    return (
+        is_numeric
+        and (array := np.asarray(value)).dtype.kind in "fc"
+        and not np.isfinite(array).all()
+    )
+
+
 def _check_sides(model: Model) -> None:
     program, (start, end) = model.program, model.problem.domain
-    values = [leaf for leaf in program.leaves if leaf[0] == "at"]
+    values = [(leaf.of, leaf.point, leaf.side) for leaf in program.point_values]
     interfaces = sorted({point for _, point in program.lifted})
-    for _, _, point, *side in values:
+    for _, point, side in values:
         if side and not start < point < end:
             raise ValueError(
-                f"The domain has nothing to the {side[0]} of its end {point}. Leave side= out."
+                f"The domain has nothing to the {side} of its end {point}. Leave side= out."
             )
-    for _, leaf, point, *side in values:
+    for leaf, point, side in values:
         place = bisect_left(interfaces, point)
         for other in interfaces[max(place - 1, 0) : place + 2]:
             if other != point and abs(other - point) <= 8 * EPSILON * abs(other):
@@ -66,8 +110,8 @@ def _check_sides(model: Model) -> None:
                     f"The points {point!r} and {other!r} differ only by rounding. Write an "
                     "interface's position the same way each time."
                 )
-        if not side and leaf[0] == "jet" and (leaf[1], point) in program.lifted:
-            name = _name(model, leaf[1])
+        if not side and isinstance(leaf, Jet) and (leaf.unknown, point) in program.lifted:
+            name = _name(model, leaf.unknown)
             raise ValueError(
                 f"{name} may jump at {point}, so its value there needs a side. Write "
                 f'{name}({point}, side="left") or side="right", for its derivatives too.'
@@ -83,7 +127,7 @@ def _miscounted_interfaces(model: Model, needed: int) -> str:
         using = {
             k // width
             for k, row in enumerate(rows)
-            if any(leaf[0] == "at" and leaf[2] == point and leaf[3:] for leaf in row.leaves)
+            if any(leaf.point == point and leaf.side for leaf in row.having(PointValue))
         }
         names = listed(list(dict.fromkeys(_name(model, i) for i in unknowns)))
         order = sum(program.orders[i] for i in unknowns) // width
@@ -105,7 +149,7 @@ def _count_repeats(model: Model) -> int:
     rows, width = model.program.conditions, 2 if model.is_complex else 1
     inputs: dict[Leaf, object] = {leaf: np.float64(np.nan) for leaf in rows.values.leaves}
     inputs |= model.constants | dict.fromkeys(rows.unknowns, np.float64(0))
-    if any(leaf[0] == "function" for leaf in rows.values.leaves):
+    if any(isinstance(leaf, BlackBox) for leaf in rows.values.leaves):
         return 0
     with np.errstate(all="ignore"):
         values, partials = np.array(rows.values(inputs)), rows.partials(inputs)

@@ -22,6 +22,10 @@ NOT_POINTWISE = (
     "u.antiderivative() for a running sum, u.diff() for a difference, u(point) for one value, and "
     "np.maximum or np.minimum to compare point by point."
 )
+NO_INEQUALITY = (
+    "An inequality cannot be a condition, since it fixes nothing. Return what should be zero, and "
+    "to keep only the solutions in a range, pass within= to solve."
+)
 
 _SYNONYMS: dict[Any, Any] = {np.fabs: np.absolute, np.float_power: np.power}
 _KEEPING_TRUTH = (np.multiply, np.maximum, np.minimum, np.absolute, np.positive, np.where)
@@ -200,6 +204,7 @@ class Expression:
         if function is np.interp and args and _is_vector(args[0]):
             return np.stack([np.interp(part, *args[1:], **options) for part in args[0]])
         if function is np.interp and (ramps := as_ramps(*args, **options)) is not None:
+            self._recording.has_table = True
             return ramps
         items: list[Any] = []
         mapped((args, options), items.append)
@@ -223,10 +228,11 @@ class Expression:
         return _boxed(_Element(self))
 
     def __bool__(self) -> NoReturn:
-        raise TypeError(
+        refusal = (
             "A Python if, and, or, min or max cannot test an unknown, whose value is not known "
             "yet. Use np.where(condition, a, b), & and |, np.minimum or np.maximum."
         )
+        raise TypeError(refusal if self._pointwise else f"{refusal} {NO_INEQUALITY}")
 
     def __float__(self) -> NoReturn:
         if self._size is not None:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from fextend._statement.calls import RecordedCall
-from fextend._statement.expression import NOT_POINTWISE
+from fextend._statement.expression import NO_INEQUALITY, NOT_POINTWISE
 from fextend._statement.integral_kernels import sample_kernel
 from fextend._statement.recording import Recording
+from fextend._statement.scipy_advice import advice_for
 from fextend._symbolic.structure import operands
 from fextend._types import Array
 
@@ -23,11 +24,10 @@ SAME_COEFFICIENT, SAME_NUMBER = 1e-6, 1e-12
 # other side of any threshold. So far out an iteration may fail, and only numbers are compared.
 NEAR_SPREADS, FAR_SPREADS = (1e-3, -1e-3, 0.5), (1.0, 30.0, -30.0, 1e4)
 
-_COMPARISONS = (np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal)
 _UNFAITHFUL = (
     "Something in {} changes with the grid that it is computed on, or from call to call, as "
     "x.max(), len(x) and a sum over an unknown do. x is only a sample of the domain: write the "
-    "domain's ends as numbers, and interpolate tabulated data. " + NOT_POINTWISE
+    "domain's ends as numbers, and interpolate tabulated data. {}"
 )
 
 
@@ -47,7 +47,8 @@ def check_faithful(recorded: RecordedCall) -> None:
 
 
 def _check_on_other_grids(recorded: RecordedCall) -> None:
-    first, refusal = recorded.recording, ValueError(_UNFAITHFUL.format(recorded.call.caller.label))
+    first, advice = recorded.recording, advice_for(recorded.call.caller.function)
+    refusal = ValueError(_UNFAITHFUL.format(_label(recorded), advice.not_pointwise))
     x = first.x
     shared = np.array([1, 3, 4]), len(x) - np.array([6, 5, 3, 2])
     for values, is_near in _stand_ins(recorded):
@@ -118,7 +119,7 @@ def _check_kernels(recording: Recording) -> None:
     for kernel in recording.kernels:
         whole, part = sample_kernel(kernel, x, y), sample_kernel(kernel, x[1:4], y[1:4])
         if _differ(whole[1:4], part, SAME_COEFFICIENT):
-            raise ValueError(_UNFAITHFUL.format("a kernel"))
+            raise ValueError(_UNFAITHFUL.format("a kernel", NOT_POINTWISE))
 
 
 def _check_one_variable(recording: Recording) -> None:
@@ -142,15 +143,20 @@ def _check_one_variable(recording: Recording) -> None:
         variables.append(set() if entry[0] in ("integral", "operator", "at") else names)
 
 
+def _label(recorded: RecordedCall) -> str:
+    caller = recorded.call.caller
+    return advice_for(caller.function).equation if caller.label == "equation" else caller.label
+
+
 def _check_outputs(recorded: RecordedCall) -> None:
-    label, recording = recorded.call.caller.label, recorded.recording
+    label, recording = _label(recorded), recorded.recording
     for number, index in enumerate(recorded.outputs, 1):
         entry, which = recording.entries[index], f"Entry {number} of {label}"
-        if entry[0] == "call" and entry[1] in _COMPARISONS:
-            raise TypeError(
-                f"{which} is a comparison. Return what should be zero: write u(0) - 1 for "
-                "u(0) == 1, and u(0) for u(0) == 0."
-            )
+        if entry[:2] == ("call", np.equal):
+            remedy = advice_for(recorded.call.caller.function).comparison
+            raise TypeError(f"{which} is a comparison. Return what should be zero: {remedy}.")
+        if index in recording.truths:
+            raise TypeError(f"{which} is a comparison. {NO_INEQUALITY}")
         if entry[0] in ("constant", "coefficient"):
             raise ValueError(f"{which} has no unknown in it. Build it from the unknowns.")
         if label == "bc" and recording.pointwise[index]:
@@ -158,5 +164,5 @@ def _check_outputs(recorded: RecordedCall) -> None:
                 f"{which} is a function, but a condition is one number. Evaluate it at a "
                 "point, as in u(0), or integrate it, as in u.integral()."
             )
-        if label == "equation" and not recording.pointwise[index]:
+        if label != "bc" and not recording.pointwise[index]:
             raise ValueError(f"{which} is one number, not a function of x. Move it to bc.")

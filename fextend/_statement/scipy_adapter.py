@@ -1,6 +1,8 @@
 """``from_scipy``: a problem from the arguments of SciPy's ``solve_bvp``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,41 @@ from numpy.typing import ArrayLike
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Function
 from fextend._statement.bvp import BVP
-from fextend._statement.scipy_functions import ArrayFunction, Conditions, Equation
+from fextend._statement.model import Model
+from fextend._statement.scipy_functions import ArrayFunction, Chain, Conditions, Equation
+from fextend._symbolic.program import Program
 from fextend._types import Array
 
 # Where fun is tried, as fractions of the domain: off the ends, at which it may be singular.
 _TRIAL_POINTS = (np.arange(37) + 0.4) / 37
+
+
+class FirstOrderSystem(BVP):
+    """A problem from ``solve_bvp``, which also knows itself in higher order, if it has one."""
+
+    equation: Equation
+    bc: Conditions
+    _higher_order: BVP | None
+
+    def _check(self) -> None:
+        higher = None
+        if self._chains == self.equation.chains:
+            super()._check()
+        else:
+            functions = (replace(each, chains=self._chains) for each in (self.equation, self.bc))
+            higher = BVP(next(functions), next(functions), self.domain, **self._options)
+        vars(self)["_higher_order"] = higher
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(FirstOrderSystem, **self._options), self._arguments
+
+    @property
+    def _chains(self) -> tuple[Chain, ...]:
+        return self.equation.longest_chains
+
+    @cached_property
+    def _higher_order_program(self) -> Program:
+        return Model(self._higher_order or self).program
 
 
 def from_scipy(
@@ -83,16 +115,17 @@ def from_scipy(
         domain=domain,
         _curves=Piecewise(mesh, lines),
     )
-    equation = Equation(fun, count, len(starts), dtype, start=domain[0], singular=singular)
-    conditions = Conditions(bc, count, len(starts), dtype, domain=domain)
+    layout = count, len(starts), dtype, tuple((row,) for row in range(count))
+    equation = Equation(fun, *layout, start=domain[0], singular=singular)
+    conditions = Conditions(bc, *layout, domain=domain)
     points = domain[0] + (domain[1] - domain[0]) * _TRIAL_POINTS
-    inside = [points, *guess._curves(points), *starts]
-    at_ends = [*values[:, 0], *values[:, -1], *starts]
+    inside = np.vstack([points, guess._curves(points), np.outer(starts, np.ones(len(points)))])
+    at_ends = np.concatenate([values[:, 0], values[:, -1], starts])
     _check_returns("fun", equation, inside, "one row for each unknown and a column for each x")
     _check_returns("bc", conditions, at_ends, "one value for each unknown and each parameter")
-    problem = BVP(
-        equation.recorded(inside, fixed=1),
-        conditions.recorded(at_ends, fixed=0),
+    problem = FirstOrderSystem(
+        equation.recorded(inside),
+        conditions.recorded(at_ends),
         domain,
         free_parameters={f"p{j}": value for j, value in enumerate(starts.tolist())},
         dtype=dtype,
@@ -130,7 +163,7 @@ def _copy(name: str, value: Any) -> Array:
     return array
 
 
-def _check_returns(name: str, function: ArrayFunction, inputs: Sequence[Any], rule: str) -> None:
+def _check_returns(name: str, function: ArrayFunction, inputs: Array, rule: str) -> None:
     with np.errstate(all="ignore"):
         result = function.run(inputs)
     expected = function.shape(inputs)

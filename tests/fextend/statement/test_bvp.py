@@ -22,6 +22,15 @@ BAD = {
     "contradict each other": {"bc": lambda u: [u(0), u(0) - 1]},
     "outside the domain": {"bc": lambda u: [u(0), u(2)]},
     "is a comparison": {"bc": lambda u: [u(0) == 0, u(1)]},
+    "inequality.*within=": {"bc": lambda u: [u(0), u(1), u >= 0]},
+    "Entry 2 .* inequality": {"bc": lambda u: [u(0), (u(1) > 0) & (u(1) < 1)]},
+    "Python if.*inequality": {"bc": lambda u: [u(0), 0 < u(1) < 1]},
+    "Entry 2 of bc.*NaN": {"bc": lambda u: [u(0), u(1) ** 2 - np.nan]},
+    "Entry 1 of bc is infinite": {"bc": lambda u: [u(0) - np.inf, u(1)], "dtype": complex},
+    "finite value for 'k'": {
+        "equation": lambda x, u, k: u.diff(2) + k * np.sin(x) * u,
+        "parameters": {"k": np.inf},
+    },
     "a condition is one number": {"bc": lambda u: [u, u(1)]},
     "has no unknown": {"bc": lambda u: [0, u(1)]},
     "bc returned nothing": {"bc": lambda u: None},
@@ -67,6 +76,16 @@ def test_annotations_may_name_what_only_a_type_checker_sees():
     lazily = "" if sys.version_info >= (3, 14) else "from __future__ import annotations\n"
     exec(f"{lazily}def equation(x: Missing, u: also.Missing): return u.diff(2)", names)
     assert fx.BVP(names["equation"], pinned, (0, 1)).unknowns == ("u",)
+
+
+def test_an_infinite_parameter_is_allowed_where_it_has_a_limit():
+    def bc(u, biot):
+        return [u(0), u(1) + u.diff()(1) / biot]
+
+    wall = fx.BVP(lambda x, u: u.diff(2) + 1, bc, (0, 1), parameters={"biot": np.inf})
+    assert fx.solve(wall)[0](0.5) == pytest.approx(0.125)
+    with pytest.raises(ValueError, match="finite value for 'lam'"):
+        bratu(3).with_parameters(lam=np.inf)
 
 
 def test_a_problem_is_immutable():

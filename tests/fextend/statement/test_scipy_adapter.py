@@ -84,8 +84,41 @@ def branching(ya, yb):
     return [math.exp(ya[0]) - 1, yb[0] if yb[0] < 100 else 100]
 
 
-EXACT = [stacked, assigned, multiplied, unpacked, in_place, rebuilt, chosen]
-NUMERICAL = [allocated, masked, looped, tabulated, misleading]
+LOAD = interp1d([0, 1], [1, 1])
+
+
+def stepped(x):
+    return 1.0 if x < 2 else 0.0
+
+
+def with_tables(x, y):
+    slopes = np.ones(y.shape, dtype=float)
+    for k in range(len(x)):
+        slopes[:, k] = y[1, k], -stepped(x[k]) * math.exp(y[0, k])
+    slopes[1, x >= 0] *= (LOAD(x) * np.interp(x, [0, 1], [1, 1]))[x >= 0]
+    return slopes
+
+
+def delegated(x, y):
+    return np.array(allocated(x, y), dtype=float)
+
+
+def on_numbers(fun):
+    def refusing_symbols(*arguments):
+        assert arguments[1].dtype != object
+        return fun(*arguments)
+
+    return refusing_symbols
+
+
+def as_it_is(fun):
+    return fun
+
+
+EXACT = [stacked, assigned, multiplied, unpacked, in_place, rebuilt, chosen, allocated, masked]
+EXACT += [looped, with_tables, delegated]
+NUMERICAL = [tabulated, misleading]
+EITHER_WAY = pytest.mark.parametrize("way", [as_it_is, on_numbers])
 
 
 def first(*arguments, **options):
@@ -101,7 +134,7 @@ def test_every_way_to_write_bratu_gives_its_solution(fun):
     assert y["y0"](0.5) == pytest.approx(LOWER, abs=1e-10)
 
 
-@pytest.mark.parametrize(("fun", "bc"), [(stacked, pinned), (allocated, branching)])
+@pytest.mark.parametrize(("fun", "bc"), [(stacked, pinned), (on_numbers(stacked), branching)])
 def test_the_search_finds_the_solution_that_the_guess_does_not_lead_to(fun, bc):
     solutions = fx.solve(*fx.from_scipy(fun, bc, X, ZEROS), max_solutions=2)
     assert [y(0.5)[0] for y in solutions] == pytest.approx([LOWER, UPPER], abs=1e-8)
@@ -117,7 +150,7 @@ def test_unknowns_that_are_zero_leave_a_solution_isolated():
     def bc(ya, yb, p):
         return np.array([ya[0] - 1, ya[1], yb[1] - 0.5j * p[0] * yb[0]])
 
-    y = first(fun, bc, X, np.ones((2, len(X)), complex), p=[0.2])
+    y = first(on_numbers(fun), bc, X, np.ones((2, len(X)), complex), p=[0.2])
     assert y.isolated
     assert y.parameters["p0"] == pytest.approx(0, abs=1e-12)
 
@@ -127,11 +160,11 @@ def test_the_guess_picks_the_solution():
     assert first(stacked, pinned, list(X), y)(0.5)[0] == pytest.approx(UPPER)
 
 
-@pytest.mark.parametrize("dtype", [None, float])
-def test_parameters_are_solved_for(dtype):
+@EITHER_WAY
+def test_parameters_are_solved_for(way):
     y = first(
-        lambda x, y, p: np.array([y[1], -(p[0] ** 2) * y[0]], dtype),
-        lambda ya, yb, p: np.array([ya[0], yb[0], ya[1] - p[0]], dtype),
+        way(lambda x, y, p: np.array([y[1], -(p[0] ** 2) * y[0]])),
+        way(lambda ya, yb, p: np.array([ya[0], yb[0], ya[1] - p[0]])),
         X,
         [np.sin(2 * np.pi * X), 6 * np.cos(2 * np.pi * X)],
         p=[6],
@@ -139,10 +172,10 @@ def test_parameters_are_solved_for(dtype):
     assert y.parameters["p0"] == pytest.approx(2 * np.pi, abs=1e-9)
 
 
-@pytest.mark.parametrize("dtype", [None, float])
-def test_the_singular_term_gives_emdens_solution(dtype):
+@EITHER_WAY
+def test_the_singular_term_gives_emdens_solution(way):
     y = first(
-        lambda x, y: np.array([y[1], -(y[0] ** 5)], dtype),
+        way(lambda x, y: np.array([y[1], -(y[0] ** 5)])),
         lambda ya, yb: [ya[1], yb[0] - 0.75**0.5],
         X,
         [np.full(5, 0.75**0.5), np.zeros(5)],
@@ -151,11 +184,11 @@ def test_the_singular_term_gives_emdens_solution(dtype):
     assert y[0](X) == pytest.approx((1 + X**2 / 3) ** -0.5, abs=1e-9)
 
 
-@pytest.mark.parametrize("dtype", [None, complex])
-def test_one_complex_unknown_with_a_parameter_and_a_modulus(dtype):
+@EITHER_WAY
+def test_one_complex_unknown_with_a_parameter_and_a_modulus(way):
     y = first(
-        lambda x, y, p: np.array(p[0] * y * (y.real**2 + y.imag**2), dtype),
-        lambda ya, yb, p: np.array([ya[0] - 1, yb[0] - np.exp(1j)], dtype),
+        way(lambda x, y, p: p[0] * y * (y.real**2 + y.imag**2)),
+        way(lambda ya, yb, p: np.array([ya[0] - 1, yb[0] - np.exp(1j)])),
         X,
         [1 + 0.5j * X],
         [0.5j],
@@ -169,18 +202,58 @@ def test_one_unknown_may_be_written_without_rows():
     assert y(1.0) == pytest.approx(np.exp(0.5), abs=1e-10)
 
 
-@pytest.mark.parametrize("dtype", [None, float])
-def test_a_dense_system_agrees_with_scipy(dtype):
+@EITHER_WAY
+def test_a_dense_system_agrees_with_scipy(way):
     matrix = np.random.default_rng(0).standard_normal((4, 4))
     matrix -= matrix.mean(axis=1, keepdims=True)
     arguments = (
-        lambda x, y: np.array(matrix @ y, dtype),
+        way(lambda x, y: matrix @ y),
         lambda ya, yb: np.concatenate([ya[:2] - 1, yb[2:]]),
         X,
         np.zeros((4, 5)),
         *(None, None, None, None, 1e-9, 10_000, 0, 1e-9),
     )
     assert first(*arguments)(X) == pytest.approx(solve_bvp(*arguments).sol(X), abs=1e-7)
+
+
+def test_each_row_of_a_searched_solution_is_within_its_error():
+    def fun(x, y):  # The rows are u'', u, u' and v, where both u and v are tan x.
+        return np.vstack((2 * y[0] * y[3] + 2 * y[2] ** 2, y[2], y[0], 1 + y[1] ** 2))
+
+    def bc(ya, yb):
+        return [ya[1], ya[2] - 1, ya[3], yb[1] - np.tan(1)]
+
+    y = fx.solve(*fx.from_scipy(fun, bc, X, np.zeros((4, 5))), within={"y2": (0, 4)})[0]
+    t = np.tan(X)
+    assert y.unknowns == ("y0", "y1", "y2", "y3")
+    assert y.resolved
+    for row, exact in enumerate([2 * t * (1 + t**2), t, 1 + t**2, t]):
+        assert abs(y[row](X) - exact).max() <= y[row].error < 1e-9
+
+
+def test_thomas_fermi_takes_few_runs_and_has_its_slope():
+    def fun(x, y):
+        return np.vstack((y[1], y[0] ** 1.5 / np.sqrt(x)))
+
+    solutions = fx.solve(*fx.from_scipy(fun, lambda a, b: [a[0] - 1, b[0]], 50 * X, ZEROS))
+    assert solutions.stop_reason == "saturated"
+    assert solutions.search.runs < 50
+    assert [y(0)[1] for y in solutions] == pytest.approx([-1.588071], abs=2e-6)
+
+
+def test_a_range_on_a_derivative_row_selects():
+    problem, guess = fx.from_scipy(stacked, pinned, X, ZEROS)
+    (y,) = fx.solve(problem, guess, within={"y1": (-1, 1)})
+    assert y(0.5)[0] == pytest.approx(LOWER)
+
+
+def test_a_guess_for_the_slope_alone_is_followed():
+    def fun(x, y):  # u' is constant, at 0 or at ±1, if it is to be the same at both ends.
+        return np.vstack((y[1], y[1] - y[1] ** 3))
+
+    arguments = fun, lambda a, b: [a[0], a[1] - b[1]], X, [0 * X, 0 * X - 1.1]
+    solutions = fx.solve(*fx.from_scipy(*arguments), max_solutions=2)
+    assert solutions[0](1.0) == pytest.approx([-1, -1])
 
 
 def test_the_callers_arrays_are_neither_changed_nor_kept():
@@ -206,6 +279,9 @@ def test_the_callers_arrays_are_neither_changed_nor_kept():
         ({"fun": lambda x, y: y[0]}, ValueError, "one row for each unknown"),
         ({"fun": lambda x, y: 1j * y}, TypeError, "astype"),
         ({"fun": lambda x, y: 1 / 0}, ZeroDivisionError, "zero"),
+        ({"fun": lambda x, y: y - y.mean()}, ValueError, "in fun.*add a row to y"),
+        ({"bc": lambda ya, yb: [ya[0] == 1, yb[0]]}, TypeError, r"write ya\[0\] - 1"),
+        ({"bc": lambda ya, yb: [ya[0] - np.nan, yb[0]]}, ValueError, "Entry 1 of bc.*NaN"),
         ({"bc": lambda ya, yb: [ya[0]]}, ValueError, r"shape \(1,\), not \(2,\)"),
     ],
 )
