@@ -9,7 +9,7 @@ from fextend._discrete.panel_jacobian import PanelJacobian
 from fextend._discrete.points import Points, call
 from fextend._discrete.prepared import PreparedOperator
 from fextend._symbolic.kernel import Rows
-from fextend._symbolic.leaves import Integral, Leaf, Operator, PointValue, Scalar
+from fextend._symbolic.leaves import Delta, Integral, Leaf, Operator, PointValue, Scalar
 from fextend._types import Array, finite
 
 
@@ -129,7 +129,10 @@ class Assembly:
             if isinstance(leaf, Scalar):
                 gradient = units * (np.arange(space.size) == space.first_scalar + leaf.number)
             elif isinstance(leaf, Integral):
-                panels = integrands[..., program.integrals.index(leaf), :, :].sum(axis=-2)
+                panels = integrands[..., program.integrals.index(leaf), :, :]
+                if Delta(leaf) in at.inputs:
+                    panels = panels * at.inputs[Delta(leaf)][..., None]
+                panels = panels.sum(axis=-2)
                 gradient = panels.sum(axis=-2) if inner else space.gathered(panels)
             else:
                 operator, weights = collocation.operator_rows[leaf]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.peak import delta_at_maximum
 from fextend._discrete.points import Jets, NonlocalPoints, Points, call, spread
 from fextend._discrete.prepared import INSET, prepare
 from fextend._discrete.quadrature import operator_matrices
@@ -14,9 +15,11 @@ from fextend._statement.model import Model
 from fextend._symbolic.kernel import Rows
 from fextend._symbolic.leaves import (
     Coefficient,
+    Delta,
     Integrand,
     Jet,
     Leaf,
+    Maximum,
     Operator,
     PointValue,
     Slope,
@@ -80,6 +83,10 @@ class Collocation:
         if program.integrals:
             count = len(program.orders)
             for leaf, integrand in zip(program.integrals, equations[count:], strict=True):
+                if isinstance(leaf, Maximum):
+                    integrand = spread(integrand, c.shape[:-1] + shape)
+                    inputs[Delta(leaf)] = delta_at_maximum(integrand, self.mesh.n, self.quadrature)
+                    integrand = integrand * inputs[Delta(leaf)]
                 inputs[leaf] = (integrand * self.quadrature).sum(axis=(-2, -1), keepdims=is_batch)
             equations = equations[:count]
         values = self.prepared.point_rows.dot(c.T)
@@ -120,7 +127,8 @@ class Collocation:
         rows = tangents(program.pointwise, evaluation.inputs, along(self.grid.x))
         numbers = constants.copy()
         for integral, row in zip(program.integrals, rows[count:], strict=True):
-            numbers[integral] = (row * self.quadrature).sum()
+            density = evaluation.inputs.get(Delta(integral), 1.0)
+            numbers[integral] = (row * density * self.quadrature).sum()
         jumps = []
         if self.ends is not None:
             jumps = self._jumps(

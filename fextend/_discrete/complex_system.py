@@ -17,6 +17,7 @@ from fextend._fourier_extension.fft import synthesize
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._symbolic.graph import Leaf
+from fextend._symbolic.leaves import Maximum
 from fextend._types import Array
 
 # The dense Jacobian may have this many entries, at 16 bytes each.
@@ -244,6 +245,8 @@ def check_basis(model: Model, basis: Any) -> None:
         raise ValueError(
             f"A FourierExtension takes no integrals that depend on {problem.variable}. {_REMEDY}"
         )
+    if any(isinstance(leaf, Maximum) for leaf in program.integrals):
+        raise ValueError(f"A FourierExtension takes no max or min. {_REMEDY}")
     if model.is_complex and (program.integrals or program.inner_values):
         raise ValueError(
             "In a complex problem a FourierExtension takes no integrals, and no point values "

@@ -11,6 +11,7 @@ import numpy as np
 
 from fextend._discrete.mesh import Mesh
 from fextend._symbolic.kernel import Rows
+from fextend._symbolic.leaves import Integral
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
@@ -51,7 +52,7 @@ class Coupling:
         for row, leaf in program.conditions.pattern:
             if leaf[0] == "at":
                 conditions.add((row, homes[leaf[2:]] * count + leaf[1][1]))
-            elif leaf[0] == "integral":
+            elif isinstance(leaf, Integral):
                 inside = pointwise[pointwise[:, 0] == count + program.integrals.index(leaf), 1]
                 conditions |= {(row, p * count + i) for i in inside.tolist() for p in range(panels)}
         self.conditions = {pair: place for place, pair in enumerate(sorted(conditions))}

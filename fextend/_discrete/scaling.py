@@ -10,7 +10,7 @@ from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.terms import Pattern, Terms, terms_of
 from fextend._fourier_extension.reduced import grid
-from fextend._symbolic.leaves import Integral, Jet, Operator, PointValue, Scalar
+from fextend._symbolic.leaves import Integral, Jet, Maximum, Operator, PointValue, Scalar
 from fextend._types import Array
 from fextend._types import finite as finite
 
@@ -241,6 +241,7 @@ def _condition_sizes(
     for (row, leaf), partial in zip(program.conditions.pattern, partials, strict=True):
         size = abs(partial)
         if isinstance(leaf, Integral):
+            size = size / mesh.widths.sum() if isinstance(leaf, Maximum) else size
             for variable, pair in terms.integrands[program.integrals.index(leaf)]:
                 table[places[row, variable]] += size * mesh.widths.dot(pointwise[pair, 0])
         elif isinstance(leaf, Scalar):

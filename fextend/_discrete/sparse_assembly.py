@@ -10,7 +10,7 @@ from fextend._discrete.points import call
 from fextend._discrete.prepared import PreparedOperator
 from fextend._discrete.sparse_jacobian import SparseJacobian
 from fextend._fourier_extension.reduced import ENDS
-from fextend._symbolic.leaves import Integral, PointValue, Scalar
+from fextend._symbolic.leaves import Delta, Integral, PointValue, Scalar
 from fextend._types import Array, finite
 
 
@@ -36,6 +36,9 @@ class SparseAssembly:
         count, (panels, points) = len(program.orders), collocation.grid.x.shape
         partials = call(program.pointwise.partials, rows.inputs, rows.c)
         blocks = self._grid.blocks(partials, self._on_grid, batch)
+        for row, leaf in enumerate(program.integrals, count):
+            if Delta(leaf) in rows.inputs:
+                blocks[..., pairs.rows == row, :, :] *= rows.inputs[Delta(leaf)][..., None, :, None]
         columns = np.zeros((*batch, panels, points, program.pointwise.count, space.scalars))
         own = slice(pairs.functions, None)
         slopes = blocks[..., own, :, 0].swapaxes(-1, -2)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fextend._statement.expression import NOT_POINTWISE, Expression, index_on
+from fextend._statement.expression import Expression
 from fextend._statement.formulas import Formulas, SymbolicRecording, Untraceable
+from fextend._statement.operands import NOT_POINTWISE, index_on
 from fextend._statement.recording import Harvested, Recording, Supply
 from fextend._statement.signature import Caller
 from fextend._statement.vectors import NOT_AN_ARRAY

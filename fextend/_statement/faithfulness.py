@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fextend._statement.calls import RecordedCall
-from fextend._statement.expression import NO_INEQUALITY, NOT_POINTWISE
 from fextend._statement.integral_kernels import sample_kernel
+from fextend._statement.operands import NO_INEQUALITY, NOT_POINTWISE
 from fextend._statement.recording import Recording
 from fextend._statement.scipy_advice import advice_for
 from fextend._symbolic.structure import operands
@@ -140,7 +140,7 @@ def _check_one_variable(recording: Recording) -> None:
                 "x and u.x are one variable, but an integrand has both. To integrate K(x, y) u(y) "
                 "over y write u.integral(kernel=lambda x, y: ...); otherwise use only one of them."
             )
-        variables.append(set() if entry[0] in ("integral", "operator", "at") else names)
+        variables.append(set() if entry[0] in ("integral", "operator", "at", "maximum") else names)
 
 
 def _label(recorded: RecordedCall) -> str:

@@ -73,7 +73,7 @@ def _outputs(recorded: RecordedCall, is_complex: bool) -> list[_Degrees | None]:
             case ("call", function, *operands):
                 found.append(_call(function, [found[k] for k in operands], is_complex))
             case _:
-                found.append(None if entry[0] == "opaque" else _FIXED)
+                found.append(None if entry[0] in ("opaque", "maximum") else _FIXED)
     return [found[index] for index in recorded.structure.outputs]
 
 

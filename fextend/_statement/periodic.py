@@ -12,8 +12,9 @@ import numpy as np
 
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form
 from fextend._statement.bvp import BVP
-from fextend._statement.expression import Expression, index_on
+from fextend._statement.expression import Expression
 from fextend._statement.model import Model
+from fextend._statement.operands import index_on
 from fextend._statement.signature import Caller
 from fextend._types import Array
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from fextend._statement.expression import NOT_POINTWISE
+from fextend._statement.operands import NOT_POINTWISE
 from fextend._statement.scipy_functions import ArrayFunction
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.leaves import KINDS, Integral, Literal, Operator, PointValue
+from fextend._symbolic.leaves import KINDS, Integral, Literal, Maximum, Operator, PointValue
 from fextend._symbolic.leaves import Leaf as Leaf
 from fextend._symbolic.rules import partial_derivative
 
@@ -54,7 +54,8 @@ class Node:
         own = [leaf] if leaf else []
         self.leaves: frozenset[Leaf] = frozenset(own).union(*(a.leaves for a in arguments))
         self.is_fixed: bool = not leaf.is_unknown and all(a.is_fixed for a in arguments)
-        self.is_affine: bool = self.is_fixed or bool(leaf) or self._keeps_affine()
+        is_linear_leaf = bool(leaf) and not isinstance(leaf, Maximum)
+        self.is_affine: bool = self.is_fixed or is_linear_leaf or self._keeps_affine()
 
     def _keeps_affine(self) -> bool:
         arguments = self.arguments
@@ -81,7 +82,7 @@ class Node:
         leaf = self.leaf
         inner = leaf.of if isinstance(leaf, PointValue) else leaf
         if not isinstance(inner, Operator):
-            return self.graph.leaf(Integral(integrand))
+            return self.graph.leaf(type(leaf)(integrand))
         inner = Operator(integrand, inner.kernel, inner.order)
         return self.graph.leaf(
             PointValue(inner, *leaf.place) if isinstance(leaf, PointValue) else inner

@@ -118,6 +118,16 @@ class Integral(Leaf, kind="integral", unknown=True):
     integrand: Node
 
 
+class Maximum(Integral, kind="maximum"):
+    """The largest value over the domain: the integral against a delta function where it is."""
+
+
+class Delta(Leaf, kind="delta"):
+    """That delta function on the grid."""
+
+    of: Maximum
+
+
 @dataclass(frozen=True)
 class IntegralKernel:
     """The real or imaginary part of the kernel in one recorded ``slot``, or with no slot 1."""

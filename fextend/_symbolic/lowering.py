@@ -14,6 +14,7 @@ from fextend._symbolic.leaves import (
     Held,
     IntegralKernel,
     Jet,
+    Maximum,
     Operator,
     PointValue,
     Scalar,
@@ -21,6 +22,7 @@ from fextend._symbolic.leaves import (
 )
 from fextend._symbolic.rules import result_kind
 from fextend._symbolic.structure import Entry, Structure
+from fextend._symbolic.time_derivatives import time_order
 
 _AS_OPERATORS: dict[Any, Any] = {
     np.add: operator.add,
@@ -30,6 +32,10 @@ _AS_OPERATORS: dict[Any, Any] = {
     np.negative: operator.neg,
 }
 _SKIPPING_NAN = {np.fmax: np.maximum, np.fmin: np.minimum}
+_MOVING_EXTREME = (
+    "dt cannot be taken of max or min, nor stand inside them, since neither is linear in a "
+    "disturbance. Apply dt to the unknowns themselves, outside max and min."
+)
 
 
 def is_pointwise(node: Node) -> bool:
@@ -117,6 +123,8 @@ class Lowering:
                 return graph.substitute(nodes[operand], lambda leaf: self._at(leaf, *place))
             case ("integral", operand):
                 return graph.integral(nodes[operand])
+            case ("maximum", operand):
+                return self._maximum(nodes[operand])
             case ("operator", operand, slot, is_volterra, is_complex):
                 parts = [
                     self._operator(nodes[operand], IntegralKernel(side, slot, is_volterra, part))
@@ -141,6 +149,15 @@ class Lowering:
             return real + 1j * imaginary
         return self.graph.leaf(Operator(integrand, kernel, 0)).over(integrand)
 
+    def _maximum(self, function: Node) -> Node:
+        if function.is_complex:
+            raise TypeError(
+                "Complex values have no largest or smallest. Write abs(u).max() or u.real.max()."
+            )
+        if time_order([function]):
+            raise ValueError(_MOVING_EXTREME)
+        return self.graph.leaf(Maximum(function))
+
     def _at(self, node: Node, *place: Any) -> Node:
         if not is_pointwise(node):
             return node
@@ -148,6 +165,8 @@ class Lowering:
 
     def _rate(self, leaf: Leaf) -> Node:
         graph = self.graph
+        if isinstance(leaf, Maximum):
+            raise ValueError(_MOVING_EXTREME)
         if integrand := graph.leaf(leaf).integrand:
             return graph.leaf(leaf).over(graph.derivative(integrand, self._rate))
         moves = leaf.is_unknown or isinstance(leaf, Held)

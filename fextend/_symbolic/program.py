@@ -177,7 +177,7 @@ class Program:
         driver, integrands = sum(jumps, graph.zero), list[Node]()
 
         def moved(node: Node) -> Node:
-            if not (isinstance(leaf := node.leaf, Integral) and leaf.integrand.having(Side)):
+            if not (type(leaf := node.leaf) is Integral and leaf.integrand.having(Side)):
                 return node
             if (integrand := steady(leaf.integrand)) not in integrands:
                 integrands.append(integrand)
