@@ -1,11 +1,11 @@
 """The monitor of growth rates, and of Hopf points, where a pair of them crosses the axis.
 
-The rates at the ends of a step are paired up. The step is halved until each rate either stays on
+The rates at the ends of a step are paired up. The step is shortened until each rate either stays on
 its side of the imaginary axis or plainly crosses it alone.
 """
 
-import contextlib
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,17 @@ from fextend._discrete.mesh import Mesh
 from fextend._paths.arc import Arc
 from fextend._paths.extended import SHARED_NOISE, ExtendedSystem, StepFailure, generic
 from fextend._paths.family import SAME_POINT, Kind, Point
-from fextend._paths.monitors import Event, Located, Monitor, Step, locate, zero_of
+from fextend._paths.monitors import (
+    NUDGE,
+    Event,
+    Located,
+    Monitor,
+    Position,
+    Reading,
+    Step,
+    locate,
+    zero_of,
+)
 from fextend._refine.verify import SAFETY
 from fextend._spectra.eigensolver import ShiftInvert
 from fextend._spectra.growth_rates import growth_rates
@@ -26,8 +36,8 @@ logger = logging.getLogger(__name__)
 
 # Besides the growing modes, this many are watched. It is also the block size of inverse iteration.
 WATCHED = 6
-# A step gets at most this many more points, which is enough to part two crossings SAME_POINT apart.
-MOST_HALVINGS = 24
+# Of those that oscillate, so many that are nearest to the axis have their slopes computed.
+SLOPED = 2
 
 
 class Rates(NamedTuple):
@@ -41,18 +51,6 @@ class Rates(NamedTuple):
     sizes: Array
     grows: Array
     mesh: Mesh
-
-
-class Stop(NamedTuple):
-    """A point of a branch, and where it is along an arc."""
-
-    theta: float
-    point: Point
-
-    @property
-    def rates(self) -> Rates | None:
-        """Its growth rates, if they could be computed."""
-        return self.point.spectrum if isinstance(self.point.spectrum, Rates) else None
 
 
 class Crossing(NamedTuple):
@@ -73,21 +71,44 @@ class Stability(Monitor):
         """Return a point whose ``spectrum`` is its rates, or else a sentence on why it has none."""
         return _with_stability(point)
 
-    def events(self, step: Step) -> list[Event]:
-        """Return the Hopf points of a step, and the regular points that part them."""
-        arc, before = step.arc, step.earlier
-        if arc.system.family.kind is not Kind.REGULAR:
-            return []
-        earlier = before and Stop(-step.stretch * step.first.span / arc.span, before.point)
-        steady = step.place(step.found[0].point) if step.found else None
-        ends = Stop(0.0, step.first.point), Stop(1.0, step.last.point)
-        stops = _hopf_points(arc, earlier, *ends, steady)
-        return [Event(stop.point) for stop in stops]
+    def read(self, at: Position) -> Reading:
+        """Return the real parts of the oscillating rates that are nearest to the axis."""
+        rates = at.point.spectrum
+        if not isinstance(rates, Rates) or at.point.extras or at.point.has_switch_points:
+            return super().read(at)
+        watched = _watched(rates, rates.unstable)
+        values, noise = rates.values[watched], SAME_POINT * rates.sizes[watched]
+        values = values[(values.imag > noise) & (np.abs(values.real) > noise)]
+        values = values[np.argsort(np.abs(values.real))[:SLOPED]]
+        if not len(values):
+            return super().read(at)
+        behind = at.system.point(at.y - NUDGE * at.linear.tangent)
+        system = at.system.on(behind, rates.mesh)
+        pencil = _pencil(system, system.place(behind))
+        nudged = np.concatenate([_rates_near(pencil, value, 1) for value in values])
+        return Reading(values.real, (values - nudged).real / NUDGE)
+
+    def events(self, step: Step) -> Iterator[Event]:
+        """Return the Hopf points of a step."""
+        old, new = step.first.point.spectrum, step.last.point.spectrum
+        if not (isinstance(old, Rates) and isinstance(new, Rates)) or step.last.point.extras:
+            return
+        crossings, is_plain = _crossings(old, new, has_steady=bool(step.found))
+        if not is_plain:
+            step.refuse()
+        step.refuse_pairs(*(d.min(initial=np.inf) for d in step.distances(self)), len(crossings))
+        for crossing in crossings:
+            mesh = (old if crossing.before.real > crossing.after.real else new).mesh
+            try:
+                yield Event(_located(step, mesh, crossing))
+            except StepFailure:  # In the end, the message tells of an unexplained change.
+                step.refuse()
 
     def is_quiet(self, first: Point, last: Point) -> bool:
         """Whether plainly no mode starts or ceases to grow between two points."""
-        ends = Stop(0.0, first), Stop(1.0, last)
-        return not all(end.rates for end in ends) or _crossings(*ends, None, False) == ([], True)
+        old, new = first.spectrum, last.spectrum
+        is_known = isinstance(old, Rates) and isinstance(new, Rates)
+        return not is_known or _crossings(old, new, has_steady=False) == ([], True)
 
 
 def _with_stability(point: Point) -> Point:
@@ -110,41 +131,15 @@ def _with_stability(point: Point) -> Point:
     return replace(point, unstable=rates.unstable, spectrum=rates)
 
 
-def _hopf_points(
-    arc: Arc, earlier: Stop | None, first: Stop, last: Stop, steady: float | None
-) -> list[Stop]:
-    """``earlier`` is the point before the step, and ``steady`` the place of a singular point."""
-    found: list[Stop] = []
-    waiting, halvings = [(first, last, earlier)], 0
-    while waiting:
-        left, right, third = waiting.pop(0)
-        if left.rates is None or right.rates is None:
-            continue
-        has_steady = steady is not None and left.theta <= steady <= right.theta
-        crossings, is_plain = _crossings(left, right, third, has_steady)
-        is_short = (right.theta - left.theta) * arc.span < SAME_POINT
-        if not (is_plain or is_short or halvings >= MOST_HALVINGS):
-            halvings += 1
-            if (middle := _between(arc, left, right)) is not None:
-                found.append(middle)
-                waiting += [(left, middle, right), (middle, right, left)]
-                continue
-        for crossing in crossings:
-            with contextlib.suppress(StepFailure):  # The message tells of an unexplained change.
-                found.append(_located(arc, left, right, crossing))
-    return found
+def _watched(rates: Rates, growing: int) -> Array:
+    """Among rates that are equally damped, or not at all, the slowest are the first to cross."""
+    order = np.lexsort((SAME_POINT**0.5 * np.abs(rates.values) - rates.values.real, ~rates.grows))
+    return order[: growing + WATCHED]
 
 
-def _crossings(
-    left: Stop, right: Stop, third: Stop | None, has_steady: bool
-) -> tuple[list[Crossing], bool]:
+def _crossings(old: Rates, new: Rates, has_steady: bool) -> tuple[list[Crossing], bool]:
     """Return the oscillating modes that cross, and whether the two ends show all that happens."""
-    old, new = left.rates, right.rates
-    assert old is not None
-    assert new is not None
-    # Among rates that are equally damped, or not at all, the slowest are the first to cross.
-    order = np.lexsort((SAME_POINT**0.5 * np.abs(old.values) - old.values.real, ~old.grows))
-    watched = order[: max(old.unstable, new.unstable) + WATCHED]
+    watched = _watched(old, max(old.unstable, new.unstable))
     i, j = _paired(old.values[watched], new.values)
     i = watched[i]
     a, b, noise = old.values[i], new.values[j], SAME_POINT * old.sizes[i]
@@ -167,18 +162,7 @@ def _crossings(
         is_plain &= 3 * abs(b[k] - a[k]) < gaps[gaps > noise[k]][int(collide) :].min(initial=np.inf)
         if all(abs(each.before - a[k]) + abs(each.after - b[k]) > noise[k] for each in crossings):
             crossings.append(Crossing(a[k], b[k], collide))
-    is_plain &= len(crossings) + has_steady <= 1
-
-    # A rate may cross and come back. That shows in its curvature, which is doubled for safety.
-    stays = ~crosses & oscillates & (np.minimum(np.abs(a.real), np.abs(b.real)) > noise)
-    if third is None or third.rates is None:
-        return crossings, bool(is_plain and not stays.any())
-    t = (third.theta - left.theta) / (right.theta - left.theta)
-    known, places = _paired(a if t < 0 else b, third.rates.values)
-    a, b, c = a[known].real, b[known].real, third.rates.values[places].real
-    s = np.linspace(0, 1, 17)[:, None]
-    path = a + s * (b - a) + 2 * s * (s - 1) * (c - a - t * (b - a)) / (t * (t - 1))
-    return crossings, bool(is_plain and (path * a > 0)[:, stays[known]].all())
+    return crossings, bool(is_plain and len(crossings) + has_steady <= 1)
 
 
 def _paired(some: Array, others: Array) -> tuple[Array, Array]:
@@ -188,32 +172,17 @@ def _paired(some: Array, others: Array) -> tuple[Array, Array]:
     return rows, columns
 
 
-def _between(arc: Arc, left: Stop, right: Stop) -> Stop | None:
-    theta = (left.theta + right.theta) / 2
-    try:
-        point = arc.system.verified(arc.solution(theta), arc.normal)
-    except StepFailure:
-        return None
-    if point is None or not point.find.error <= SAME_POINT:
-        return None
-    return Stop(theta, _with_stability(point))
-
-
-def _located(arc: Arc, left: Stop, right: Stop, crossing: Crossing) -> Stop:
+def _located(step: Step, mesh: Mesh, crossing: Crossing) -> Point:
     """Locate a crossing, on a mesh that holds the critical mode too."""
-    family, frequencies = arc.system.family, []
+    family, frequencies = step.arc.system.family, []
     # An end may be on the axis itself, so the bracket is a little wider.
-    margin = (right.theta - left.theta) / 50
-    ends = left.theta - margin, right.theta + margin
-    rates = left.rates if crossing.before.real > crossing.after.real else right.rates
-    assert rates is not None
-    piece = arc.moved(arc.system.on(left.point, rates.mesh), *ends)
+    piece = step.arc.moved(step.arc.system.on(step.last.point, mesh), -0.02, 1.02)
 
     def locator(arc: Arc, estimate: float | None, level: int) -> Located:
         def critical(y: Array) -> Array:
             theta = arc.place(y)
             near = crossing.before + theta * (crossing.after - crossing.before)
-            return _rates_near(arc.system, y, near, 1 + crossing.collide)
+            return _rates_near(_pencil(arc.system, y), near, 1 + crossing.collide)
 
         def test(_system: ExtendedSystem, y: Array, _normal: Array) -> float:
             own = critical(y)
@@ -230,16 +199,17 @@ def _located(arc: Arc, left: Stop, right: Stop, crossing: Crossing) -> Stop:
     find = replace(point.find, errors=np.maximum(point.find.errors, drift * point.find.sizes))
     point = replace(point, find=find, frequency=frequencies[-1])
     logger.info("A Hopf point at %s = %.12g", family.name, point.value)
-    return Stop(arc.place(arc.system.place(point)), _with_stability(point))
+    return point
 
 
-def _rates_near(system: ExtendedSystem, y: Array, target: complex, count: int) -> Array:
-    """Return the growth rates nearest to a number, by inverse iteration on a block."""
+def _pencil(system: ExtendedSystem, y: Array) -> Pencil:
     system, y = system.exact(y)
-    held, z = system.held(y), y[: system.size]
-    pencil = Pencil(
-        LinearProblem.about(system.family.model(system.value(y)), held.state(z)), held, z
-    )
+    held, z = system.split(y)
+    return Pencil(LinearProblem.about(system.family.model(system.value(y)), held.state(z)), held, z)
+
+
+def _rates_near(pencil: Pencil, target: complex, count: int) -> Array:
+    """Return the growth rates nearest to a number, by inverse iteration on a block."""
     try:
         solver = ShiftInvert(pencil.square, target + 1e-3 * abs(target), abs(target))
     except np.linalg.LinAlgError:

@@ -117,7 +117,7 @@ def trace(
     check_whole("seed", seed, 0)
     if time_limit is not None:
         check_positive("time_limit", time_limit, "30")
-    home = _home(problem, name, guess)
+    home = home_value(problem, name, guess)
     stops = _sample_values(low, high, samples, home)
     deadline = Deadline.after(time_limit)
     request = Request(name, low, high, float(tol), deadline, guess, within, stops=stops)
@@ -148,7 +148,7 @@ def checked_interval(interval: Any) -> tuple[float, float]:
     return low, high
 
 
-def _home(problem: Any, name: Any, guess: Any) -> float:
+def home_value(problem: Any, name: Any, guess: Any) -> float:
     """Return the value that the guess is meant for. A faulty name is refused later."""
     first = guess[0] if isinstance(guess, list | tuple | Solutions) and len(guess) else guess
     for owner in (guess, first, problem):

@@ -57,7 +57,6 @@ class Follower:
         self.events: list[Event] = []
         self.end = BranchEnd.UNFINISHED
         self._monitors = monitors
-        self._earlier: Position | None = None
         self._bend: Array | float = 0.0  # The path ahead is y + s·tangent + s²·bend.
         self._steps, self._given = self._run(heading), 1
 
@@ -132,7 +131,7 @@ class Follower:
             border = system.linearized(y, generic(len(y)), rough=True).tangent
             border = border * heading * math.copysign(1.0, border[-1])
         position = Position(point, system, y, system.linearized(y, border), LONGEST_STEP)
-        self._earlier, self._bend = None, 0.0
+        self._bend = 0.0
         return position
 
     def _observed(self, point: Point) -> Point:
@@ -160,7 +159,6 @@ class Follower:
         there, turn = step.last, _angle(step.arc.normal, step.last.linear.tangent)
         # Over a very short step, the change of the tangent is mostly error.
         self._bend = (there.linear.tangent - step.arc.normal) / (2 * max(there.span, COINCIDENT))
-        self._earlier = here
         if self.end is BranchEnd.UNFINISHED:
             point = there.point.family.anchored(there.point)
             if point.family is not there.point.family:
@@ -224,7 +222,7 @@ class Follower:
             raise StepFailure
         arc = Arc.hermite(system, (start, y), (tangent, linear.tangent))
         there = Position(point, system, y, linear, length(y - start))
-        return Step(arc, here, there, self._earlier, stretch)
+        return Step(arc, here, there, stretch)
 
     def _start_on(self, step: Step) -> Point | None:
         """Return the path's first point, if the step comes back to it."""

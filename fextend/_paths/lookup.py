@@ -49,7 +49,7 @@ def _lies_between(points: Sequence[Point], k: int, candidate: Point) -> bool:
     if (first.find.differences(twin.find.state) > 3 * apart).any():
         return False
     if first.has_switch_points or last.has_switch_points:
-        point = _between(points, k, twin.value)
+        point = solution_between(points, k, twin.value)
         return point is not None and point.is_same(twin)
     if (leapt := _leapt(ends, twin.value)) is not None:
         return leapt.is_same(twin)
@@ -71,7 +71,7 @@ def placed_solutions_at(
     between = [k for k in _segments(points, value) if k not in exact and k + 1 not in exact]
     for k in sorted(exact + between):
         try:
-            yield k, points[k] if k in exact else _between(points, k, value)
+            yield k, points[k] if k in exact else solution_between(points, k, value)
         except StepFailure:
             yield k, None
 
@@ -87,7 +87,8 @@ def _segments(points: Sequence[Point], value: float) -> list[int]:
     return [int(k) for k in np.flatnonzero(signs[:-1] * signs[1:] < 0)]
 
 
-def _between(points: Sequence[Point], k: int, value: float) -> Point | None:
+def solution_between(points: Sequence[Point], k: int, value: float) -> Point | None:
+    """Return the verified solution at a value between the k-th point and the next."""
     if (point := _leapt(_ends(points, k), value)) is not None:
         return point
     arc = arc_after(points, k)

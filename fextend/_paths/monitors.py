@@ -3,7 +3,8 @@
 Signs at the ends of a step do not show a pair of zeros within it, but slopes do. Let Newton's
 method put a zero a share a of the step after its start, and a share b before its end. Across one
 simple zero a + b is about 1. A convex function with no zero has a + b > 1, and a parabola with two
-has a + b < 1/2. So a step with a + b well below 1 is taken again, shorter.
+has a + b < 1/2. So a step with a + b well below 1 is taken again, shorter. So is a step whose signs
+show no zero although a or b alone is less than half of that.
 """
 
 import contextlib
@@ -24,6 +25,7 @@ from fextend._paths.extended import (
     ExtendedSystem,
     Linearized,
     StepFailure,
+    generic,
     unit,
 )
 from fextend._paths.family import SAME_POINT, Kind, Point
@@ -86,14 +88,12 @@ class Position:
 class Step:
     """An arc between two positions, with the events that earlier monitors ``found`` on it.
 
-    ``earlier`` is the position before the first. A length in the first's coordinates is
-    ``stretch`` times as long in the arc's, which are the last's.
+    A length in the first's coordinates is ``stretch`` times as long in the last's and the arc's.
     """
 
     arc: Arc
     first: Position
     last: Position
-    earlier: Position | None = None
     stretch: float = 1.0
     found: list[Event] = field(default_factory=list)
 
@@ -108,9 +108,14 @@ class Step:
         a, b = (np.where(each >= 0, each / self.arc.span, np.inf) for each in shares)
         return a, b
 
-    def refuse_pairs(self, a: ArrayLike, b: ArrayLike) -> None:
+    def refuse_pairs(self, a: ArrayLike, b: ArrayLike, crosses: ArrayLike) -> None:
         """Fail if some test function may have zeros that its signs do not show."""
-        if self.arc.span > COINCIDENT / 2 and np.any(np.add(a, b) < CLEAR):
+        if np.any(np.where(crosses, np.add(a, b), 2 * np.minimum(a, b)) < CLEAR):
+            self.refuse()
+
+    def refuse(self) -> None:
+        """Fail, unless the step is so short that all its events count as one."""
+        if self.arc.span > COINCIDENT / 2:
             raise StepFailure
 
 
@@ -173,16 +178,22 @@ class Zeros(Monitor):
     def read(self, at: Position) -> Reading:
         """Return the tests, and their differences."""
         values = self._at(at.system.point(at.y))
+
+        def slopes(direction: Array) -> Array:
+            return np.asarray(values - self._at(at.system.point(at.y - NUDGE * direction))) / NUDGE
+
         with contextlib.suppress(StepFailure):
-            behind = self._at(at.system.point(at.y - NUDGE * at.linear.tangent))
-            return Reading(values, (values - behind) / NUDGE)
+            along = slopes(at.linear.tangent)
+            if (np.abs(values) < np.abs(along)).any():  # Or is it only the tangent's own error?
+                along *= np.abs(along) > SAME_POINT * np.abs(slopes(generic(len(at.y))))
+            return Reading(values, along)
         return Reading(values, np.zeros(len(values)))
 
     def events(self, step: Step) -> Iterable[Event]:
         """Return a zero of each test that has changed its sign."""
-        step.refuse_pairs(*step.distances(self))
         first, last = step.first.reading(self).values, step.last.reading(self).values
-        for k in np.flatnonzero(_changes_sign(first, last)):
+        step.refuse_pairs(*step.distances(self), crosses := _changes_sign(first, last))
+        for k in np.flatnonzero(crosses):
 
             def test(system: ExtendedSystem, y: Array, _normal: Array, k: np.intp = k) -> float:
                 return float(self._at(system.point(y))[k])

@@ -74,7 +74,7 @@ class Singularities(Monitor):
     def events(self, step: Step) -> Iterable[Event]:
         """Return the one fold, branch point or cusp of a step, if any."""
         arc, family = step.arc, step.arc.system.family
-        if step.earlier is None and step.first.point.kind is Kind.CUSP:
+        if step.first.point.kind is Kind.CUSP:
             return []
         crossed = self._crossed(step)
         velocities = arc.velocity(np.linspace(0, 1, 9)[:, None])[:, arc.system.size :]
@@ -82,8 +82,8 @@ class Singularities(Monitor):
         turns = bool(speeds[0] * speeds[-1] < 0)
         # The parameter's own change is the integral of its speed, and may show a dip too.
         dips = (speeds * np.sign(speeds[0])).min() < np.abs(speeds[[0, -1]]).min() / 3
-        if dips and not turns and arc.span > COINCIDENT:
-            raise StepFailure
+        if dips and not turns:
+            step.refuse()
         if len(crossed):
             if np.abs(crossed / crossed[0].real - 1).max() > COINCIDENT / 10:
                 raise StepFailure
@@ -118,8 +118,9 @@ class Singularities(Monitor):
             if np.abs(changes).max() > 1 / SAME_POINT:
                 raise OnSingularity
             crossed = changes[changes.real < 0]
-        step.refuse_pairs(ahead[:1], behind[:1])
-        step.refuse_pairs(ahead[1:].min(initial=math.inf), behind[1:].min(initial=math.inf))
+        step.refuse_pairs(ahead[0], behind[0], arc.normal[-1] * linear.tangent[-1] < 0)
+        # The eigenvalues are not told apart, so the nearest zeros stand for all.
+        step.refuse_pairs(*(d[1:].min(initial=math.inf) for d in (ahead, behind)), len(crossed))
         return crossed
 
 
