@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._discrete.space import State
-from fextend._paths.extended import Direction, ExtendedSystem, StepFailure, generic, length, unit
+from fextend._paths.extended import (
+    Direction,
+    ExtendedSystem,
+    StepFailure,
+    generic,
+    last_axis,
+    length,
+    unit,
+)
 from fextend._paths.family import SAME_POINT, Point, rescaled
 from fextend._paths.follower import FIRST_STEP
 from fextend._paths.monitors import COINCIDENT, Event
@@ -115,8 +123,8 @@ def _along(
         try:
             # At a multiple point the Jacobian stays singular until the parameter has moved too.
             slope = system.slope(y := origin + distance * ray, -1)
-            y[-1] -= np.linalg.lstsq(slope[:, None], system.residual(y), rcond=None)[0][0]
-            y = system.correct(y, ray)
+            shift = np.linalg.lstsq(slope[:, None], system.residual(y), rcond=None)[0][0]
+            y = system.correct(y - shift * last_axis(y), ray)
         except StepFailure:
             continue
         # An arm may leave at a wide angle to the ray, but must come from the branch point.

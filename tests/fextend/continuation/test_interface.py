@@ -16,6 +16,7 @@ from scipy.special import ellipk
 import fextend as fx
 from bvp_examples.bratu_diagram import bratu as bratu_problem
 from fextend._continuation.subject import Subject
+from fextend._paths import extended
 
 X = np.linspace(0, 1, 21)
 PROBLEM = fx.BVP(
@@ -102,15 +103,15 @@ def test_an_interrupted_trace_keeps_the_branch_in_hand(traced):
     assert "incomplete" in diagram.at(branch.values[1:3].mean()).message
 
 
-def test_an_interrupted_trace_keeps_its_finished_branches(traced, caplog):
-    def equation(x, u, p):
+def test_an_interrupted_trace_keeps_its_finished_branches(traced, caplog, monkeypatch):
+    def checkpoint():
         if caplog.text.count("A branch of") == 2 and next(calls) == 0:
             raise KeyboardInterrupt
-        return u.diff(2) + (p + x) * np.sin(u)
 
     calls = itertools.count()
+    monkeypatch.setattr(extended, "checkpoint", checkpoint)
     with caplog.at_level(logging.INFO, "fextend._continuation.tracer"):
-        diagram = traced(equation, (5, 15))
+        diagram = traced(lambda x, u, p: u.diff(2) + (p + x) * np.sin(u), (5, 15))
     assert diagram.stop_reason == "interrupted"
     assert sum("unfinished" not in branch.ends for branch in diagram.branches) == 2
 
