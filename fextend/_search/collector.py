@@ -42,7 +42,6 @@ class Collector:
     discretization: Discretization
     workers: Workers
     typical: Array | None = None
-    periods: Periods | None = None
 
     def take(self, start: Start, from_guess: bool = False) -> int | Miss:
         """Refine a start, and return the number of its solution."""
@@ -69,8 +68,8 @@ class Collector:
     ) -> int | Miss:
         tally = self.tally
         tally.runs += 1
-        if isinstance(outcome, Find) and self.periods and not from_guess:
-            outcome = self._reduced(outcome, self.periods)
+        if isinstance(outcome, Find) and tally.periods and not from_guess:
+            outcome = self._reduced(outcome, tally.periods)
         if isinstance(outcome, Miss):
             tally.flaws[outcome.flaw] += 1
             return outcome

@@ -23,22 +23,22 @@ from fextend._refine import truncation
 from fextend._refine.outcome import Flaw, Miss
 from fextend._refine.switches import smoothed
 from fextend._refine.verify import largest_residual
+from fextend._region import Region
 from fextend._results.solutions import StopReason
-from fextend._search.brief_crossings import brief_crossings
 from fextend._search.coarse import DISCARDED, CoarseProblem
 from fextend._search.coarsening import Coarsening
 from fextend._search.collector import Collector, Start
+from fextend._search.coverage import Coverage, variable_names
 from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
 from fextend._search.guesses import Guess
-from fextend._search.neighbours import partners
 from fextend._search.options import Options
-from fextend._search.poles import steps_over_pole
 from fextend._search.runs import Attempt, Plan, run_batch
 from fextend._search.scales import Scales
-from fextend._search.sharper import Sharper
-from fextend._search.starts.draw import Starts
+from fextend._search.starts.draw import Kind, Starts
 from fextend._search.starts.harmonics import is_still_rising
 from fextend._search.starts.shapes import Shapes
+from fextend._statement.model import Model
+from fextend._symbolic.poles import crosses_pole
 from fextend._types import Array
 from fextend._workers import Workers
 
@@ -66,41 +66,66 @@ LONGEST_ROUND, LEAST_ROUND = WORK_LIMIT / 10, 4
 # after so many fruitless ones in a row, the search stops.
 ON_CONTINUUM, MOST_FRUITLESS = 1e-4, 25
 
+# The paper's scheme, the same start with each find deflated, seldom gets past this many.
+FEW = 3
+# Deflation pays while few solutions are known. Of k known, this over k is the share of random
+# starts that are deflated.
+DEFLATED_SHARE = 0.4
+GRAFT_SHARE = 0.5
+# A candidate that is further outside the region than this share of its size is not refined.
+OUTSIDE = 1e-2
+
 _DESCENT = cs.Settings(max_iterations=60, step_tolerance=1e-6)
 
 
 class Multistart:
-    """Runs from many starts. ``reason`` says why they ended."""
+    """Runs from many starts, a round at a time.
+
+    ``is_bounded`` says that shooting has shown the solutions to come to an end. If it has met just
+    those that are known, this ``is_check``, and ends unless a first short round finds another.
+    """
 
     def __init__(
-        self, scales: Scales, collector: Collector, options: Options, is_bounded: bool
+        self,
+        scales: Scales,
+        collector: Collector,
+        options: Options,
+        is_bounded: bool,
+        is_check: bool,
     ) -> None:
-        self._is_bounded = is_bounded  # Shooting has shown that the solutions come to an end.
         self.tally = tally = collector.tally
-        self.reason = StopReason.SATURATED
         self._collector, self._options = collector, options
-        coarse = CoarseProblem.on(smoothed(tally.model), scales, scales.mesh, collector.periods)
+        self._is_bounded = is_bounded or _bounds_everything(tally.region, tally.model)
+        self._checked = len(tally.entries) if is_check else None
+        self._rng = np.random.default_rng(options.seed)
+        coarse = CoarseProblem.on(smoothed(tally.model), scales, scales.mesh, tally.periods)
         self._coarsening = Coarsening(coarse, tally)
-        self._rounds = self._ranked = self._inspected = self._fruitless = 0
-        self._work, self._sizes = 0.0, list[float]()
-        is_released = options.strategy.release and not truncation.is_infinite(tally.model)
-        self.sharper = Sharper(collector) if is_released else None
+        self._rounds = self._ranked = self._fruitless = 0
+        self._seen: int | None = None  # How many solutions were known in the last round.
+        self._sizes, self._goes_on = list[float](), ""
         self._best_try: tuple[float, CoarseProblem, Array] | None = None
+        self.work = 0.0
+        self.cut_short: StopReason | None = None
 
     @property
     def coarse(self) -> CoarseProblem:
         """The problem as it is being searched."""
         return self._coarsening.coarse
 
-    @property
-    def is_still_turning(self) -> bool:
-        """Whether a curve of released conditions was left on its way back to a solution."""
-        return self.sharper is not None and self.sharper.is_still_turning
-
-    @property
-    def sizes_tried(self) -> Array:
-        """The range of sizes that starts had, less the few at either end."""
-        return np.quantile(self._sizes, [0.05, 0.95])
+    def coverage(self) -> Coverage:
+        """Say how large and how wide the starts were, less the few at either end."""
+        if not self._sizes:
+            return Coverage()
+        tally, mesh = self.tally, self.coarse.mesh
+        low, high = (float(f"{size:.1g}") for size in np.quantile(self._sizes, [0.05, 0.95]))
+        covered = (
+            f"The last {tally.runs - tally.last_news} of {tally.runs} runs gave nothing new, from "
+            f"starts with {variable_names(tally.model)[0]} of size {low:g} to {high:g}."
+        )
+        if truncation.is_infinite(tally.model):
+            width = abs(mesh.edges - mesh.centre).max()
+            covered += f" Solutions much wider than {width:.2g} were not looked for by starts."
+        return Coverage(covered, goes_on=self._goes_on)
 
     @property
     def runs_needed(self) -> int:
@@ -114,105 +139,97 @@ class Multistart:
         so_far = max(tally.last_news, least)
         return tally.last_news + math.ceil((LONG_PATIENCE if is_rare else 1) * so_far)
 
-    def run(self, guesses: Sequence[Guess], as_check: bool = False) -> Iterator[None]:
-        """Make rounds, and yield after each refinement. A check ends if the first finds nothing."""
-        tally, options = self.tally, self._options
-        rng, at_first, seen = np.random.default_rng(options.seed), len(tally.entries), None
-        while True:
-            if as_check and self._rounds and len(tally.entries) == at_first:
-                break
-            if self._rounds and self.sharper and tally.ceiling == NO_CEILING:
-                yield from self.sharper.run(self.coarse)
-            if self._rounds and tally.ceiling == NO_CEILING and not tally.has_enough:
-                first, self._inspected = self._inspected, len(tally.entries)
-                yield from brief_crossings(self._collector, first)
-                if options.strategy.deflation and not as_check:
-                    yield from partners(self._collector, first)
-            if not self._is_bounded:
-                self._watch_for_endless()
-            self._coarsening.catch_up(self._rounds)
-            if self._rounds and (reason := self._reason_to_stop()) is not None:
-                self.reason = reason
-                break
-            anchors, suggested = list[Array](), list[Plan]()
-            is_check = as_check and not self._rounds
-            if seen != len(tally.entries) and not is_check:
-                anchors, suggested = self._given_starts(guesses, seen or 0)
-                seen = len(tally.entries)
-            size = BATCH * min(max(1, int(ROUND_SHARE * tally.runs / BATCH)), MOST_BATCHES)
-            cost = MOST_STEPS * step_cost(tally.model.program, self.coarse.mesh)
-            size = min(
-                CHECK_RUNS if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost))
+    def is_over(self) -> bool:
+        """Take in what the other sources have found, and say whether there is a reason to stop."""
+        tally = self.tally
+        if self._rounds and self._checked == len(tally.entries):
+            return True
+        if not self._is_bounded:
+            self._watch_for_endless()
+        self._coarsening.catch_up(self._rounds)
+        if not self._rounds:
+            return False
+        is_saturated = tally.runs >= self.runs_needed
+        if tally.has_enough and (is_saturated or self.work > COSTLY):
+            return True
+        is_outgrown = self._coarsening.is_outgrown
+        if (tally.looks_endless or is_outgrown) and (is_saturated or self.work > 2 * COSTLY):
+            self._goes_on = (
+                f"They keep growing {'wider' if is_outgrown else 'taller or more wavy'}."
             )
-            known = sum(entry.find.isolated for entry in tally.entries)
-            plans = options.strategy.plans(size, known, anchors, suggested, rng)
-            yield from self._round(plans, CHECK_STEPS if is_check else MOST_STEPS)
-        if not tally.entries and self._best_try is not None:
-            _, coarse, z = self._best_try
-            start, tally.nearest_miss = descend(coarse.system(), z)
-            if not isinstance(self._collector.take(start), Miss):
-                yield
-                yield from self.run(guesses)
-
-    def _reason_to_stop(self) -> StopReason | None:
-        tally, is_saturated = self.tally, self.tally.runs >= self.runs_needed
-        if tally.has_enough and (is_saturated or self._work > COSTLY):
-            return StopReason.MAX_SOLUTIONS
-        looks_endless = tally.ceiling != NO_CEILING or self._coarsening.is_outgrown
-        if looks_endless and (is_saturated or self._work > 2 * COSTLY):
-            return StopReason.MORE_REMAIN
+            return True
         if is_saturated:
             if not self._is_bounded and is_still_rising(Shapes(self.coarse, self.coarse.system())):
-                return StopReason.MORE_REMAIN
-            return StopReason.UNRESOLVED if self.is_still_turning else StopReason.SATURATED
-        if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self._work > COSTLY):
-            return StopReason.NOT_ISOLATED
-        is_unlimited = self._options.deadline == Deadline()
-        return StopReason.WORK_LIMIT if self._work > WORK_LIMIT and is_unlimited else None
+                self._goes_on = (
+                    "They grow with their number of zeros, and shorter waves balance too."
+                )
+            return True
+        if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self.work > COSTLY):
+            return True
+        if self.work > WORK_LIMIT and self._options.deadline == Deadline():
+            self.cut_short = StopReason.WORK_LIMIT
+        return self.cut_short is not None
+
+    def round(self, guesses: Sequence[Guess]) -> Iterator[None]:
+        """Make a round of runs, and yield after each refinement."""
+        tally, rng, without = self.tally, self._rng, self._options.without
+        is_check, plans = self._checked == len(tally.entries), []
+        if self._seen != len(tally.entries) and not is_check:
+            plans, self._seen = self._given_starts(guesses, self._seen or 0), len(tally.entries)
+        size = BATCH * min(max(1, int(ROUND_SHARE * tally.runs / BATCH)), MOST_BATCHES)
+        cost = MOST_STEPS * step_cost(tally.model.program, self.coarse.mesh)
+        size = min(CHECK_RUNS if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost)))
+        known = sum(entry.find.isolated for entry in tally.entries)
+        deflated = DEFLATED_SHARE / max(known, 1) * ("deflation" not in without)
+        for _ in range(size):
+            if known and "grafts" not in without and rng.random() < GRAFT_SHARE:
+                plans.append(Plan(Kind.GRAFT, False))
+            else:
+                plans.append(Plan(Kind.RANDOM, rng.random() < deflated))
+        yield from self._run(plans, CHECK_STEPS if is_check else MOST_STEPS)
+        is_last = is_check or tally.runs >= self.runs_needed
+        if not tally.entries and is_last and self._best_try is not None:
+            _, coarse, z = self._best_try
+            start, tally.nearest_miss = descend(coarse.system(), z)
+            self._collector.take(start)
+            yield
 
     def _watch_for_endless(self) -> None:
         tally = self.tally
-        if tally.wanted is None and len(tally.entries) >= FEWEST_LEVELS and self._rounds:
+        if tally.wanted is None and len(tally.inside) >= FEWEST_LEVELS and self._rounds:
             for entry in tally.entries[self._ranked :]:
                 collocation = Collocation(tally.model, entry.find.mesh)
                 c = collocation.space.transfer(entry.find.state)
                 entry.rank = Rank.of(collocation, c, self.coarse.scales.sizes)
             self._ranked = len(tally.entries)
-            ceiling = ceiling_of([entry.rank for entry in tally.entries], self._work > COSTLY)
+            ceiling = ceiling_of([entry.rank for entry in tally.inside], self.work > COSTLY)
             tally.ceiling = tally.ceiling if ceiling == NO_CEILING else ceiling
 
-    def _given_starts(self, guesses: Sequence[Guess], first: int) -> tuple[list[Array], list[Plan]]:
-        """Return the base and guesses; and harmonics, with images of finds from ``first`` on."""
-        coarse = self.coarse
-        system = coarse.system()
-        anchors = [coarse.base, *(guess.on(system.collocation) / system.units for guess in guesses)]
-        starts, strategy = Starts(coarse, system), self._options.strategy
-        parents = list(coarse.parents(first)[0]) if strategy.images else []
-        plans = [Plan(image, False) for z in parents for image in starts.derived(z)]
-        if strategy.harmonics:
+    def _given_starts(self, guesses: Sequence[Guess], first: int) -> list[Plan]:
+        """Return the base and guesses, harmonics, and variations on finds from ``first`` on."""
+        coarse, without = self.coarse, self._options.without
+        system, plans = coarse.system(), []
+        if "deflation" not in without and sum(f.isolated for f in self.tally.finds) <= FEW:
+            anchors = [guess.on(system.collocation) / system.units for guess in guesses]
+            plans += [Plan(z, True) for z in (coarse.base, *anchors)]
+        starts = Starts(coarse, system, without)
+        plans += [
+            Plan(z, False) for parent in coarse.parents(first)[0] for z in starts.derived(parent)
+        ]
+        if "harmonics" not in without:
             plans += [Plan(z, False, is_close=True) for z in starts.harmonics()]
-        return anchors, plans
+        return plans
 
-    def _round(self, plans: list[Plan], steps: int) -> Iterator[None]:
+    def _run(self, plans: list[Plan], steps: int) -> Iterator[None]:
         tally, options, coarse = self.tally, self._options, self.coarse
         cost = step_cost(tally.model.program, coarse.mesh)
         count = max(1, len(plans) // BATCH)
-        tasks = [
-            (
-                coarse,
-                plans[k::count],
-                steps,
-                options.method,
-                [options.seed, self._rounds, k],
-                options.deadline,
-            )
-            for k in range(count)
-        ]
+        tasks = [(coarse, plans[k::count], steps, options, [self._rounds, k]) for k in range(count)]
         workers = self._collector.workers if count > 1 else Workers(1)
         attempts = [attempt for batch in workers.map(run_batch, tasks) for attempt in batch]
         self._rounds += 1
         self._sizes += [attempt.size for attempt in attempts if attempt.size]
-        self._work += cost * sum(len(attempt.residuals) for attempt in attempts)
+        self.work += cost * sum(len(attempt.residuals) for attempt in attempts)
         tally.steps += sum(len(attempt.residuals) - 1 for attempt in attempts)
         system, novel = coarse.system(), self._novel(attempts)
         starts = [Start.at(tally.model, system.state(a.z), coarse.mesh, a.residuals) for a in novel]
@@ -222,7 +239,7 @@ class Multistart:
             label = DISCARDED if isinstance(outcome, Miss) else outcome
             self._coarsening.learn(novel[k].z, label, is_artefact)
             self._fruitless = self._fruitless + 1 if is_artefact and tally.has_continuum else 0
-            self._work += REFINEMENT_COST * cost
+            self.work += REFINEMENT_COST * cost
             yield
         for attempt in attempts:
             if attempt not in novel:
@@ -257,16 +274,27 @@ class Multistart:
 
     def _is_of_interest(self, system: System, z: Array) -> bool:
         tally = self.tally
-        if steps_over_pole(system.collocation, z * system.units):
+        if crosses_pole(system.model.program, system.evaluation(z).inputs):
             return False
         if tally.has_continuum:
             with contextlib.suppress(np.linalg.LinAlgError):
                 if softest_direction(system.linearize(z, system.residual(z)))[0] < ON_CONTINUUM:
                     return False
-        if tally.ceiling == NO_CEILING:
+        if tally.region and tally.inside:
+            state, errors = system.state(z), OUTSIDE * system.collocation.sizes(z * system.units)
+            if (tally.region.margins(state.functions, state.scalars, errors=errors) < 0).any():
+                return False
+        if not tally.looks_endless:
             return True
         rank = Rank.of(system.collocation, z * system.units, self.coarse.scales.sizes)
         return rank.is_under(tally.ceiling)
+
+
+def _bounds_everything(region: Region, model: Model) -> bool:
+    program = model.program
+    limits = [region.limits(row) for row in range(len(program.orders))]
+    limits += [region.limits(row, None) for row in range(program.scalars - program.inner_values)]
+    return bool(np.isfinite(limits).all()) and not truncation.is_infinite(model)
 
 
 def descend(system: System, z: Array) -> tuple[Start, Miss]:

@@ -1,14 +1,18 @@
-"""Reaching the other solution of a close pair, which plain runs seldom do, by deflation."""
+"""Solutions so near a known one that no start tells them apart from it."""
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 import core_solvers as cs
 from fextend._discrete.linear import softest_direction
 from fextend._discrete.system import System
-from fextend._refine.outcome import Find
+from fextend._refine import sides
+from fextend._refine.free_boundary import settle_with_switches
+from fextend._refine.outcome import UNRESOLVED, Find
+from fextend._refine.settle import settle
 from fextend._search.collector import Collector, Start
 from fextend._statement.model import Model
 
@@ -42,10 +46,24 @@ def beside(model: Model, find: Find, softer_than: float = math.inf) -> list[Star
     return starts
 
 
-def partners(collector: Collector, first: int) -> Iterator[None]:
-    """Look beside each soft solution from the ``first`` on. Yield after each refinement."""
+def across_switch(collector: Collector, find: Find) -> Iterator[Start]:
+    """Yield starts with one stretch across a jump more or fewer, which smoothing would hide."""
+    model, solve = collector.tally.model, partial(settle, typical=collector.typical)
+    if model.program.switching is None or not model.program.switching.is_abrupt:
+        return
+    known = model, find.state, find.mesh
+    for start in [*sides.opened(*known), *sides.closed(*known)]:
+        settled, misplaced = settle_with_switches(*start, solve)
+        collocation = settled.system.collocation
+        if misplaced < UNRESOLVED and sides.violation(collocation, settled.c) < UNRESOLVED:
+            yield Start(collocation, settled.c)
+
+
+def neighbours(collector: Collector, first: int, deflates: bool) -> Iterator[None]:
+    """Look beside each solution from the ``first`` on. Yield after each refinement."""
     tally = collector.tally
     for find in tally.finds[first:]:
-        for start in beside(tally.model, find, SOFT) if find.isolated else ():
+        partners = beside(tally.model, find, SOFT) if find.isolated and deflates else []
+        for start in [*across_switch(collector, find), *partners]:
             collector.take(start)
             yield

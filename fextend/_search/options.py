@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from fextend._clock import Deadline
 from fextend._region import Region
-from fextend._search.strategy import Strategy
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,8 @@ class Options:
     seed: int
     deadline: Deadline
     effort: float = 1.0  # Scales the least number of runs.
-    # Whether starts are tried even if shooting leaves no doubt. A diagram's many searches do not.
+    # Whether other sources go on where shooting meets just the known solutions, but had to give up
+    # some shots. A diagram's many searches do not, and leave the following of curves to it.
     checks_shooting: bool = True
-    strategy: Strategy = field(default_factory=Strategy)
     region: Region = field(default_factory=Region)
+    without: frozenset[str] = frozenset()  # Parts that are left out, to measure what they give.

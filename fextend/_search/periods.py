@@ -12,11 +12,14 @@ import numpy as np
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.space import State
 from fextend._refine.outcome import Find
+from fextend._region import Region
 from fextend._results.piecewise import Piecewise
+from fextend._search.coverage import variable_names
 from fextend._search.scales import Scales
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf, in_order
+from fextend._symbolic.graph import in_order
 from fextend._symbolic.kernel import Rows
+from fextend._symbolic.leaves import Leaf, Scalar, jet_of
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
@@ -41,6 +44,18 @@ class Periods:
             count = np.floor(0.5 + SLACK - (means + total)[..., leader] / shift[leader])
             total += count[..., None] * shift
         return total
+
+    def remark(self, model: Model) -> str:
+        """Say which copies are left out."""
+        names = variable_names(model)
+        shifts = "; or ".join(
+            " and ".join(f"{shift[k]:.6g} to {names[k]}" for k in np.flatnonzero(shift))
+            for shift in self.shifts
+        )
+        return (
+            f"Adding a period ({shifts}) turns each solution into another, so only the copy "
+            "nearest zero is listed."
+        )
 
     def reduced(self, find: Find, favoured: Sequence[Find]) -> State:
         """Return the copy of a solution that is among ``favoured``, or else is nearest zero."""
@@ -70,8 +85,11 @@ def _means(find: Find) -> Array:
     return np.append(functions(x).mean(axis=1), find.state.scalars)
 
 
-def periods_of(model: Model, scales: Scales) -> Periods | None:
-    """Return the periods that the arguments of sin, cos and tan suggest, and the rows confirm."""
+def periods_of(model: Model, scales: Scales, region: Region | None = None) -> Periods | None:
+    """Return the periods that the arguments of sin, cos and tan suggest, and the rows confirm.
+
+    Where the region bounds a variable, it says which copies are wanted.
+    """
     angles = _angles(model.program)
     if not angles.count:
         return None
@@ -87,10 +105,15 @@ def periods_of(model: Model, scales: Scales) -> Periods | None:
         return np.concatenate([*moved.equations, *moved.conditions], axis=None)
 
     still, shifts, leaders = rows(np.zeros(space.variables)), [], list[int]()
+    bounded = {
+        b.row + count * (b.order is None)
+        for b in (region.bounds if region else ())
+        if b.row is not None and not b.order
+    }
     for shift in _candidates(angles, collocation.evaluate(trial).inputs, count, space.variables):
         members = np.flatnonzero(shift)
         change, partway = (np.abs(rows(share * shift) - still).max() for share in (1, 0.37))
-        if not {*members} & {*leaders} and change < SLACK * partway:
+        if not {*members} & {*leaders, *bounded} and change < SLACK * partway:
             shifts.append(shift)
             leaders.append(int(members[0]))
     return Periods(np.array(shifts[::-1]), tuple(leaders[::-1])) if shifts else None
@@ -113,10 +136,9 @@ def _candidates(angles: Rows, inputs: dict[Leaf, Array], count: int, size: int) 
     """Yield half and whole common periods: of each variable alone, of pairs, and of all."""
     periods: dict[int, float] = {}
     for (_, leaf), slope in zip(angles.pattern, angles.partials(inputs), strict=True):
-        leaf = leaf[1] if leaf[0] == "at" else leaf
-        is_value = leaf[0] == "scalar" or (leaf[0] == "jet" and not leaf[2])
-        if is_value and not np.ptp(slope) and np.any(slope):
-            variable = leaf[1] + count * (leaf[0] == "scalar")
+        jet = jet_of(leaf)
+        variable = count + leaf.number if isinstance(leaf, Scalar) else jet.unknown if jet else None
+        if variable is not None and not (jet and jet.order) and not np.ptp(slope) and np.any(slope):
             period = 2 * math.pi / float(np.abs(slope).max())
             first = periods.setdefault(variable, period)
             ratio = Fraction(period / first).limit_denominator(LARGEST_DENOMINATOR)

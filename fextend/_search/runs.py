@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import core_solvers as cs
-from fextend._clock import Deadline
 from fextend._discrete.system import System
 from fextend._search.coarse import SAME_POINT, CoarseProblem
 from fextend._search.newton import newton_linearization
+from fextend._search.options import Options
 from fextend._search.starts.draw import Kind, Starts
 from fextend._types import Array
 
@@ -54,13 +54,13 @@ def run_batch(
     coarse: CoarseProblem,
     plans: Sequence[Plan],
     steps: int,
-    method: str,
+    options: Options,
     seed: list[int],
-    deadline: Deadline,
 ) -> list[Attempt]:
     """Make some runs. Their outcomes depend on the arguments alone."""
-    system, rng = coarse.system(), np.random.default_rng(seed)
-    drawer, drawn = Starts(coarse, system), []
+    system, rng = coarse.system(), np.random.default_rng([options.seed, *seed])
+    method, deadline = options.method, options.deadline
+    drawer, drawn = Starts(coarse, system, options.without), []
     for plan in plans:
         deadline.check()
         drawn.append(drawer.draw(plan.start, rng) if isinstance(plan.start, Kind) else plan.start)

@@ -11,6 +11,7 @@ from fextend._refine.conversion import simplicity
 from fextend._refine.outcome import ERROR_MARGIN, INDISTINCT, WORTH_REPORTING, Find, Flaw, Miss
 from fextend._region import Region
 from fextend._search.endless import NO_CEILING, Rank
+from fextend._search.periods import Periods
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -51,6 +52,8 @@ class Tally:
     model: Model
     wanted: int | None = None
     region: Region = field(default_factory=Region)
+    periods: Periods | None = None
+    failed_guesses: int = 0
     entries: list[Entry] = field(default_factory=list)
     runs: int = 0
     steps: int = 0
@@ -111,6 +114,11 @@ class Tally:
     def has_enough(self) -> bool:
         """Whether there are as many solutions as were asked for."""
         return len(self.inside) >= (self.wanted or math.inf)
+
+    @property
+    def looks_endless(self) -> bool:
+        """Whether only the first members of a sequence are pursued."""
+        return self.ceiling != NO_CEILING
 
     @property
     def has_continuum(self) -> bool:

@@ -38,15 +38,16 @@ class Front:
         ratios = np.concatenate([[np.nan], gaps[1:] / gaps[:-1], [np.nan]])
         return cls(y, ratios, np.ones(len(gaps), bool), np.arange(len(ratios), dtype=float))
 
-    def moved(self, y: Array, kept: Array) -> "Front":
-        """Return the front at new states, less the shots that are not kept."""
-        if kept.all():
-            return Front(y, self.ratios, self.linked, np.arange(len(kept), dtype=float))
-        places = np.flatnonzero(kept)
-        linked = self.linked[places[:-1]] & (places[1:] - places[:-1] == 1)
-        ratios = np.full(len(places), np.nan)
-        ratios[1:-1] = np.where(linked[1:] & linked[:-1], self.ratios[places[1:-1]], np.nan)
-        return Front(y.take(places, axis=1), ratios, linked, places.astype(float))
+    def moved(self, y: Array, linked: Array) -> "Front":
+        """Return the front at new states, with only some gaps and the shots at their ends."""
+        if np.count_nonzero(linked) == np.count_nonzero(self.linked):
+            return Front(y, self.ratios, self.linked, np.arange(y.shape[1], dtype=float))
+        padded = np.zeros(len(linked) + 2, bool)
+        padded[1:-1] = linked
+        before, after = padded[:-1], padded[1:]
+        places = (before | after).nonzero()[0]
+        ratios = np.where(before & after, self.ratios, np.nan)[places]
+        return Front(y.take(places, axis=1), ratios, linked[places[:-1]], places.astype(float))
 
     def coarse_gaps(self, floors: Array, fineness: float) -> Array:
         """Return the gaps that are too wide. Each row counts relative to its size plus a floor."""
@@ -75,13 +76,15 @@ class Front:
 
     def at(self, places: Array) -> Array:
         """Return the states at fractional indices."""
+        if places.dtype.kind == "i":
+            return self.y.take(places, axis=1)
         gaps = self.gaps_of(places)
         return _cubic(*self.stencil(gaps), places - gaps)
 
     def gaps_of(self, places: Array) -> Array:
         """Return the gap that holds each fractional index. The end of a piece is in its last."""
-        gaps = places.astype(int)
-        return np.asarray(gaps - ~np.append(self.linked, False)[gaps]).clip(0)
+        gaps = np.minimum(places.astype(int), len(self.linked) - 1)
+        return np.asarray(gaps - ~self.linked[gaps])
 
     def stencil(self, gaps: Array) -> tuple[Array, Array]:
         """Return the four states around each gap, and the ratios at the inner two."""

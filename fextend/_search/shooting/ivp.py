@@ -1,21 +1,40 @@
 """A boundary value problem as an initial value problem y′ = f(x, y) with one free initial value."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from fextend._search.poles import quotients
-from fextend._symbolic.graph import Leaf, Node, in_order, is_unknown
+from fextend._discrete.space import State
+from fextend._symbolic.graph import Node, in_order
 from fextend._symbolic.kernel import Kernel, Rows
+from fextend._symbolic.leaves import Jet, Leaf, PointValue, Scalar
+from fextend._symbolic.poles import quotients
+from fextend._symbolic.primitives import clamped_power
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
 # The explicit form is built by elimination on the graph, which suits only small systems.
 MOST_STATES = 6
+# Cash and Karp's Runge–Kutta method of order 5: where each stage lies in a step, and its weights.
+# The ends are taken just inside the step, on the right side of any jump in a coefficient.
+STAGES = np.array([1e-9, 1 / 5, 3 / 10, 3 / 5, 1 - 1e-9, 7 / 8])
+_WEIGHTS = [
+    np.array([1 / 5]),
+    np.array([3 / 40, 9 / 40]),
+    np.array([3 / 10, -9 / 10, 6 / 5]),
+    np.array([-11 / 54, 5 / 2, -70 / 27, 35 / 27]),
+    np.array([1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096]),
+    np.array([37 / 378, 0, 250 / 621, 125 / 594, 0, 512 / 1771]),
+]
+_RATED_STAGES = 2, 4
+# The difference from the embedded method of order 4.
+_ERROR = _WEIGHTS[-1] - [2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4]
+# Near a pole f changes faster than its Jacobian says, so this relative error counts as strain 1.
+UNIT_ERROR = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +46,7 @@ class InitialValueProblem:
 
     start: float
     end: float
-    leaves: tuple[Leaf, ...]
+    leaves: tuple[Jet | Scalar, ...]
     free: tuple[int, ...]  # The entries from any one of which the initial conditions give the rest.
     slopes: Kernel
     slopes_and_traces: Kernel  # After the slopes, tr(Aᵏ)/k for the Jacobian A of f.
@@ -35,7 +54,13 @@ class InitialValueProblem:
     initial: Rows
     final: Rows
 
-    def inputs(self, fixed: dict[Leaf, Any], y: Array) -> dict[Leaf, Any]:
+    @cached_property
+    def has_wall(self) -> bool:
+        """Whether this is one equation of second order, with a pole at some value of u."""
+        poles = {leaf for leaf in self.denominators.leaves if isinstance(leaf, Jet)}
+        return self.leaves == (Jet(0, 0), Jet(0, 1)) and poles == {Jet(0, 0)}
+
+    def inputs(self, fixed: dict[Leaf, Any], y: Iterable[Any]) -> dict[Leaf, Any]:
         """Return what the kernels need."""
         return fixed | dict(zip(self.leaves, y, strict=True))
 
@@ -45,16 +70,51 @@ class InitialValueProblem:
 
     def slope_and_rate(self, fixed: dict[Leaf, Any], y: Array) -> tuple[Array, Array]:
         """Return f, and about the largest modulus of an eigenvalue of its Jacobian."""
-        values, rate = self.slopes_and_traces(self.inputs(fixed, y)), np.zeros(y.shape[1:])
-        for k, trace in enumerate(values[len(y) :], 1):
-            if isinstance(trace, np.ndarray) or trace:
-                np.maximum(rate, np.abs(trace) ** (1 / k), out=rate)
-        return _stacked(values[: len(y)], y), rate
+        values = self.slopes_and_traces(self.inputs(fixed, y))
+        return _stacked(values[: len(y)], y), _rate(values[len(y) :], np.zeros(y.shape[1:]))
 
-    def sides(self, fixed: dict[Leaf, Any], y: Array) -> Array:
-        """Return a code for the side of each pole of f on which a shot lies."""
-        factors = self.denominators(self.inputs(fixed, y))
-        return np.asarray(sum(2**k * (factor > 0) for k, factor in enumerate(factors)))
+    def step(
+        self, stages: list[dict[Leaf, Any]], y: Array, h: Any, floors: Array
+    ) -> tuple[Array, Array]:
+        """Return the states after one step, and their rates. That of a lost shot is not finite."""
+        slopes, rate, after = np.empty((len(stages), *y.shape)), np.zeros(y.shape[1]), y
+        flat, rows = slopes.reshape(len(stages), -1), range(len(y))
+        for k, fixed in enumerate(stages):
+            inputs, slope = fixed.copy(), slopes[k]
+            for row in rows:
+                inputs[self.leaves[row]] = after[row]
+            if k in _RATED_STAGES:
+                values = self.slopes_and_traces(inputs)
+                rate = _rate(values[len(y) :], rate)
+            else:
+                values = self.slopes(inputs)
+            for row in rows:
+                slope[row] = values[row]
+            after = _WEIGHTS[k].dot(flat[: k + 1]).reshape(y.shape)
+            after *= h
+            after += y
+        if self.denominators.leaves:
+            errors = np.abs(_ERROR.dot(flat).reshape(y.shape) * h)
+            errors /= np.abs(y) + np.abs(after) + floors
+            rate = np.maximum(rate, (errors.max(axis=0) / UNIT_ERROR) ** 0.2 / np.abs(h))
+            before = self.denominators(self.inputs(stages[0], y))
+            now = self.denominators(self.inputs(stages[4], after))
+            for first, last in zip(before, now, strict=True):
+                rate[(first > 0) != (last > 0)] = np.inf  # It has stepped over a pole.
+        return after, rate + 0 * after.sum(axis=0)
+
+    def states_of(self, state: State, x: Array) -> Array:
+        """Return the state y of some functions and scalars, at some points."""
+        order = max(leaf.order for leaf in self.leaves if isinstance(leaf, Jet))
+        jets = state.functions.derivatives(order)(x).reshape(order + 1, -1, len(x))
+        return np.array(
+            [
+                jets[leaf.order, leaf.unknown]
+                if isinstance(leaf, Jet)
+                else np.full(len(x), state.scalars[leaf.number])
+                for leaf in self.leaves
+            ]
+        )
 
     def initial_matrix(self, fixed: dict[Leaf, Any], y: Array) -> Array:
         """Return the Jacobian of the initial conditions, for each shot."""
@@ -70,6 +130,9 @@ class InitialValueProblem:
         y[entry], others = values, np.arange(len(y)) != entry
         matrix = self.initial_matrix(fixed, y)[:, :, others]
         rest = _stacked(self.initial.values(self.inputs(fixed, y)), y[1:])
+        if len(y) == 2:
+            y[others] = -rest / matrix[:, 0, 0]
+            return y
         matrix[~(np.abs(np.linalg.det(matrix)) > 0)] = np.nan
         y[others] = -np.linalg.solve(matrix, rest.T[:, :, None])[:, :, 0].T
         return y
@@ -89,8 +152,8 @@ def as_initial_value_problem(
 ) -> InitialValueProblem | None:
     """Return the problem as posed from ``start``, if all conditions but one hold there."""
     orders = program.orders
-    jets = [("jet", i, k) for i, order in enumerate(orders) for k in range(order)]
-    leaves = (*jets, *(("scalar", j) for j in range(program.scalars)))
+    jets = [Jet(i, k) for i, order in enumerate(orders) for k in range(order)]
+    leaves: tuple[Jet | Scalar, ...] = (*jets, *map(Scalar, range(program.scalars)))
     if (
         not math.isfinite(start)
         or program.operators
@@ -108,15 +171,15 @@ def as_initial_value_problem(
     graph = program.pointwise.outputs[0].graph
 
     def as_state(node: Node) -> Node:
-        if node.is_fixed or node.leaf is None or node.leaf[0] != "at":
+        if node.is_fixed or not isinstance(node.leaf, PointValue):
             return node
-        return highest.get(node.leaf[1]) or graph.leaf(*node.leaf[1])
+        return highest.get(node.leaf.of) or graph.leaf(node.leaf.of)
 
     initial, final = [], []
     for row in program.conditions.outputs:
-        places = {leaf for leaf in row.leaves if leaf[0] == "at" and is_unknown(leaf)}
-        points = {leaf[2] for leaf in places}
-        if any(leaf[1][2] > orders[leaf[1][1]] for leaf in places):
+        points = {leaf.point for leaf in row.having(PointValue) if leaf.is_unknown}
+        values = [leaf.of for leaf in row.having(PointValue) if isinstance(leaf.of, Jet)]
+        if any(jet.order > orders[jet.unknown] for jet in values):
             return None
         if points <= {start}:
             initial.append(graph.substitute(row, as_state))
@@ -127,20 +190,30 @@ def as_initial_value_problem(
     free = [
         entry for entry, chosen in enumerate(leaves) if _is_affine_in(initial, {*leaves} - {chosen})
     ]
-    slopes = [highest.get(("jet", i, k + 1)) or graph.leaf("jet", i, k + 1) for _, i, k in jets]
+    above = [Jet(jet.unknown, jet.order + 1) for jet in jets]
+    slopes = [highest.get(jet) or graph.leaf(jet) for jet in above]
     traces = _traces([[graph.partial(slope, jet) for jet in jets] for slope in slopes])
     slopes += [graph.zero] * program.scalars
-    denominators = [*dict.fromkeys(factor for _, factor in quotients(slopes))]
-    kernels = Kernel(slopes), Kernel([*slopes, *traces]), Kernel(denominators)
+    kernels = Kernel(slopes), Kernel([*slopes, *traces]), Kernel(_denominators(slopes))
     rows = Rows(initial), Rows(final)
     return InitialValueProblem(start, end, leaves, tuple(free), *kernels, *rows) if free else None
+
+
+def _denominators(slopes: list[Node]) -> list[Node]:
+    """Return expressions that change sign at a pole. A positive power's is zero."""
+    signs = {factor: factor for _, factor in quotients(slopes)}
+    for node in in_order(slopes):
+        if node.function is clamped_power:
+            weight = node.arguments[1].call(np.minimum, 0.0)
+            signs |= {f: f * weight for top, f in quotients([node]) if top is node.graph.one}
+    return [*signs.values()]
 
 
 def _solved_for_highest(
     equations: Sequence[Node], orders: Sequence[int]
 ) -> dict[Leaf, Node] | None:
     """Return each highest derivative in terms of the lower ones, by Gauss–Jordan elimination."""
-    graph, tops = equations[0].graph, [("jet", i, order) for i, order in enumerate(orders)]
+    graph, tops = equations[0].graph, [Jet(i, order) for i, order in enumerate(orders)]
     rows = [
         [
             *(graph.partial(equation, top) for top in tops),
@@ -182,6 +255,13 @@ def _traces(matrix: list[list[Node]]) -> list[Node]:
         traces.append(sum((power[i][i] for i in span), zero) / float(k + 1))
         power = [[sum((row[m] * matrix[m][j] for m in span), zero) for j in span] for row in power]
     return traces
+
+
+def _rate(traces: Sequence[Any], least: Array) -> Array:
+    for k, trace in enumerate(traces, 1):
+        if isinstance(trace, np.ndarray) or trace:
+            least = np.maximum(least, np.abs(trace) ** (1 / k))
+    return least
 
 
 def _stacked(rows: Sequence[Any], like: Array) -> Array:

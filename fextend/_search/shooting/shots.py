@@ -3,22 +3,19 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, resolution_above
-from fextend._discrete.space import State
 from fextend._refine.conversion import sign_changes
-from fextend._refine.outcome import Find
 from fextend._results.piecewise import Piecewise
 from fextend._search.collector import Start
 from fextend._search.scales import DECAY_AT_CUTOFF
 from fextend._search.shooting.front import DEEPEST_BEND, trajectories
-from fextend._search.shooting.march import March
-from fextend._symbolic.graph import Leaf
+from fextend._search.shooting.march import MOST_STRAIN, March
+from fextend._symbolic.leaves import Jet
 from fextend._types import Array
 
 # About the relative error of the coarsest march. It falls as the fourth power of the step.
@@ -38,10 +35,27 @@ class Shot:
     x: Array
     y: Array
     slopes: Array
-    strain: float
-    direction: int  # The sense in which the front crosses the condition; 0 if it only nears it.
-    is_graze: bool  # The front comes nearer to the condition than its own error, and turns back.
+    effort: float  # The share that it took of the strain, or of the own steps, that are allowed.
+    # The sense in which the front crosses the condition. It is 0 at a graze, where the front comes
+    # nearer to the condition than its own error, and turns back.
+    direction: int
     value: float  # Of the free entry, at the start.
+    has_own_steps: bool = False
+
+    @classmethod
+    def along(
+        cls,
+        march: March,
+        x: Array,
+        y: Array,
+        slopes: Array,
+        effort: float,
+        direction: int,
+    ) -> "Shot":
+        """Return the shot through some points, given in the order of its flight."""
+        rising = slice(None, None, 1 if x[-1] > x[0] else -1)
+        arrays = x[rising], y[:, rising], slopes[:, rising]
+        return cls(march, *arrays, effort, direction, float(y[march.free, 0]))
 
     @cached_property
     def curves(self) -> Piecewise:
@@ -50,6 +64,10 @@ class Shot:
         half = np.diff(self.x) / 2
         data = [y[:, :-1], y[:, 1:], slopes[:, :-1] * half, slopes[:, 1:] * half]
         return Piecewise(self.x, np.stack(data, axis=2) @ _HERMITE)
+
+    def at(self, x: Array) -> Array:
+        """Return the state at rising points."""
+        return self.y if len(x) == len(self.x) and (x == self.x).all() else self.curves(x)
 
     @cached_property
     def sizes(self) -> Array:
@@ -83,7 +101,7 @@ class Shot:
             while len(cuts := self._lacking(mesh, PANEL_DEGREE)):
                 mesh = mesh.cut(cuts)
         collocation = Collocation(model, mesh)
-        functions = [k for k, leaf in enumerate(ivp.leaves) if leaf[0] == "jet" and not leaf[2]]
+        functions = [ivp.leaves.index(Jet(i, 0)) for i in range(len(model.program.orders))]
         scalars = self.y[sum(model.program.orders) :, 0]
         return Start(collocation, collocation.fit(self.curves(mesh.nodes)[functions], scalars))
 
@@ -97,24 +115,15 @@ class Shot:
         return np.asarray(self.x[((first + last) // 2)[last - first > 3]])
 
 
-def states_of(find: Find, march: March, x: Array) -> Array:
-    """Return a solution's state at some points, as a shot has it."""
-    state: State = find.state
-    jets = {k: state.functions.diff(k)(x) for k in range(max(march.model.program.orders))}
-    return np.array(
-        [
-            jets[leaf[2]][leaf[1]] if leaf[0] == "jet" else np.full(len(x), state.scalars[leaf[1]])
-            for leaf in march.ivp.leaves
-        ]
-    )
-
-
 def shots_of(march: March, fineness: int, length: float) -> tuple[list[Shot], bool]:
     """Return the shots that meet the last condition or graze it, and whether the front is still
     swinging about it where it ends."""
-    ivp, fixed, front = march.ivp, march.fixed(), march.fronts[-1]
+    if not march.is_through:
+        return [], False
+    ivp, x, front = march.ivp, np.array(march.x), march.fronts[-1]
+    fixed = march.fixed(x)
     places = np.arange(4 * len(front.linked) + 1) / 4
-    misses, terms = ivp.miss(_at_end(fixed), front.at(places), march.floors)
+    misses, terms = ivp.miss(march.at_end, front.at(places), march.floors)
     linked = front.linked.repeat(4) & np.isfinite(misses[1:] + misses[:-1])
     signs, sizes = np.where(misses > 0, 1, -1), np.abs(misses)
     crossed = (signs[1:] != signs[:-1]) & linked
@@ -123,33 +132,22 @@ def shots_of(march: March, fineness: int, length: float) -> tuple[list[Shot], bo
     grazes = 1 + np.flatnonzero(is_dip & (linked & ~crossed)[1:] & (linked & ~crossed)[:-1])
     gaps = np.flatnonzero(crossed)
     roots = places[gaps] + misses[gaps] / (misses[gaps] - misses[gaps + 1]) / 4
-    # The shot that meets the condition may be the first that was dropped, as beside a pole.
-    steps, linked_before, linked_after = (
-        np.diff(misses),
-        np.append(False, linked),
-        np.append(linked, False),
-    )
-    outwards = np.where(linked_after, -np.append(steps, 0), np.append(0, steps))
-    is_end = linked_before != linked_after
-    brinks = np.flatnonzero(is_end & (misses * (misses + 8 * outwards) < 0))
-    order = np.argsort(chosen := np.concatenate([roots, places[grazes], places[brinks]]))
+    order = np.argsort(chosen := np.concatenate([roots, places[grazes]]))
     if not len(order):
         return [], False
-    directions = np.concatenate([signs[gaps + 1], 0 * grazes, 0 * brinks])[order].tolist()
+    directions = np.concatenate([signs[gaps + 1], 0 * grazes])[order].tolist()
     y = trajectories(march.fronts, chosen[order])
     slopes, rates = ivp.slope_and_rate(fixed, y)
-    strains = rates[:, 1:] * np.abs(np.diff(march.x))
+    strains = rates[:, 1:] * np.abs(np.diff(x))
     counts = np.full(len(order), len(march.x))
     if math.isinf(ivp.end):
         counts = _steps_to_rest(march, ivp.miss(fixed, y, 0 * march.floors)[0], length, terms.min())
-    shots, sense = [], 1 if ivp.end > ivp.start else -1
+    shots = []
     for k, count in enumerate(counts.tolist()):
         if count and np.isfinite(slopes[:, k, :count]).all():
-            arrays = (each[..., :count][..., ::sense] for each in (march.x, y[:, k], slopes[:, k]))
-            strain, value = float(strains[k, : count - 1].max()), float(y[march.free, k, 0])
-            x, states, rises = arrays
-            is_graze = 0 <= order[k] - len(roots) < len(grazes)
-            shots.append(Shot(march, x, states, rises, strain, directions[k], is_graze, value))
+            arrays = x[:count], y[:, k, :count], slopes[:, k, :count]
+            strain, direction = float(strains[k, : count - 1].max()), directions[k]
+            shots.append(Shot.along(march, *arrays, strain / MOST_STRAIN, direction))
     if math.isinf(ivp.end):  # Far out, the shots around one solution may cross many times.
         shots = [
             s
@@ -163,17 +161,15 @@ def shots_of(march: March, fineness: int, length: float) -> tuple[list[Shot], bo
 
 def lingers(march: March) -> bool:
     """Whether the front turns back so near the last condition that its ripples could cross it."""
+    if not march.is_through:
+        return False
     front = march.fronts[-1]
-    misses, terms = march.ivp.miss(_at_end(march.fixed()), front.y, march.floors)
+    misses, terms = march.ivp.miss(march.at_end, front.y, march.floors)
     sizes = np.abs(misses)
     is_whole = front.linked & (misses[1:] * misses[:-1] > 0)
     is_dip = (sizes[1:-1] < np.minimum(sizes[:-2], sizes[2:])) & is_whole[1:] & is_whole[:-1]
     ripples = DEEPEST_BEND * terms * np.abs(front.y / march.floors).max(axis=0)
     return bool((is_dip & (sizes < ripples)[1:-1]).any())
-
-
-def _at_end(fixed: dict[Leaf, Any]) -> dict[Leaf, Any]:
-    return {leaf: value[-1] if np.ndim(value) else value for leaf, value in fixed.items()}
 
 
 def _ends_swinging(misses: Array, blur: Array) -> bool:
@@ -193,7 +189,7 @@ def _steps_to_rest(march: March, misses: Array, length: float, natural: float) -
     distances = np.abs(misses) + speeds
     has_rested = np.logical_or.accumulate(distances <= AT_REST * sizes, axis=1)
     stays = has_rested[:, -1] & ~(has_rested & (distances > 10 * AT_REST * sizes)).any(axis=1)
-    travelled = np.abs(march.x - march.x[0])
+    travelled = np.abs(np.subtract(march.x, march.x[0]))
     reach = np.maximum(travelled[has_rested.argmax(axis=1)] + length / 2, length)
     return np.asarray(np.minimum(travelled.searchsorted(reach) + 1, len(travelled)) * stays)
 

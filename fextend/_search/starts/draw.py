@@ -38,7 +38,8 @@ class Kind(enum.Enum):
 class Starts:
     """Draws starts for one coarse problem."""
 
-    def __init__(self, coarse: CoarseProblem, system: System) -> None:
+    def __init__(self, coarse: CoarseProblem, system: System, without: frozenset[str]) -> None:
+        self._without = without
         self._shapes = Shapes(coarse, system)
         self._conditions = Conditions(self._shapes)
 
@@ -47,7 +48,7 @@ class Starts:
         shapes, z = self._shapes, self._drawn(kind, rng)
         if not all(shapes.system.space.orders) and rng.random() < ROOTED_SHARE:
             return on_a_root(shapes, z, rng)
-        if not shapes.projections or rng.random() > CONFINED_SHARE:
+        if "modes" in self._without or not shapes.projections or rng.random() > CONFINED_SHARE:
             return z
         projection = shapes.projections[rng.integers(len(shapes.projections))]
         return self._conditions.met(shapes.mixed(shapes.points[shapes.parent(rng)], z, projection))
@@ -63,7 +64,12 @@ class Starts:
             if shapes.is_fresh(z := self._conditions.met(z)):
                 break
         count = len(shapes.base)
-        if kind is Kind.RANDOM and count > 1 and rng.random() < LED_SHARE:
+        if (
+            kind is Kind.RANDOM
+            and count > 1
+            and rng.random() < LED_SHARE
+            and "led" not in self._without
+        ):
             return fit_followers(system, z, leader=int(count * rng.random() ** 2))
         return fit_scalars(system, z) if system.space.scalars and rng.random() < FITTED_SHARE else z
 
@@ -76,10 +82,13 @@ class Starts:
         """Return the new starts that a solution suggests, if they nearly meet the conditions."""
         shapes = self._shapes
         others = shapes.points[np.argsort(np.linalg.norm(shapes.points - z, axis=1))[1:NEIGHBOURS]]
-        starts = variations.images(shapes, z) + variations.sums(shapes, z, others)
+        starts = variations.images(shapes, z) * ("images" not in self._without)
+        starts += variations.sums(shapes, z, others) * ("sums" not in self._without)
         base = shapes.coarse.base
         for origin in (base, *others[:1], *(shapes.mixed(z, base, p) for p in shapes.projections)):
-            starts += variations.balanced_multiples(shapes, z, origin)
+            starts += variations.balanced_multiples(shapes, z, origin) * (
+                "multiples" not in self._without
+            )
         fresh: list[Array] = []
         for start in starts:
             breach = np.abs(self._conditions.rows @ (start - z)).max(initial=0)

@@ -86,7 +86,7 @@ def _modes(shapes: Shapes, origin: Array, linear: Array, heights: Array) -> list
     tilt = 1 + shapes.t / 8  # On a constant, terms in the slope would vanish.
     lifted = shapes.system.jacobian(shapes.pack(values + heights[:, None] * tilt, scalars)).dense()
     try:
-        gains, vectors = np.linalg.eig(np.linalg.lstsq(lifted, lifted - linear)[0])
+        gains, vectors = np.linalg.eig(np.linalg.lstsq(lifted, lifted - linear, rcond=None)[0])
     except np.linalg.LinAlgError:
         return []
     modes = np.where(gains.imag < 0, vectors.imag, vectors.real).T

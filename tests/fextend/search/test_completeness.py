@@ -41,7 +41,9 @@ def test_a_coupled_system_has_every_pair():
     posed = random.coupled(bratu_on_a_slab(1.0), bratu_on_a_slab(3.0), 0.7)
     solutions = fx.solve(posed.problem)
     assert (len(solutions), posed.missing(solutions)) == (4, 0)
-    assert "rests on the starts alone" in solutions.message
+    assert "Shooting" not in solutions.message
+    assert "Continuation in" in solutions.message
+    assert "starts with v of size" in solutions.message
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,6 @@ def test_a_front_that_lingers_near_the_condition_is_shot_more_finely():
 def test_the_message_gives_the_checks_and_their_range_and_no_chance():
     message = fx.solve(bratu(3.0)).message
     assert "Shooting with u'(0) from" in message
-    assert "starts with u of size" in message
     assert "not proof" in message
     assert "%" not in message
 
@@ -177,7 +178,8 @@ def test_max_solutions_gives_the_simplest_with_no_gap(count):
 
 
 def test_a_long_finite_list_is_not_cut_short_as_if_it_were_endless(monkeypatch):
-    monkeypatch.setattr("fextend._search.shooting.scan.Scan.is_complete", False)
+    monkeypatch.setattr("fextend._search.shooting.scan.Scan.is_exhaustive", False)
+    monkeypatch.setattr("fextend._search.shooting.scan.Scan.is_one_to_one", False)
     monkeypatch.setattr("fextend._search.multistart.ceiling_of", lambda *_: Rank(0, 0))
     assert len(fx.solve(carrier(0.01))) == 8
 

@@ -15,5 +15,5 @@ def test_a_pinned_wave_is_not_scaled_up_to_meet_a_condition_at_an_end():
     model = Model(braking)
     scales = Scales.of(model)
     coarse = CoarseProblem.on(smoothed(model), scales, scales.mesh)
-    starts, rng = Starts(coarse, coarse.system()), np.random.default_rng(0)
+    starts, rng = Starts(coarse, coarse.system(), frozenset()), np.random.default_rng(0)
     assert max(coarse.size(starts.draw(Kind.RANDOM, rng)) for _ in range(100)) < 1e6
