@@ -3,6 +3,7 @@
 import numpy as np
 
 from fextend._discrete.system import System
+from fextend._symbolic.leaves import Jet
 from fextend._types import Array
 
 # Larger systems have too many modes to try in turn.
@@ -23,13 +24,13 @@ def projections(system: System, z: Array) -> list[Array]:
     rows, inputs = program.pointwise, system.collocation.evaluate(z * system.units).inputs
     stiffness, inertia = np.zeros((2, rows.count, count))
     for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
-        if leaf[0] == "jet" and leaf[2] in (0, orders[leaf[1]]):
-            (inertia if leaf[2] else stiffness)[row, leaf[1]] = np.mean(partial)
+        if isinstance(leaf, Jet) and leaf.order in (0, orders[leaf.unknown]):
+            (inertia if leaf.order else stiffness)[row, leaf.unknown] = np.mean(partial)
     scales, modes = system.scales[:count], np.eye(count)
     try:
         vectors = np.linalg.eig(np.linalg.solve(inertia * scales, stiffness * scales))[1]
-        if np.isrealobj(vectors) and np.linalg.cond(vectors) < WORST_CONDITION:
-            modes = scales[:, None] * vectors
+        if not vectors.imag.any() and np.linalg.cond(vectors) < WORST_CONDITION:
+            modes = scales[:, None] * vectors.real
     except np.linalg.LinAlgError:
         pass
     return [np.outer(*pair) for pair in zip(modes.T, np.linalg.inv(modes), strict=True)]
