@@ -1,3 +1,6 @@
 """The public names of this part."""
 
-__all__: list[str] = []
+from fextend._proofs.prove import prove
+from fextend._results.proof import Proof
+
+__all__ = ["Proof", "prove"]

@@ -1,0 +1,222 @@
+"""The rounds of an exclusion: each marches what the last left open, and more finely.
+
+For soundness only the bookkeeping matters: no box is lost, and ranges are merged outwards.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fextend._clock import Deadline, OutOfTime
+from fextend._progress import Progress
+from fextend._proofs.approximation import Unproved, enclose_near
+from fextend._proofs.balls import Ball, join, zeros
+from fextend._proofs.batches import gathered, take
+from fextend._proofs.comparison import doubles
+from fextend._proofs.exclusion import Boxes, March
+from fextend._proofs.existence import Enclosure
+from fextend._proofs.flow import Ode
+from fextend._proofs.start import Start
+from fextend._proofs.steering import BATCH, Pilot
+from fextend._proofs.tubes import ORDER, common_nodes, guesses, tubes_around
+from fextend._types import Array
+from fextend._workers import Workers
+
+FIRST_BEND, FIRST_GRADE = 0.03, 0.3
+# Each round cuts its ranges into about this many boxes.
+FIRST_BOXES = 64
+# Rounds end after so many that find no solution and do not halve what is open, or so many in all.
+MOST_STALLS, MOST_ROUNDS = 3, 40
+# With no time limit, the steps of boxes times their states: a few minutes' work.
+MOST_WORK = 8_000_000
+# The steps of boxes in one task. With fewer boxes than ``SHARED``, workers would gain nothing.
+TASK_STEPS, SHARED = 30_000, 600
+# A round ends once it has left this many boxes open. So many dropped ranges are kept, to be drawn.
+MOST_OPEN, MOST_DRAWN = 20_000, 3000
+
+Adopt = Callable[[Enclosure], Enclosure]
+
+
+@dataclass
+class Campaign:
+    """Every solution within the limits is one of those ``known``, or starts in an ``open`` box.
+
+    That holds at every moment, so the work may be cut short. Rows of ``dropped`` are the two
+    corners of a box of free values, and the s at which it was ruled out.
+    """
+
+    ode: Ode
+    start: Start
+    limits: tuple[Array, Array]
+    known: list[Enclosure]
+    open: Ball
+    dropped: Array
+    steps: int = 0
+    cause: str = ""
+
+    @classmethod
+    def of(cls, ode: Ode, start: Start, limits: tuple[Array, Array]) -> "Campaign":
+        """Return the state in which all is open, unless the limits contradict each other."""
+        low, high = limits
+        whole = Ball.between(low[list(start.free)], high[list(start.free)])[None]
+        whole = whole[:0] if (low > high).any() else whole
+        return cls(ode, start, limits, [], whole, np.zeros((0, 2 * len(start.free) + 1)))
+
+    def run(self, adopt: Adopt, pool: Workers, deadline: Deadline, bar: Progress) -> None:
+        """Narrow what is open. For a solution that turns up, what ``adopt`` returns becomes known."""
+        stalls, fineness, budget = 0, 1, MOST_WORK if deadline == Deadline() else np.inf
+        for _ in range(MOST_ROUNDS):
+            if not len(self.open) or stalls == MOST_STALLS:
+                break
+            before, count = self.open.rad.prod(axis=1).sum(), len(self.known)
+            left = self._round(self._march(fineness), budget, pool, deadline, bar)
+            self._look_in(left, adopt)
+            if self.steps * self.ode.size > budget:
+                self.cause = "the work reached its limit. Give a time_limit to go on for longer"
+                return
+            if len(self.known) == count:
+                stalls += not self.open.rad.prod(axis=1).sum() < before / 2
+                fineness = min(3 * fineness, 81)
+            is_stuck = any(boxes.plan.is_stuck.any() for boxes in left)
+            self.cause = (
+                "the flow could not be followed, as at a pole or outside a function's domain"
+                if is_stuck
+                else "the conditions are nearly met there, as by a continuum or at a fold"
+            )
+            stalls = MOST_STALLS if is_stuck and stalls else stalls
+
+    def _march(self, fineness: int) -> March:
+        nodes = common_nodes(self.ode, self.known)
+        span = float(nodes[0]), float(nodes[-1])
+        pilot = Pilot(ORDER, FIRST_BEND / fineness, FIRST_GRADE / fineness**0.5, span)
+        tubes = tubes_around(self.ode, nodes, self.known)
+        return March(self.ode, self.start, self.limits, nodes, tubes, pilot)
+
+    def _round(
+        self, march: March, budget: float, pool: Workers, deadline: Deadline, bar: Progress
+    ) -> list[Boxes]:
+        """March what is open, and return the boxes that ended with no decision."""
+        going, stuck, _ = march.first(_subdivided(self.open))
+        state = _Work([going], [stuck], self.dropped[:0], 0)
+        try:
+            while state.pending and self.steps * self.ode.size <= budget:
+                if sum(len(boxes.s) for boxes in state.left) > MOST_OPEN:
+                    break
+                deadline.check()
+                shares, kept = _shares(state.pending, pool.count)
+                tasks = [(march, share, deadline) for share in shares]
+                done = [result for _, result in pool.run(_work, tasks)]
+                state = _Work(
+                    [*kept, *(boxes for each in done for boxes in each.pending)],
+                    [*state.left, *(boxes for each in done for boxes in each.left)],
+                    state.dropped,
+                    0,
+                )
+                self.dropped = _thinned(np.vstack([self.dropped, *(each.dropped for each in done)]))
+                self.steps += sum(each.steps for each in done)
+                waiting = sum(len(boxes.s) for boxes in state.pending)
+                bar.show(self.steps, None, f"no other: {waiting:,} boxes in hand")
+        finally:
+            ranges = [boxes.sets.origin for boxes in (*state.pending, *state.left)]
+            self.open = merged(join(ranges))
+        return state.left
+
+    def _look_in(self, left: Sequence[Boxes], adopt: Adopt) -> None:
+        """Start Newton's method from the boxes that crossed the whole domain."""
+        trails = np.concatenate([b.plan.trail[b.s == self.ode.marks[-1]] for b in left])
+        for guess in guesses(self.ode, trails, self.known):
+            try:
+                found = enclose_near(self.ode, guess)
+            except Unproved:
+                continue
+            if not any(k == len(self.known) for _, k in doubles([*self.known, found])):
+                self.known.append(adopt(found))
+
+
+@dataclass
+class _Work:
+    pending: list[Boxes]
+    left: list[Boxes]
+    dropped: Array
+    steps: int
+
+
+def _shares(pending: list[Boxes], workers: int) -> tuple[list[Boxes], list[Boxes]]:
+    """Deal the newest boxes out to the workers, and keep the rest."""
+    kept = list(pending)
+    boxes = _popped(kept, workers * BATCH)
+    count = max(min(workers, len(boxes.s) // (SHARED // 2)), 1)
+    return [take(boxes, slice(k, None, count)) for k in range(count)], kept
+
+
+def _popped(pending: list[Boxes], wanted: int) -> Boxes:
+    """Take the newest boxes. Going depth first bounds the memory, and finishes ranges early."""
+    batches = [pending.pop()]
+    while pending and sum(len(boxes.s) for boxes in (*batches, pending[-1])) <= wanted:
+        batches.append(pending.pop())
+    return gathered(batches)
+
+
+def _work(march: March, boxes: Boxes, deadline: Deadline) -> _Work:
+    """March some boxes for a while. What is cut short is handed back as it was."""
+    d = boxes.sets.gain.shape[1]
+    work, dropped = _Work([*_batches(boxes)], [], np.zeros(0), 0), [np.zeros((0, 2 * d + 1))]
+    with deadline.enforced():
+        while work.pending and work.steps < TASK_STEPS:
+            boxes = _popped(work.pending, BATCH)
+            try:
+                outcome = march.advance(boxes)
+            except OutOfTime:
+                work.pending.append(boxes)
+                break
+            work.pending += _batches(outcome.going)
+            work.left += _batches(outcome.open)
+            work.steps += len(outcome.going.s) + BATCH // 30  # A batch has a cost of its own.
+            dropped += [np.c_[box.low, box.high, s] for box, s in outcome.dropped if len(s)]
+    work.dropped = _thinned(np.vstack(dropped))
+    return work
+
+
+def _batches(boxes: Boxes) -> Iterator[Boxes]:
+    count = -(-len(boxes.s) // BATCH)
+    return (take(boxes, slice(k * BATCH, (k + 1) * BATCH)) for k in range(count))
+
+
+def _thinned(rows: Array) -> Array:
+    """Keep the widest ranges, and an even sample of the others."""
+    if len(rows) <= MOST_DRAWN:
+        return rows
+    low, high = np.split(rows[:, :-1], 2, axis=1)
+    order, half = np.argsort(-(high - low).prod(axis=1)), MOST_DRAWN // 2
+    return rows[np.r_[order[:half], order[np.linspace(half, len(rows) - 1, half).astype(int)]]]
+
+
+def _subdivided(boxes: Ball) -> Ball:
+    """Cut boxes into equal parts. Neighbours compute their shared edge alike, so they cover it."""
+    count, d = boxes.mid.shape
+    parts = max(int((FIRST_BOXES * 4 ** max(d - 1, 0) / count) ** (1 / max(d, 1))), 2)
+    index = np.indices((parts,) * d).reshape(d, parts**d).T[:, None]
+    low, high = boxes.ends
+    first, last = (np.minimum(low + (high - low) * (k / parts), high) for k in (index, index + 1))
+    cells = Ball.between(first, np.where(index + 1 == parts, high, last))
+    return cells.apply(lambda part: part.reshape(count * parts**d, d))
+
+
+def merged(boxes: Ball) -> Ball:
+    """Return the hulls of the groups of boxes that no gap along any axis divides."""
+    (low, high), groups = boxes.ends, [np.arange(len(boxes))] * bool(len(boxes))
+    hulls = [zeros(0, low.shape[1])]
+    while groups:
+        group = groups.pop()
+        for axis in range(low.shape[1]):
+            order = group[np.argsort(low[group, axis])]
+            gaps = np.flatnonzero(
+                low[order[1:], axis] > np.maximum.accumulate(high[order, axis])[:-1]
+            )
+            if len(gaps):
+                groups += np.split(order, gaps + 1)[::-1]
+                break
+        else:
+            hulls.append(Ball.between(low[group].min(axis=0), high[group].max(axis=0))[None])
+    return join(hulls)

@@ -1,0 +1,36 @@
+"""The conditions at the first point, solved for as many states as they determine."""
+
+from dataclasses import dataclass
+
+from fextend._proofs.first_order import FirstOrder, solved_for
+from fextend._proofs.formulas import Formula, enclose, substitute, variable
+from fextend._proofs.taylor import Tape
+
+
+@dataclass(frozen=True)
+class Start:
+    """Every solution starts at y = states(θ), where θ are its own states numbered ``free``."""
+
+    free: tuple[int, ...]
+    states: Tape
+
+    @classmethod
+    def of(cls, system: FirstOrder) -> "Start":
+        """Eliminate a state with each condition a·y + b = 0 in which a is a constant other than 0.
+
+        Higher derivatives go first, since their bounds are the wider. A condition that is not used
+        here is still tested with all the others.
+        """
+        keys = [("at", system.points[0], i) for i in range(len(system.keys))]
+        known: dict[object, Formula] = {}
+        for condition in sorted(system.conditions, key=lambda c: len(c.variables)):
+            condition = substitute(condition, known)
+            for key in reversed(keys) if condition.variables <= set(keys) else ():
+                found = solved_for(key, condition)
+                if found and not found[1].variables and enclose(found[1]).is_defined:
+                    known = {k: substitute(old, {key: found[0]}) for k, old in known.items()}
+                    known[key] = found[0]
+                    break
+        free = tuple(i for i, key in enumerate(keys) if key not in known)
+        thetas = {keys[i]: variable("y", j) for j, i in enumerate(free)}
+        return cls(free, Tape([substitute(known.get(k, variable(*k)), thetas) for k in keys]))
