@@ -28,7 +28,6 @@ from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import Guess, read_guesses
 from fextend._search.options import Options
-from fextend._search.report import final_reason
 from fextend._search.search import Search
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
@@ -142,7 +141,7 @@ class Subject:
             if len(run.tally.entries) == 1 and is_only_solution(model, find):
                 yield StopReason.SATURATED
                 return
-        yield final_reason(run.tally, run.reason)
+        yield run.reason
 
     def arms(self, event: Event) -> list[Start]:
         """Return a start on each branch that is born at an event."""

@@ -1,12 +1,13 @@
 """The problem on one mesh with the parameter as one more unknown: its corrector and tangent."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 import core_solvers as cs
 from fextend._clock import checkpoint
@@ -67,7 +68,7 @@ class ExtendedSystem:
         self._origin, self._units = np.array([*point.extras, point.value]), _units(point)
         self._exact: dict[float, float] = {}  # Rounding must not make one value into two models.
         self._placed: tuple[Point, Array] | None = None
-        self._split: tuple[Array, System, Array] | None = None
+        self._split: tuple[bytes, System, Array] | None = None
         self._model = own_model = point.model
         collocation = Collocation(own_model, mesh)
         self._space, self.size = collocation.space, collocation.space.size
@@ -173,8 +174,9 @@ class ExtendedSystem:
 
     def split(self, y: Array) -> tuple[System, Array]:
         """Return the problem with the parameters held, and z: the same objects for the same y."""
-        if self._split is None or self._split[0] is not y:
-            self._split = y, self.held(y), y[: self.size]
+        key = y.tobytes()
+        if self._split is None or self._split[0] != key:
+            self._split = key, self.held(y), y[: self.size].copy()
         return self._split[1:]
 
     def jacobian(self, y: Array, rough: bool = False) -> Jacobian:
@@ -245,7 +247,7 @@ class ExtendedSystem:
 
     def point(self, y: Array, kind: Kind = Kind.REGULAR, against: Point | None = None) -> Point:
         """Return y as it is. Its error is its distance from the same point on another mesh."""
-        held, z, sizes = self.held(y), y[: self.size], self.sizes
+        (held, z), sizes = self.split(y), self.sizes
         state, numbers = held.state(z), self.numbers(y)
         if truncation.is_infinite(held.model):
             state = truncation.with_tails(held.model, state, sizes)
@@ -356,6 +358,12 @@ def length(vector: Array) -> float:
 def unit(vector: Array) -> Array:
     """Return the vector at length 1."""
     return vector / length(vector)
+
+
+def orthonormal(vectors: Sequence[Array]) -> Array:
+    """Return rows that span the same space."""
+    factors, scales = lapack.dgeqrf(np.transpose(vectors))[:2]
+    return np.asarray(lapack.dorgqr(factors, scales)[0].T)
 
 
 def last_axis(y: Array) -> Array:
