@@ -63,7 +63,7 @@ class Reader:
             and set(sizes) <= set(unknowns)
         ):
             raise ValueError("the parts of a solution do not match")
-        parameters = {name: self._value(value) for name, value in record["parameters"].items()}
+        parameters = {name: self.value(value) for name, value in record["parameters"].items()}
         if not all(_is_number(parameters[name]) for name in listed(record["free"])):
             raise ValueError("a free parameter is not a number")
         # Format 1 has none of these.
@@ -119,7 +119,8 @@ class Reader:
         flat = numbers[start : start + count].astype(float)
         return (flat.view(complex) if block["complex"] else flat).reshape(shape)
 
-    def _value(self, tagged: list[Any]) -> Any:
+    def value(self, tagged: list[Any]) -> Any:
+        """Undo ``Writer.value``."""
         match tagged:
             case ["plain", value]:
                 return value
@@ -130,11 +131,11 @@ class Reader:
             case ["array", member]:
                 return self._archive[text(member)]
             case ["list", items]:
-                return [*map(self._value, items)]
+                return [*map(self.value, items)]
             case ["tuple", items]:
-                return tuple(map(self._value, items))
+                return tuple(map(self.value, items))
             case ["dict", pairs]:
-                return {self._value(key): self._value(value) for key, value in pairs}
+                return {self.value(key): self.value(value) for key, value in pairs}
             case ["missing", kind]:
                 return f"<{kind}, not saved>"
         raise ValueError(f"unknown kind of parameter {tagged!r}")

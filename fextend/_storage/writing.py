@@ -44,7 +44,7 @@ class Writer:
             "sizes": {name: int(size) for name, size in solution._sizes.items()},
             "variable": solution.variable,
             "domain": [*map(real, solution.domain)],
-            "parameters": {k: self._value(k, value) for k, value in solution.parameters.items()},
+            "parameters": {k: self.value(k, value) for k, value in solution.parameters.items()},
             "free": list(solution._free),
             "errors": [*map(real, solution._errors)],
             "residual": real(solution.residual),
@@ -85,7 +85,7 @@ class Writer:
         self._size += flat.size
         return block
 
-    def _value(self, name: str, value: Any) -> list[Any]:
+    def value(self, name: str, value: Any) -> list[Any]:
         """Return a parameter's value as a pair of its kind and its content."""
         if isinstance(value, np.generic) and value.dtype.kind in "biufcU":
             value = value.item()
@@ -100,9 +100,9 @@ class Writer:
             return ["array", self._members.setdefault(id(value), member)[0]]
         if isinstance(value, list | tuple):
             kind = "list" if isinstance(value, list) else "tuple"
-            return [kind, [self._value(name, item) for item in value]]
+            return [kind, [self.value(name, item) for item in value]]
         if isinstance(value, Mapping):
-            return ["dict", [[self._value(name, part) for part in pair] for pair in value.items()]]
+            return ["dict", [[self.value(name, part) for part in pair] for pair in value.items()]]
         self.left_out.add(name)
         return ["missing", type(value).__name__]
 
