@@ -51,6 +51,8 @@ class Collocation:
         self.program = program = model.program
         self.prepared = prepared = prepare(program, mesh)
         self.space, self.point_leaves = prepared.space, prepared.point_values.keys()
+        # So many variables are the real and imaginary parts of complex ones, in turn.
+        self.paired = model.is_complex * (self.space.variables - program.inner_values)
         self._at_points = {
             k: self._fixed(*self._beside(k))[k.of][0, 0] for k in prepared.fixed_values
         }
@@ -155,8 +157,8 @@ class Collocation:
         sizes: Array = np.maximum.reduce(np.abs(values), (-2, -1))
         if scalars.size:
             sizes = np.concatenate([sizes, np.abs(scalars)], axis=-1)
-        if self.model.is_complex:
-            pairs = sizes[..., : sizes.shape[-1] - self.program.inner_values]
+        if self.paired:
+            pairs = sizes[..., : self.paired]
             pairs[:] = np.hypot(pairs[..., ::2], pairs[..., 1::2]).repeat(2, axis=-1)
         return sizes
 

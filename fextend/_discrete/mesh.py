@@ -23,6 +23,8 @@ LARGEST_SINGLE_PANEL = 96
 PANEL_RESOLUTION = 24
 # A panel narrower than this share of the domain makes the normal equations too inexact to use.
 STEEP_GRADING = 1e-2
+# Each panel of a far field ends this many times further out than it starts.
+FAR_GROWTH = 4.0
 # The size limits. A Jacobian of this many entries, with its factors and its check, takes 1.5 GiB.
 LARGEST_N = 512
 MOST_ENTRIES = 25_000_000
@@ -47,6 +49,7 @@ class Mesh:
     centre: float
     length: float
     switches: SwitchPoints | None = None
+    is_locally_scaled: bool = False  # Whether each unknown has a scale for each panel.
 
     @cached_property
     def panels(self) -> int:
@@ -61,7 +64,13 @@ class Mesh:
     @cached_property
     def reach(self) -> Array:
         """For each panel, the distance over which an error made there is felt."""
-        return np.asarray(np.maximum(self.length, np.abs(self.edges[1:] - self.centre)))
+        distances = np.abs(self.edges - self.centre)
+        return np.asarray(np.maximum(self.length, np.maximum(distances[:-1], distances[1:])))
+
+    @cached_property
+    def has_far_field(self) -> bool:
+        """Whether the panels reach well past where the solution takes shape."""
+        return bool(self.reach.max() > FAR_GROWTH * self.length)
 
     @cached_property
     def is_steeply_graded(self) -> bool:
@@ -123,7 +132,7 @@ def one_panel(start: float, end: float, n: int, centre: float) -> Mesh:
 
 @lru_cache(maxsize=64)
 def _with_n(mesh: Mesh, n: int) -> Mesh:
-    return Mesh(mesh.edges, n, mesh.centre, mesh.length, mesh.switches)
+    return Mesh(mesh.edges, n, mesh.centre, mesh.length, mesh.switches, mesh.is_locally_scaled)
 
 
 @lru_cache(maxsize=128)

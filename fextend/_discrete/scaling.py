@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from fextend._discrete.collocation import Collocation, Evaluation
+from fextend._discrete.envelope import envelope
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.terms import Pattern, Terms, terms_of
 from fextend._fourier_extension.reduced import grid
 from fextend._symbolic.leaves import Integral, Jet, Maximum, Operator, PointValue, Scalar
-from fextend._types import Array
-from fextend._types import finite as finite
+from fextend._types import EPSILON, Array, finite
 
 # The smoothest functions change at about this rate, in units of the domain's length.
 WAVENUMBER = 3.0
@@ -21,6 +21,8 @@ WAVENUMBER = 3.0
 LEAST_SHARE = 1e-2
 # Terms this small beside the others of their row may be rounding error, and are no cause of them.
 TOO_FAINT = 1e-8
+# Rounding error this many times what a row's terms explain comes from larger ones that cancel.
+NOISE_MARGIN = 1e3
 # Sizes are handed on through at most this many rows, since a chain may have thousands.
 MOST_LINKS = 24
 
@@ -41,6 +43,8 @@ class Sensitivity:
     conditions: Array
     loads: Array  # The part of each equation and condition that does not scale with the variables.
     pattern: Pattern
+    paired: int  # As in ``Collocation``.
+    shares: Array | None = None  # The ``envelope`` of that change, unless it is level.
 
     @classmethod
     def at(cls, collocation: Collocation, evaluation: Evaluation) -> "Sensitivity":
@@ -54,15 +58,26 @@ class Sensitivity:
         joins = np.zeros((len(pattern.joins.rows), mesh.panels - 1))
         if joins.size:
             joins = _join_sizes(collocation, evaluation, terms, rates, operators)
-        conditions = _condition_sizes(collocation, evaluation, terms, rates, operators, pointwise)
-        return cls(equations, joins, conditions, _loads(collocation, evaluation), pattern)
+        if (shares := envelope(collocation, evaluation.c)) is not None:
+            padded = np.vstack([shares, np.ones(mesh.panels)])  # Scalars have one size.
+            pointwise *= padded.take(terms.pointwise.pair_variables, 0, mode="clip")[:, None]
+            joins *= _at_joins(padded).take(pattern.joins.variables, 0, mode="clip")
+        conditions = _condition_sizes(
+            collocation, evaluation, terms, rates, operators, pointwise, shares
+        )
+        loads = _loads(collocation, evaluation, pattern, equations)
+        return cls(equations, joins, conditions, loads, pattern, collocation.paired, shares)
 
     @classmethod
     def typical(cls, samples: Sequence["Sensitivity"]) -> "Sensitivity":
         """Return the median of several."""
         tables = zip(*((s.equations, s.joins, s.conditions, s.loads) for s in samples), strict=True)
         equations, joins, conditions, loads = (np.median(table, axis=0) for table in tables)
-        return cls(equations, joins, conditions, loads, samples[0].pattern)
+        shares = [s.shares for s in samples if s.shares is not None]
+        typical = np.median(shares, axis=0) if shares else None
+        return cls(
+            equations, joins, conditions, loads, samples[0].pattern, samples[0].paired, typical
+        )
 
     def row_sizes(self, sizes: Array) -> tuple[Array, Array, Array]:
         """Return the sum of each row's terms, for variables of these sizes.
@@ -91,6 +106,8 @@ class Sensitivity:
         if forcing is not None:
             means = np.abs(forcing.equations).mean(axis=(1, 2))
             rest += finite(np.concatenate([means, np.abs(forcing.conditions)]))[rows]
+        if len(self.loads):
+            rest[self.loads[rows] == np.inf] = np.inf
         ratios, least = rest / table, np.full(len(sizes), np.inf)
         np.minimum.at(least, variables, np.where(ratios > 0, ratios, np.inf))
         return finite(least)
@@ -148,7 +165,13 @@ def scales_for(
         return sizes
     if not sizes.any() and fallback is not None:
         return np.where(fallback > 0, fallback, 1.0)
-    scales = np.maximum(sizes, sensitivity.floors(sizes) if sizes.any() else 0.0)
+    scales = sizes
+    if sizes.any():
+        floors = sensitivity.floors(sizes)
+        if paired := sensitivity.paired:  # A real value's imaginary part has no load.
+            parts = floors[:paired].reshape(-1, 2)
+            parts[:] = parts.min(axis=1, keepdims=True)
+        scales = np.maximum(sizes, floors)
     # Above the size at which it rivals the rest of a row, a zero would hide the rest.
     most = np.inf if fallback is None else np.where(fallback > 0, fallback, np.inf)
     for _ in range(MOST_LINKS):
@@ -163,13 +186,30 @@ def scales_for(
     return scales if scales.all() else np.where(scales > 0, scales, np.minimum(most, 1.0))
 
 
-def _loads(collocation: Collocation, evaluation: Evaluation) -> Array:
-    """Return the size of 2r(c/2) − r(c) in each row: its forcing and its nonlinear terms."""
+def _loads(
+    collocation: Collocation, evaluation: Evaluation, pattern: Pattern, equations: Array
+) -> Array:
+    """Return the size of 2r(c/2) − r(c) in each row: its forcing and its nonlinear terms.
+
+    It is infinite for an equation that is lost in the rounding error of terms that cancel, as
+    np − nᵢ² does at equilibrium, and so sizes nothing. The last bits of c show that error.
+    """
     if collocation.space.variables == 1:
         return np.zeros(0)
-    halved = collocation.evaluate(evaluation.c / 2)
-    equations = np.abs(2 * np.array(halved.equations) - evaluation.equations)
-    conditions = np.abs(2 * np.array(halved.conditions) - evaluation.conditions)
+    c, count = evaluation.c, len(evaluation.equations)
+    loads = _mean_gaps(collocation.evaluate(c / 2), evaluation, 2.0)
+    if not collocation.program.is_linear:
+        noise = _mean_gaps(collocation.evaluate(c * (1 + 4 * EPSILON)), evaluation, 1.0)[:count]
+        sizes = np.append(collocation.sizes(c), 1.0)
+        terms = pattern.equations.sums(equations[:, 0].max(axis=1), sizes) + loads[:count]
+        loads[:count][noise > NOISE_MARGIN * EPSILON * terms] = np.inf
+    return loads
+
+
+def _mean_gaps(one: Evaluation, other: Evaluation, factor: float) -> Array:
+    """Return the mean of |factor·one − other| in each equation and condition."""
+    equations = np.abs(factor * np.array(one.equations) - other.equations)
+    conditions = np.abs(factor * np.array(one.conditions) - other.conditions)
     return finite(np.concatenate([equations.sum(axis=(1, 2)) / equations[0].size, conditions]))
 
 
@@ -233,6 +273,7 @@ def _condition_sizes(
     rates: Array,
     operators: dict[Operator, Array],
     pointwise: Array,
+    shares: Array | None,
 ) -> Array:
     program, mesh, space = collocation.program, collocation.mesh, collocation.space
     places, steep = terms.condition_places, space.variables
@@ -259,7 +300,7 @@ def _condition_sizes(
                     value = derivatives[k][i, panel].dot(grid(mesh.n).weights)
                 table[places[row, steep]] += size * value
                 size = size * rates[i, panel] ** k
-            table[places[row, i]] += size
+            table[places[row, i]] += size if shares is None else size * shares[i, panel]
     return finite(np.array(table))
 
 

@@ -49,6 +49,8 @@ class System:
         else:
             self._per_variable = self._per_variable.repeat(mesh.panels, axis=0)
             self._per_variable[:, :count] *= math.sqrt(mesh.panels)
+            if sensitivity.shares is not None:
+                self._per_variable[:, :count] *= sensitivity.shares.T
             self._effects = ((mesh.widths / distances(mesh))[:, :, None] / sizes).max(axis=0)
             self._join_weights = CONSTRAINT_WEIGHT / _positive(joins)
             if collocation.program.lifted:

@@ -74,6 +74,7 @@ class PointwiseTerms:
         starts = {term[:2]: place for place, term in reversed(list(enumerate(terms)))}
         self.pairs = sorted(starts)
         self._starts = np.array([starts[pair] for pair in self.pairs], int)
+        self.pair_variables = self.variables[self._starts]
         self._operators = [
             (np.flatnonzero(self._first == place), leaf)
             for place, (_, leaf) in enumerate(rows.pattern)

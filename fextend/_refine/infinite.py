@@ -1,4 +1,4 @@
-"""Moving the cut-off of an infinite domain outwards until it no longer matters."""
+"""A far field of graded panels, which grows until nothing beyond it matters."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,10 +8,11 @@ import numpy as np
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._refine import truncation
+from fextend._refine.conversion import sign_changes
 from fextend._refine.outcome import (
-    ASTRAY,
     ERROR_MARGIN,
     NEAR_NOISE,
+    PATIENCE,
     WORTH_REPORTING,
     Find,
     Flaw,
@@ -20,50 +21,75 @@ from fextend._refine.outcome import (
 from fextend._statement.model import Model
 from fextend._types import Array
 
-# Moves of an infinite end; and how many of them may fail to halve the change that they cause.
-MOST_EXTENSIONS, EXTENSION_PATIENCE = 16, 2
+# The far field is given up at 2¹⁶⁰ times the first cut-off, where x^−¼ has fallen to 10⁻¹².
+MOST_DOUBLINGS, MOST_STRIDE = 160, 16
+# A tail is taken to be integrable if a move of the cut-off shrinks x·u to this share.
+SHRINKING = 0.8
+# A tail that turns more often than this in one stride is a lasting wave.
+MOST_TURNS = 30
 
 
 def to_infinity(
     model: Model, find: Find, tol: float, resolve: Callable[[State, Mesh], Find | Miss]
 ) -> Find | Miss:
-    """Solve again on ever longer domains, until each solution, with its tails, is the next."""
-    find = _with_tails(model, find)
-    last_change, doublings, setbacks = np.inf, 1, 0
-    moving = np.isinf(model.problem.domain)
-    for _ in range(MOST_EXTENSIONS):
-        longer = resolve(find.state, truncation.extended(find.mesh, moving, doublings))
-        if isinstance(longer, Miss):
-            break
-        longer = _with_tails(model, longer)
+    """Solve again on ever longer domains, until each solution, with its tails, is the next.
+
+    A change that falls exponentially is gone after a doubling or two. Otherwise the stride is
+    squared each time, which reaches any slow rate or power of x in a few solves.
+    """
+    find, moving = _with_tails(model, find), np.isinf(model.problem.domain)
+    last_change, stride, reached, is_settled = np.inf, 1, 0, False
+    last_masses, negligible = _masses(find), max(tol / ERROR_MARGIN**2, NEAR_NOISE / 100)
+    while reached < MOST_DOUBLINGS:
+        shorter, mesh = find.mesh, truncation.extended(find.mesh, moving, stride)
+        if isinstance(longer := resolve(find.state, mesh), Miss):
+            if stride == 1 or is_settled:
+                break
+            # Newton's method may need a nearer start. Each such failure counts as a long way.
+            stride, reached = 1, reached + MOST_DOUBLINGS // PATIENCE
+            continue
+        longer, reached = _with_tails(model, longer), reached + stride
         # An end where all has vanished stays: beyond it may be a wall that is ever steeper.
-        remains = _remains(longer)
-        moving = moving & (remains.max(axis=0) > max(tol / ERROR_MARGIN, NEAR_NOISE / 100))
+        masses = _masses(longer)
+        is_left = masses > negligible
+        moving = moving & is_left.any(axis=0)
         if not moving.any() and longer.error < WORTH_REPORTING:
-            beyond = remains[:, np.isinf(model.problem.domain)].max() * longer.sizes
+            beyond = masses[:, np.isinf(model.problem.domain)].max() * longer.sizes
             return replace(longer, errors=longer.errors + beyond, history=find.history)
         # With no condition at infinity nothing changes inside, and only the tails can be wrong.
         inside, overall = find.differences(longer.state), longer.differences(find.state)
         change = float(np.maximum(inside / find.sizes, overall / longer.sizes).max())
+        if is_settled and change > max(tol, last_change):  # Rounding has begun to tell.
+            break
         errors = np.max([longer.errors, inside, overall], axis=0)
         find = replace(longer, errors=errors, history=find.history)
-        if not find.isolated or change <= max(tol, NEAR_NOISE, 2 * longer.error) < WORTH_REPORTING:
+        is_settled = change <= max(tol, NEAR_NOISE, 2 * longer.error) < WORTH_REPORTING
+        # An integrable tail is followed until its integral is negligible too.
+        is_integrable = (is_left & moving & (masses < SHRINKING * last_masses)).any()
+        if not find.isolated or (is_settled and not is_integrable):
             return find
-        # An oscillation that never decays changes by its whole size, and counts twice.
-        setbacks += (change > last_change / 2) + (change > ASTRAY)
-        if setbacks > EXTENSION_PATIENCE or not moving.any():
+        if not moving.any() or (change > WORTH_REPORTING and _has_wave(longer, shorter)):
             break
-        # Slow, algebraic decay needs long strides.
-        doublings += last_change * WORTH_REPORTING < change < min(last_change, ASTRAY)
-        last_change = change
-    return find if max(last_change, find.error) < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
+        if change > WORTH_REPORTING * last_change or is_settled:
+            stride = min(2 * stride, MOST_STRIDE)
+        last_change, last_masses = change, masses
+    return find if find.error < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
 
 
-def _remains(find: Find) -> Array:
-    """Return how large each function is near each end, relative to its size."""
+def _has_wave(find: Find, shorter: Mesh) -> bool:
+    """Whether a function keeps turning past a shorter mesh. Such a tail has no limit in reach."""
+    x = find.mesh.nodes.ravel()
+    values = find.mesh.sample(find.state.functions).reshape(-1, len(x))
+    beyond = values[:, (x < shorter.edges[0]) | (x > shorter.edges[-1])]
+    steps = np.diff(beyond / find.sizes[: len(beyond), None])
+    return max(sign_changes(row) for row in steps) > MOST_TURNS
+
+
+def _masses(find: Find) -> Array:
+    """Return |x·u| for each function near each end, relative to its size and the core's length."""
     mesh = find.mesh
     x = mesh.centre + np.outer(mesh.edges[[0, -1]] - mesh.centre, [0.8, 0.9, 1.0])
-    outer = np.abs(find.state.functions(x)).max(axis=2)
+    outer = np.abs(find.state.functions(x)).max(axis=2) * mesh.reach[[0, -1]] / mesh.length
     return np.asarray(outer / find.sizes[: len(outer), None])
 
 

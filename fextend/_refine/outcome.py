@@ -29,11 +29,17 @@ PATIENCE = 4
 _SAMPLES = np.array([-0.93, -0.71, -0.38, -0.05, 0.29, 0.62, 0.88])
 
 
-def differences(mesh: Mesh, one: State, other: State) -> Array:
-    """Return the largest difference between two states on a mesh, for each variable."""
+def differences(mesh: Mesh, one: State, other: State, sizes: Array | None = None) -> Array:
+    """Return the largest difference between two states on a mesh, for each variable.
+
+    Where the first has grown past its ``sizes`` in a far field, a difference counts for less.
+    """
     x = mesh.points(_SAMPLES if mesh.panels > 4 else np.linspace(-0.999, 0.999, 41))
-    functions = np.abs(one.functions(x) - other.functions(x)).max(axis=(1, 2))
-    return np.concatenate([functions, np.abs(one.scalars - other.scalars)])
+    values = one.functions(x)
+    gaps = np.abs(values - other.functions(x)).max(axis=2)
+    if sizes is not None and mesh.has_far_field:
+        gaps /= np.maximum(np.abs(values).max(axis=2) / sizes[: len(gaps), None], 1.0)
+    return np.concatenate([gaps.max(axis=1), np.abs(one.scalars - other.scalars)])
 
 
 def largest_ratio(errors: Array, sizes: Array) -> float:
@@ -84,7 +90,7 @@ class Find:
 
     def differences(self, other: State) -> Array:
         """Return the largest difference from another state, for each variable."""
-        return differences(self.mesh, self.state, other)
+        return differences(self.mesh, self.state, other, self.sizes)
 
     def is_same(self, other: "Find") -> bool:
         """Whether two finds are the same solution."""

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.linear import FIRM
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.size import least_resolution, within_limit
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._refine import truncation
+from fextend._refine import decades, truncation
 from fextend._refine.adapt import more_modes, refined
 from fextend._refine.free_boundary import is_gentle, settle_with_switches
 from fextend._refine.isolation import is_isolated, is_outweighed
@@ -75,7 +76,13 @@ class Refinement(Adaptation[Verdict]):
         """Refine a candidate between fixed ends, with the sides of any switches as they are."""
         self._start = collocation, c
         self.adapt(collocation.mesh)
-        return self._outcome or self._conclude()
+        outcome = self._outcome or self._conclude()
+        if not self._wants_local_scales(outcome):
+            return outcome
+        if (start := decades.locally_scaled(self._run.system.collocation, self._run.c)) is None:
+            return outcome
+        other = Refinement(self.model, self.tol, self.typical).run(*start)
+        return min(outcome, other, key=_badness)
 
     def solve(self, mesh: Mesh) -> Verdict | None:
         """Run Gauss–Newton from the last pass, and verify where it ends."""
@@ -125,6 +132,19 @@ class Refinement(Adaptation[Verdict]):
             held if held is mesh or (held and held.panels * held.n > last.panels * last.n) else None
         )
 
+    def _wants_local_scales(self, outcome: Find | Miss) -> bool:
+        """Whether the outcome may be the fault of one scale for values of very different sizes.
+
+        On an infinite domain local scales would let the cut-offs hold a free pulse in place.
+        """
+        last = self.last
+        if last is None or _badness(outcome) <= (False, self.tol) or last.softness > FIRM:
+            return False
+        if last.mesh.is_locally_scaled or truncation.is_infinite(self.model):
+            return False
+        shape = last.softest if self.model.program.is_linear else last.z
+        return decades.is_localised(last.finer.space.values(shape))
+
     def _calibrated(self, verdict: Verdict) -> Verdict:
         """Scale up an error estimate that only creeps down, by as much as the last was too small.
 
@@ -166,6 +186,10 @@ class Refinement(Adaptation[Verdict]):
                 n = more_modes(mesh.n, verdict.residual, wanted)
                 return mesh if n is None else mesh.with_n(n)
             return mesh
+        if mesh.is_locally_scaled and verdict.softness < FIRM:
+            graded = decades.by_decades(mesh, decades.spans(settled.system.space.values(settled.c)))
+            if graded is not mesh:
+                return graded
         if verdict.error > WORTH_REPORTING:
             rates = Rates.at(settled.system.collocation, settled.c)
             suited = rates.suited(mesh, truncation.layer_sites(self.model))
@@ -215,6 +239,12 @@ class Refinement(Adaptation[Verdict]):
             errors = np.minimum(errors, max(verdict.rough, NEAR_NOISE) * sizes)
         history = tuple(self._history)
         return Find(verdict.state, verdict.mesh, errors, sizes, verdict.residual, isolated, history)
+
+
+def _badness(outcome: Find | Miss) -> tuple[bool, float]:
+    if isinstance(outcome, Miss):
+        return True, np.inf
+    return not outcome.isolated, outcome.error
 
 
 def _is_artefact(verdict: Verdict) -> bool:

@@ -21,11 +21,10 @@ from fextend._discrete.mesh import (
     Mesh,
     resolution_above,
 )
-from fextend._discrete.scaling import finite
 from fextend._refine.outcome import NOISE
 from fextend._results.piecewise import Side
 from fextend._symbolic.leaves import Jet
-from fextend._types import Array
+from fextend._types import Array, finite
 
 SAMPLES_PER_PANEL = 14
 # Each mode of an extension resolves about this much phase, in radians.
@@ -68,6 +67,11 @@ class Rates:
         """The fastest oscillation at each point that is not damped out within a wavelength."""
         waves = np.abs(self.roots.imag)
         return np.asarray((waves * (waves > np.abs(self.roots.real) / 2)).max(axis=1, initial=0))
+
+    def decay(self, mesh: Mesh) -> Array:
+        """Return ∫ max|Re λ| dx over each panel."""
+        fastest = np.abs(self.roots.real).max(axis=1, initial=0)
+        return np.asarray(fastest.reshape(mesh.panels, -1).mean(axis=1) * mesh.widths)
 
     def suited(self, mesh: Mesh, ends: list[float]) -> Mesh:
         """Return the mesh, refined if it cannot hold the oscillation or the layers at ``ends``."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,20 +10,12 @@ import numpy as np
 import core_solvers as cs
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.envelope import envelope
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import factorize, factorize_quickly
 from fextend._discrete.system import System
 from fextend._refine.outcome import MOST_STEPS, NEAR_NOISE, NOISE, PATIENCE
 from fextend._types import Array
-
-
-def tolerate(merit: Callable[[float], float], start: float, slope: float) -> float | None:
-    """Accept any step short of an explosion. Insisting on descent traps runs in false minima."""
-    for length in (1.0, 0.4, 0.1, 0.03, 0.01, 0.001):
-        if merit(length) <= 1e4 * start:
-            return length
-    return None
-
 
 # Convergence is quadratic, so the step after one this small would be rounding error.
 BRISK = cs.Settings(
@@ -32,13 +24,11 @@ BRISK = cs.Settings(
 # For singular and badly conditioned problems, where it is not.
 CAREFUL = cs.Settings(max_iterations=100, step_tolerance=1e-13)
 ONE_STEP = cs.Settings(max_iterations=1)
-# A front that is only weakly held in place lies in a curved valley of the residual, where descent
-# stalls. Damped steps that may go uphill slide along it. They are tried below this residual.
-SLIDE = cs.Settings(max_iterations=240, step_tolerance=1e-7, max_step=0.2, line_search=tolerate)
-VALLEY_RESIDUAL, SLIDE_DAMPING = 0.02, 3.0
-# A slide goes on while each stretch of so many steps takes it this far, relative to its size;
-# but not past one stretch with more coefficients than this, where steps are dear.
-STRETCH, HEADWAY, CHEAP_SIZE = 40, 0.05, 400
+# A weakly held front lies in a curved valley of ‖r‖, where descent stalls. Below this residual,
+# such a run goes on with steps that are judged by their length, for so many of them.
+VALLEY_RESIDUAL, VALLEY_STEPS = 0.02, 60
+# No step is cut to less than this share.
+LEAST_DAMPING = 1e-3
 # A run has levelled off when several steps fail to bring the residual below this share.
 PLATEAU_SHARE = 0.9
 # An unknown that ends this far from its scale is solved for again at its true size, or is zero.
@@ -83,11 +73,13 @@ def settle(
         linearize = _Quickly(system) if quickly else system.linearize
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
         if quickly and _is_in_valley(system, run):
-            damped = partial(system.linearize_quickly, damping=SLIDE_DAMPING)
-            slide = cs.iterate(system.residual, damped, run.x, SLIDE, None, _has_stalled)
+            slide = _along_valley(system, run.x)
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
         z = run.x
+        if _has_left_envelope(system, z):
+            c = z * system.units
+            continue
         ratios = (system.scales_at(z) / system.scales).tolist()
         if min(ratios) >= 1 / RESCALE_RATIO and not max(ratios) > RESCALE_RATIO:
             break
@@ -131,12 +123,40 @@ class _Quickly:
         return self._last[1]
 
 
-def _has_stalled(history: list[cs.Iterate]) -> bool:
-    checkpoint()
-    if len(history) <= STRETCH:
+def _has_left_envelope(system: System, z: Array) -> bool:
+    if (before := system.sensitivity.shares) is None:
         return False
-    moved = history[-1].x - history[-1 - STRETCH].x
-    return len(moved) > CHEAP_SIZE or bool(np.linalg.norm(moved) < HEADWAY)
+    ratios = envelope(system.collocation, z * system.units) / before
+    return bool(max(ratios.max(), 1 / ratios.min()) > RESCALE_RATIO)
+
+
+def _along_valley(system: System, z: Array) -> cs.Run:
+    """Iterate with Deuflhard's natural monotonicity test, ‖J⁺r(z + λp)‖ < (1 − λ/4)‖p‖.
+
+    Unlike ‖r‖, it counts a residual by how far it moves the solution.
+    """
+    at: dict[str, Any] = {"length": 1.0}
+
+    def linearize(z: Array, r: Array) -> cs.Linearization:
+        checkpoint()
+        at["jacobian"] = jacobian = system.jacobian(z)
+        at["z"], at["linear"] = z, factorize(jacobian, r)
+        return at["linear"]
+
+    def damping(merit: Callable[[float], float], start: float, slope: float) -> float | None:
+        step, length = at["linear"].step, min(1.0, 4 * at["length"])
+        while length > LEAST_DAMPING:
+            if math.isfinite(merit(length)):
+                gradient = at["jacobian"].transposed_times(system.residual(at["z"] + length * step))
+                correction = at["linear"].solve_normal(gradient)
+                if np.linalg.norm(correction) < (1 - length / 4) * np.linalg.norm(step):
+                    at["length"] = length
+                    return length
+            length /= 2
+        return None
+
+    settings = replace(BRISK, max_iterations=VALLEY_STEPS, line_search=damping)
+    return cs.iterate(system.residual, linearize, z, settings)
 
 
 def _is_in_valley(system: System, run: cs.Run) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, one_panel
+from fextend._discrete.mesh import FAR_GROWTH, PANEL_RESOLUTION, Mesh, one_panel
 from fextend._discrete.size import least_resolution
 from fextend._discrete.space import State
 from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE
@@ -84,14 +84,12 @@ def without_knots(model: Model, mesh: Mesh) -> Mesh:
 
 
 def extended(mesh: Mesh, moving: Array, doublings: int) -> Mesh:
-    """Return the mesh with the ends that are marked as ``moving`` further out."""
+    """Return the mesh with the ends that are marked as ``moving`` further out, in graded panels."""
     if mesh.n > PANEL_RESOLUTION:
         mesh = mesh.in_panels()
-    cuts = [
-        mesh.centre + (edge - mesh.centre) * 2**k
-        for edge in mesh.edges[[0, -1]][moving]
-        for k in range(1, doublings + 1)
-    ]
+    panels = math.ceil(doublings / math.log2(FAR_GROWTH))
+    factors = 2 ** np.linspace(0, doublings, panels + 1)[1:]
+    cuts = mesh.centre + np.outer(mesh.edges[[0, -1]][moving] - mesh.centre, factors).ravel()
     return mesh.cut(cuts).with_n(PANEL_RESOLUTION)
 
 
@@ -110,13 +108,17 @@ def with_tails(model: Model, state: State, sizes: Array) -> State:
     span = edges[-1] - edges[0]
     points = np.array([edges[0], edges[-1], edges[0] + span / 8, edges[-1] - span / 8])
     tails = np.zeros((len(functions.series), 2, TAIL_TERMS))
-    for k in range(TAIL_TERMS):
-        outer, inner = np.split(functions.diff(k)(points), 2, axis=1)
-        steady = (np.abs(outer - inner) < STEADY * np.abs(outer)) | (k == 0)
-        matters = np.abs(outer) * span**k > ERROR_MARGIN * NEAR_NOISE * sizes[: len(outer), None]
-        tails[:, :, k] = np.where(steady & matters, outer, 0.0) / math.factorial(k)
+    limits = np.full(tails.shape[:2], TAIL_TERMS)
     for leaf in model.program.point_values:
         if isinstance(jet := leaf.of, Jet) and math.isinf(leaf.point):
             # This derivative has a limit, so the higher ones die away.
-            tails[jet.unknown, int(leaf.point > 0), jet.order + 1 :] = 0
+            place = jet.unknown, int(leaf.point > 0)
+            limits[place] = min(limits[place], jet.order)
+    belongs = np.zeros(tails.shape[:2], bool)  # This derivative or a higher one.
+    for k in reversed(range(TAIL_TERMS)):
+        outer, inner = np.split(functions.diff(k)(points), 2, axis=1)
+        steady = (np.abs(outer - inner) < STEADY * np.abs(outer)) | (k == 0)
+        matters = np.abs(outer) * span**k > ERROR_MARGIN * NEAR_NOISE * sizes[: len(outer), None]
+        belongs |= steady & matters & (k <= limits)
+        tails[:, :, k] = np.where(belongs, outer, 0.0) / math.factorial(k)
     return replace(state, functions=Piecewise(edges, functions.series, tails))

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from fextend._clock import checkpoint
+from fextend._discrete.envelope import growth
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import Mesh, resolution_above
 from fextend._discrete.quadrature import regridding
@@ -79,21 +80,25 @@ def verify(system: System, z: Array) -> Verdict | None:
         return None
     state, nodes = system.space.state(c), _extrema(finer.mesh.n)
     better, values = (z_finer + linear.step) * finer.units, system.space.values(c, 0, nodes)
+    changes, sizes = finer.space.values(better, 0, nodes) - values, system.scales_at(z)
+    scales = system.scales
+    if mesh.panels > 1 and mesh.has_far_field and system.sensitivity.shares is not None:
+        grown = growth(system.sensitivity.shares, mesh)
+        most = np.append(grown.max(axis=1), np.ones(len(state.scalars)))
+        changes, sizes, scales = changes / grown[:, :, None], sizes / most, scales / most
     errors = finer.collocation.magnitudes(
-        finer.space.values(better, 0, nodes) - values,
-        better[finer.space.first_scalar :] - state.scalars,
+        changes, better[finer.space.first_scalar :] - state.scalars
     )
     misfit, roughness = _smooth_and_rough(system, z, finer, z_finer, r)
-    sizes = system.scales_at(z)
     if max(sizes.tolist()) > 1:
         sizes = reference_sizes(sizes, system.collocation.magnitudes(values, state.scalars))
-    errors = np.maximum(SAFETY * errors, misfit / SAFETY * system.scales)
+    errors = np.maximum(SAFETY * errors, misfit / SAFETY * scales)
     x, probed = finer.mesh.nodes, _relative(finer, finer.evaluation(z_finer).equations)
     if not system.model.is_autonomous:  # Only a coefficient can hide a narrow feature.
         on_grid, (x, probed) = probed.max(axis=1), _probe(system, z)
         if (hidden := probed.max(axis=1) > ERROR_MARGIN * (on_grid + NOISE)).any():
             unseen = np.where(hidden, probed.mean(axis=1) * system.influence, 0.0)
-            errors = errors + unseen.sum() * system.scales
+            errors = errors + unseen.sum() * scales
             roughness = roughness + unseen[:, None] ** 2 / roughness.shape[1]
     worst = probed.argmax()  # Or the first NaN.
     if not math.isfinite((residual := float(probed.flat[worst])) + sum(errors.tolist())):

@@ -16,6 +16,7 @@ from fextend._results.solutions import Solutions
 from fextend._results.spectra import Modes
 from fextend._search.scales import first_mesh, first_resolution
 from fextend._statement.model import Model
+from fextend._statement.scipy_advice import advice_for
 from fextend._types import EPSILON, Array
 
 # A guess still bends where it leaves its chord by this share of its range.
@@ -48,7 +49,8 @@ class Guess:
         if not np.isfinite(values).all():
             raise ValueError("A guess is not finite everywhere in the domain. Give one that is.")
         if np.iscomplexobj(values) and not model.is_complex:
-            raise TypeError("The guess is complex but the problem is real. Pass dtype=complex.")
+            remedy = advice_for(model.problem.equation).complex_guess
+            raise TypeError(f"The guess is complex but the problem is real. {remedy}")
         free = dict(model.problem.free_parameters)
         if isinstance(source := self.parts[0], Solution):
             free.update({name: source.parameters[name] for name in free.keys() & source.parameters})
