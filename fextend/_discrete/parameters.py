@@ -29,10 +29,15 @@ def carried(mesh: Mesh, model: Model, other: Model) -> Mesh:
         old, new = _marks(model, jumps=False), _marks(other, jumps=False)
     if old == new or not old:
         return mesh
-    edges = mesh.edges
-    beyond = np.where(edges < old[0], new[0] - old[0], new[-1] - old[-1])
-    inside = (edges >= old[0]) & (edges <= old[-1])
-    return replace(mesh, edges=np.where(inside, np.interp(edges, old, new), edges + beyond))
+
+    def moved(x: Array) -> Array:
+        beyond = np.where(x < old[0], new[0] - old[0], new[-1] - old[-1])
+        return np.where((x >= old[0]) & (x <= old[-1]), np.interp(x, old, new), x + beyond)
+
+    edges, centre = moved(mesh.edges), float(moved(np.array(mesh.centre)))
+    length = mesh.length * float(np.ptp(edges) / np.ptp(mesh.edges))
+    switches = mesh.switches and replace(mesh.switches, x=moved(mesh.switches.x))
+    return replace(mesh, edges=edges, centre=centre, length=length, switches=switches)
 
 
 def system_at(system: System, values: Mapping[str, float]) -> System:

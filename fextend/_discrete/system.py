@@ -71,6 +71,7 @@ class System:
         parts = self._weights, self._join_weights, self.condition_weights
         self._row_weights = np.concatenate(parts, axis=None)
         self._assembly: Assembly | SparseAssembly | None = None
+        self._richer: dict[int, System] = {}  # By n. The copies at other parameters share it.
 
     def _copy(self, collocation: Collocation) -> "System":
         other = object.__new__(System)
@@ -105,8 +106,11 @@ class System:
 
     def with_n(self, n: int, z: Array) -> tuple["System", Array]:
         """Return the system with more modes and the same scales, and the same functions in it."""
-        other = self._copy(Collocation(self.model, self.mesh.with_n(n)))
-        other._spread()
+        if n in self._richer:
+            other = self._richer[n].with_model(self.model, self.mesh.with_n(n))
+        else:
+            other = self._richer[n] = self._copy(Collocation(self.model, self.mesh.with_n(n)))
+            other._spread()
         c = self.space.embed(self.evaluation(z).c, other.space)
         other._last = c / other.units, other.collocation.evaluate(c)
         return other, other._last[0]

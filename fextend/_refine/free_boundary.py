@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.scaling import finite
 from fextend._refine.outcome import INDISTINCT, MOST_STEPS, NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.settle import Settled
 from fextend._refine.sides import FLAT, samples, switching_of
 from fextend._refine.verify import leading_matrix
 from fextend._symbolic.leaves import Jet, Leaf
-from fextend._types import Array
+from fextend._types import Array, finite
 
 # At the edge of a dead core g' is zero. It counts as at least this share of g's size per length,
 # which leaves Newton's method that rate of convergence and the Jacobian that condition.

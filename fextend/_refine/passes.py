@@ -59,6 +59,7 @@ class Refinement(Adaptation[Verdict]):
     """The passes over one candidate. ``typical`` scales the variables that are zero."""
 
     _start: tuple[Collocation, Array]
+    _first: Settled | None
     _run: Settled  # That of the last pass,
     _misplaced: float  # the error that its switch points leave,
     _uncalibrated: Verdict  # and its own estimate.
@@ -72,9 +73,12 @@ class Refinement(Adaptation[Verdict]):
         self._coarser: Verdict | None = None  # The last pass on another mesh.
         self._outcome: Find | Miss | None = None  # Set by a pass that decides it.
 
-    def run(self, collocation: Collocation, c: Array) -> Find | Miss:
-        """Refine a candidate between fixed ends, with the sides of any switches as they are."""
-        self._start = collocation, c
+    def run(self, collocation: Collocation, c: Array, first: Settled | None = None) -> Find | Miss:
+        """Refine a candidate between fixed ends, with the sides of any switches as they are.
+
+        ``first`` is the run of the first pass, if that has been made already.
+        """
+        self._start, self._first = (collocation, c), first
         self.adapt(collocation.mesh)
         outcome = self._outcome or self._conclude()
         if not self._wants_local_scales(outcome):
@@ -94,7 +98,10 @@ class Refinement(Adaptation[Verdict]):
             else:
                 collocation = Collocation(self.model, mesh)
                 c = collocation.space.transfer(self.last.state)
-        self._run, self._misplaced = self._settled(collocation, c, self._is_careful)
+        if self.last is None and self._first:
+            self._run, self._misplaced = self._first, 0.0
+        else:
+            self._run, self._misplaced = self._settled(collocation, c, self._is_careful)
         self._history += self._run.residuals
         if (verdict := verify(self._run.system, self._run.z)) is None:
             return None

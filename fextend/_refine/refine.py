@@ -6,6 +6,7 @@ from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
+from fextend._discrete.system import System
 from fextend._refine import truncation
 from fextend._refine.infinite import to_infinity
 from fextend._refine.outcome import (
@@ -13,7 +14,7 @@ from fextend._refine.outcome import (
     Miss,
 )
 from fextend._refine.passes import Refinement, placed
-from fextend._refine.settle import settle
+from fextend._refine.settle import Settled, is_scaled_for, settle
 from fextend._refine.switches import SwitchRefiner
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Jet, Parameter
@@ -35,6 +36,18 @@ class Refiner:
         """Refine a state that was computed on ``mesh``."""
         return self.from_coefficients(*self._start(state, mesh))
 
+    def from_settled(self, system: System, z: Array) -> Find | Miss:
+        """Refine a root of a system. If its scales suit it, the first pass only verifies."""
+        model, collocation, c = self.model, system.collocation, z * system.units
+        is_plain = model.program.switching is None and model.outline is model.breakpoints
+        if not (is_plain and is_scaled_for(system, z)):
+            return self.from_coefficients(collocation, c)
+        with self.deadline.enforced():
+            first = Settled(system, z, [])
+            return self._completed(
+                Refinement(model, self.tol, self.typical).run(collocation, c, first)
+            )
+
     def between_fixed_ends(self, state: State, mesh: Mesh) -> Find | Miss:
         """Refine a state, leaving an infinite domain cut off where it is."""
         if self.viscosity != 1:
@@ -52,7 +65,9 @@ class Refiner:
             if not self.model.program.is_linear:  # Most of the way is cheaper on few panels.
                 c = settle(collocation, c, self.typical).c
             collocation, c = self._start(collocation.space.state(c), mesh)
-        find = self.resolve(collocation, c)
+        return self._completed(self.resolve(collocation, c))
+
+    def _completed(self, find: Find | Miss) -> Find | Miss:
         if isinstance(find, Miss) or not truncation.is_infinite(self.model):
             return find
         return to_infinity(self.model, find, self.tol, self.between_fixed_ends)

@@ -77,13 +77,13 @@ def settle(
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
         z = run.x
+        if is_scaled_for(system, z):
+            break
         if _has_left_envelope(system, z):
             c = z * system.units
             continue
-        ratios = (system.scales_at(z) / system.scales).tolist()
-        if min(ratios) >= 1 / RESCALE_RATIO and not max(ratios) > RESCALE_RATIO:
-            break
-        c, shrunk = z * system.units, np.less(ratios, 1 / RESCALE_RATIO)
+        ratios = system.scales_at(z) / system.scales
+        c, shrunk = z * system.units, ratios < 1 / RESCALE_RATIO
         if shrunk.any() and (zeroed := _zeroed(system, z, shrunk)) is not None:
             c, typical = zeroed, system.scales if typical is None else typical
             z = c / system.units
@@ -121,6 +121,13 @@ class _Quickly:
         solver = factorize if self._system.mesh.is_steeply_graded else factorize_quickly
         self._last = jacobian, solver(jacobian, r)
         return self._last[1]
+
+
+def is_scaled_for(system: System, z: Array) -> bool:
+    """Whether the sizes of z are near enough to the system's scales."""
+    ratios = (system.scales_at(z) / system.scales).tolist()
+    is_near = min(ratios) >= 1 / RESCALE_RATIO and not max(ratios) > RESCALE_RATIO
+    return is_near and not _has_left_envelope(system, z)
 
 
 def _has_left_envelope(system: System, z: Array) -> bool:

@@ -8,14 +8,13 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
-from fextend._discrete.scaling import finite
 from fextend._discrete.space import State
 from fextend._discrete.switch_points import SwitchPoints
 from fextend._refine.outcome import INDISTINCT, NEAR_NOISE
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Impulse
 from fextend._symbolic.program import Switching
-from fextend._types import Array
+from fextend._types import Array, finite
 
 # An argument may be in a dead core where it stays below this share of its terms.
 FLAT = 1e-3

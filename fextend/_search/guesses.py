@@ -1,6 +1,5 @@
 """Reading the user's guesses."""
 
-import math
 import numbers
 from dataclasses import dataclass
 from typing import Any
@@ -8,26 +7,21 @@ from typing import Any
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
-from fextend._discrete.size import least_resolution
+from fextend._discrete.mesh import Mesh
+from fextend._discrete.size import least_resolution, within_limit
+from fextend._discrete.system import System
 from fextend._refine import truncation
 from fextend._results.solution import Function, Solution
 from fextend._results.solutions import Solutions
 from fextend._results.spectra import Modes
+from fextend._search.guess_meshes import containing, faithful_mesh, rough_mesh
 from fextend._search.scales import first_mesh, first_resolution
 from fextend._statement.model import Model
 from fextend._statement.scipy_advice import advice_for
-from fextend._types import EPSILON, Array
+from fextend._types import Array
 
-# A guess still bends where it leaves its chord by this share of its range.
-BEND = 1e-3
-# A mesh misses a guess whose peaks it cuts short by this share. Its panels are halved so often.
-MISSED, MOST_HALVINGS = 0.1, 30
-
-_RATIO = 1.1
-_OUTWARDS = 0.01 * _RATIO ** np.arange(140)  # In units of the first cut-off.
-_NEAR_END = 1 - np.geomspace(1e-9, 1e-2, 8)
-_PROBES = np.concatenate([-_NEAR_END, np.linspace(-0.99, 0.99, 201), _NEAR_END])
+# A guess with a scaled residual below this is taken for a solution, and is kept as it is.
+NEARLY_SOLVED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -38,8 +32,22 @@ class Guess:
     parts: tuple[Any, ...]
 
     def start(self) -> tuple[Collocation, Array]:
-        """Return the mesh on which to refine the guess, and its coefficients there."""
-        collocation = Collocation(self.model, self._mesh())
+        """Return the mesh on which to refine the guess, and its coefficients there.
+
+        Newton's method is surest on a coarse mesh and a short domain, but there it can lose a
+        delicate solution. So a guess that is nearly one gets a mesh that holds all of it.
+        """
+        model, domain = self.model, self.model.problem.domain
+        mesh, is_held = first_mesh(model, first_resolution(model), rough=True), True
+        if any(map(callable, self.parts)):
+            mesh, is_held = self._rough(mesh)
+        faithful = None if is_held else faithful_mesh(self._values, mesh, domain)
+        if faithful and within_limit(model.program, faithful) is faithful:
+            collocation = Collocation(model, faithful)
+            system, z = System.around(collocation, c := self.on(collocation))
+            if np.linalg.norm(system.residual(z)) < NEARLY_SOLVED:
+                return collocation, c
+        collocation = Collocation(model, mesh)
         return collocation, self.on(collocation)
 
     def on(self, collocation: Collocation) -> Array:
@@ -58,62 +66,21 @@ class Guess:
             model.real_parts(values).reshape(-1, *x.shape), model.real_parts(list(free.values()))
         )
 
-    def _mesh(self) -> Mesh:
-        mesh, source = (
-            first_mesh(self.model, first_resolution(self.model), rough=True),
-            self.parts[0],
-        )
-        if not any(map(callable, self.parts)):
-            return mesh
-        if not isinstance(source, Solution) or source.domain != self.model.problem.domain:
-            return self._resolving(self._containing(mesh))
-        edges, mesh = source._curves.edges, self._containing(mesh)
-        if truncation.is_infinite(self.model):
+    def _rough(self, mesh: Mesh) -> tuple[Mesh, bool]:
+        """Return a mesh that sees the shape of the guess, and whether it holds all of it."""
+        domain, source = self.model.problem.domain, self.parts[0]
+        if is_infinite := truncation.is_infinite(self.model):
+            mesh = containing(self._values, mesh, domain)
+        if not isinstance(source, Solution) or source.domain != domain:
+            mesh, is_held = rough_mesh(self._values, mesh)
+            return mesh, is_held and not is_infinite
+        edges = source._curves.edges
+        if is_infinite:
             edges = edges[np.abs(edges - mesh.centre) < 3 * mesh.length]
-        return mesh.cut(edges).with_n(
-            max(source.n, least_resolution(self.model.program, len(edges)))
-        )
-
-    def _containing(self, mesh: Mesh) -> Mesh:
-        """Move each cut-off out, until it is well past the last bend of the guess."""
-        edges = mesh.edges.copy()
-        for side in (0, -1):
-            if math.isinf(self.model.problem.domain[side]):
-                reach = edges[side] - mesh.centre
-                x = mesh.centre + reach * _OUTWARDS
-                try:
-                    values = self._values(x)
-                except (ValueError, ArithmeticError):  # As from a table that ends sooner.
-                    continue
-                chords = (_RATIO * values[:, :-2] + values[:, 2:]) / (1 + _RATIO)
-                sizes = np.maximum.accumulate(np.abs(values - values[:, :1]), axis=1)[:, 2:]
-                bends = (
-                    np.abs(values[:, 1:-1] - chords) > BEND * sizes + EPSILON * np.abs(chords) * 8
-                )
-                last = np.flatnonzero(bends.any(axis=0)).max(initial=0)
-                if last < bends.shape[1] - 1 and _OUTWARDS[last] > 0.5:
-                    edges[side] = x[last] + reach
-        if (edges == mesh.edges).all():
-            return mesh
-        n = min(resolution_above(mesh.n * np.ptp(edges) / mesh.length), LARGEST_SINGLE_PANEL)
-        return Mesh(edges, n if mesh.panels == 1 else mesh.n, mesh.centre, float(np.ptp(edges)))
-
-    def _resolving(self, first: Mesh) -> Mesh:
-        """Halve the panels whose points miss the shape of the guess. A jump is left as it is."""
-        mesh = first
-        for _ in range(MOST_HALVINGS):
-            nodes, probes = mesh.nodes.ravel(), mesh.points(_PROBES).ravel()
-            values = self._values(np.concatenate([nodes, probes])).real
-            seen, truth = values[:, : len(nodes)], values[:, len(nodes) :]
-            missed = np.abs(truth - [np.interp(probes, nodes, row) for row in seen])
-            lacking = (missed > MISSED * np.abs(truth).max(axis=1, keepdims=True)).any(axis=0)
-            if not lacking.any():
-                return mesh
-            panels = np.unique(np.flatnonzero(lacking) // len(_PROBES))
-            if len(panels) > MOST_HALVINGS:
-                break
-            mesh = mesh.cut(mesh.edges[panels] + mesh.widths[panels] / 2).with_n(PANEL_RESOLUTION)
-        return first
+        if len(edges) > 2 or is_infinite:
+            mesh = mesh.cut(edges)
+        n = max(source.n, least_resolution(self.model.program, len(edges)))
+        return mesh.with_n(n), not is_infinite
 
     def _values(self, x: Array) -> Array:
         problem = self.model.problem
