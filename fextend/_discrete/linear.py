@@ -1,9 +1,9 @@
 """The linear solvers that the core's loop is handed, for one run or a batch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -18,6 +18,14 @@ from fextend._types import EPSILON, Array
 
 # With no singular value below this, the normal equations keep several digits of the step.
 FIRM = 1e-4
+
+
+class Step(NamedTuple):
+    """A linearization whose step is not that of its own factors."""
+
+    step: Array
+    unexplained: float
+    solve_normal: Callable[[Array], Array]
 
 
 def factorize(jacobian: Jacobian, r: Array) -> Linearization:

@@ -187,7 +187,7 @@ def _beside_pole(kernel: KernelFunction, x: Array, end: Array, reach: Array) -> 
     if (strong := (power > 0.99) & ((end == x) | (end == 0))).any():
         raise ValueError(
             f"A kernel is not integrable at y = {end[strong][0]:.3g}. It may be weakly singular, "
-            "as log|x - y| and |x - y|^−½ are, but principal values are not supported."
+            "as log|x - y| and |x - y|^-0.5 are, but principal values are not supported."
         )
     # A logarithm is the limit of small powers.
     power = np.where(np.abs(power) > 1e-6, np.minimum(power, 0.99), 1e-6)

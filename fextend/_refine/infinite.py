@@ -73,7 +73,7 @@ def to_infinity(
         if change > WORTH_REPORTING * last_change or is_settled:
             stride = min(2 * stride, MOST_STRIDE)
         last_change, last_masses = change, masses
-    return find if find.error < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
+    return find if reached and find.error < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
 
 
 def _has_wave(find: Find, shorter: Mesh) -> bool:

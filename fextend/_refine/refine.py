@@ -17,8 +17,6 @@ from fextend._refine.passes import Refinement, placed
 from fextend._refine.settle import Settled, is_scaled_for, settle
 from fextend._refine.switches import SwitchRefiner
 from fextend._statement.model import Model
-from fextend._symbolic.leaves import Jet, Parameter
-from fextend._symbolic.program import Expressions
 from fextend._types import Array
 
 
@@ -30,7 +28,6 @@ class Refiner:
     tol: float
     deadline: Deadline
     typical: Array | None = None
-    viscosity: float = 1.0
 
     def from_state(self, state: State, mesh: Mesh) -> Find | Miss:
         """Refine a state that was computed on ``mesh``."""
@@ -50,10 +47,6 @@ class Refiner:
 
     def between_fixed_ends(self, state: State, mesh: Mesh) -> Find | Miss:
         """Refine a state, leaving an infinite domain cut off where it is."""
-        if self.viscosity != 1:
-            model = self.model.embedded(_magnified, viscosity=self.viscosity)
-            with self.deadline.enforced():
-                return Refinement(model, self.tol, self.typical).run(*placed(model, state, mesh))
         return self.resolve(*self._start(state, mesh))
 
     def _start(self, state: State, mesh: Mesh) -> tuple[Collocation, Array]:
@@ -79,14 +72,3 @@ class Refiner:
                 return Refinement(self.model, self.tol, self.typical).run(collocation, c)
             refiner = SwitchRefiner(self.model, self.tol, self.typical)
             return refiner.resolve(collocation.space.state(c), collocation.mesh)
-
-
-def _magnified(rows: Expressions) -> Expressions:
-    graph, jets = rows.equations[0].graph, {j for row in rows.equations for j in row.having(Jet)}
-    highest = {j.unknown: j for j in sorted(jets)}.values()
-    factor = graph.leaf(Parameter("viscosity"))
-    equations = [
-        graph.substitute(row, lambda n: n * factor if n.leaf in highest else n)
-        for row in rows.equations
-    ]
-    return rows._replace(equations=equations)

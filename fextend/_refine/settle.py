@@ -1,8 +1,6 @@
 """Gauss–Newton on one mesh, rescaled until the scales fit the answer."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +10,10 @@ from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.envelope import envelope
 from fextend._discrete.jacobian import Jacobian
-from fextend._discrete.linear import factorize, factorize_quickly
+from fextend._discrete.linear import Step, factorize, factorize_quickly
 from fextend._discrete.system import System
 from fextend._refine.outcome import MOST_STEPS, NEAR_NOISE, NOISE, PATIENCE
+from fextend._refine.valley import along_valley, is_in_valley
 from fextend._types import Array
 
 # Convergence is quadratic, so the step after one this small would be rounding error.
@@ -24,11 +23,6 @@ BRISK = cs.Settings(
 # For singular and badly conditioned problems, where it is not.
 CAREFUL = cs.Settings(max_iterations=100, step_tolerance=1e-13)
 ONE_STEP = cs.Settings(max_iterations=1)
-# A weakly held front lies in a curved valley of ‖r‖, where descent stalls. Below this residual,
-# such a run goes on with steps that are judged by their length, for so many of them.
-VALLEY_RESIDUAL, VALLEY_STEPS = 0.02, 60
-# No step is cut to less than this share.
-LEAST_DAMPING = 1e-3
 # A run has levelled off when several steps fail to bring the residual below this share.
 PLATEAU_SHARE = 0.9
 # An unknown that ends this far from its scale is solved for again at its true size, or is zero.
@@ -72,8 +66,8 @@ def settle(
         quickly = settings is BRISK
         linearize = _Quickly(system) if quickly else system.linearize
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
-        if quickly and _is_in_valley(system, run):
-            slide = _along_valley(system, run.x)
+        if quickly and is_in_valley(system, run):
+            slide = along_valley(system, run.x, BRISK)
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
         z = run.x
@@ -94,12 +88,6 @@ def settle(
     return Settled(system, z, residuals)
 
 
-class _Chord(NamedTuple):
-    step: Array
-    unexplained: float
-    solve_normal: Callable[[Array], Array]
-
-
 class _Quickly:
     """Linearises quickly, and takes a run's last step with the factors of the one before."""
 
@@ -114,7 +102,7 @@ class _Quickly:
             if (length := math.sqrt(linear.step.dot(linear.step))) ** 3 < NEAR_NOISE:
                 step = -linear.solve_normal(jacobian.transposed_times(r))
                 if step.dot(step) < NOISE * length:
-                    return _Chord(step, linear.unexplained, linear.solve_normal)
+                    return Step(step, linear.unexplained, linear.solve_normal)
             self._last = None  # A large system's factors are most of its memory.
             del jacobian, linear
         jacobian = self._system.jacobian(z)
@@ -135,42 +123,6 @@ def _has_left_envelope(system: System, z: Array) -> bool:
         return False
     ratios = envelope(system.collocation, z * system.units) / before
     return bool(max(ratios.max(), 1 / ratios.min()) > RESCALE_RATIO)
-
-
-def _along_valley(system: System, z: Array) -> cs.Run:
-    """Iterate with Deuflhard's natural monotonicity test, ‖J⁺r(z + λp)‖ < (1 − λ/4)‖p‖.
-
-    Unlike ‖r‖, it counts a residual by how far it moves the solution.
-    """
-    at: dict[str, Any] = {"length": 1.0}
-
-    def linearize(z: Array, r: Array) -> cs.Linearization:
-        checkpoint()
-        at["jacobian"] = jacobian = system.jacobian(z)
-        at["z"], at["linear"] = z, factorize(jacobian, r)
-        return at["linear"]
-
-    def damping(merit: Callable[[float], float], start: float, slope: float) -> float | None:
-        step, length = at["linear"].step, min(1.0, 4 * at["length"])
-        while length > LEAST_DAMPING:
-            if math.isfinite(merit(length)):
-                gradient = at["jacobian"].transposed_times(system.residual(at["z"] + length * step))
-                correction = at["linear"].solve_normal(gradient)
-                if np.linalg.norm(correction) < (1 - length / 4) * np.linalg.norm(step):
-                    at["length"] = length
-                    return length
-            length /= 2
-        return None
-
-    settings = replace(BRISK, max_iterations=VALLEY_STEPS, line_search=damping)
-    return cs.iterate(system.residual, linearize, z, settings)
-
-
-def _is_in_valley(system: System, run: cs.Run) -> bool:
-    if run.status is cs.Status.CONVERGED or not run.history[-1].residual_norm < VALLEY_RESIDUAL:
-        return False
-    misfit, roughness = system.smooth_and_rough(run.residual)
-    return bool(misfit**2 > roughness.sum())
 
 
 def _zeroed(system: System, z: Array, vanished: Array) -> Array | None:

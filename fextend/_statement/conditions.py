@@ -3,6 +3,7 @@
 import cmath
 from bisect import bisect_left
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ TRIAL_VALUES = np.array([-300, -0.7, 0.0, 0.3, 1.0, 2.1, 300])
 
 def check_finite(model: Model) -> None:
     """Refuse a NaN or an infinity that leaves a row without a value. u / np.inf has one."""
-    numbers = {k: v for k, v in model.constants.items() if isinstance(k, Constant)}
+    numbers: dict[Leaf, Any] = {k: v for k, v in model.constants.items() if isinstance(k, Constant)}
     for slot, values in enumerate(model._equation.recording.values):
         if values.ndim and not cmath.isfinite(values[0]) and not np.isfinite(values).any():
             numbers[Coefficient(slot, 0)] = values[0]

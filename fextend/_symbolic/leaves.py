@@ -125,7 +125,7 @@ class Maximum(Integral, kind="maximum"):
 class Delta(Leaf, kind="delta"):
     """That delta function on the grid."""
 
-    of: Maximum
+    of: Integral
 
 
 @dataclass(frozen=True)
