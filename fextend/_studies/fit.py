@@ -154,10 +154,9 @@ def _checked_names(problem: BVP, names: Any) -> tuple[str, ...]:
 def _start(own: Any, box: Any) -> Any:
     """Return the problem's values, each moved inside its range if it is not there."""
     low, high = box
-    beside = np.where(
-        own <= low, low + np.maximum(np.abs(low), 1), high - np.maximum(np.abs(high), 1)
-    )
     with np.errstate(invalid="ignore"):
+        above, below = low + np.maximum(np.abs(low), 1), high - np.maximum(np.abs(high), 1)
+        beside = np.where(own <= low, above, below)
         inside = np.where(np.isfinite(high - low), (low + high) / 2, beside)
     return np.where((low < own) & (own < high), own, inside)
 

@@ -18,7 +18,6 @@ from fextend._results.fits import Fit
 from fextend._results.solutions import StopReason
 from fextend._search.guesses import read_guesses
 from fextend._search.options import Options
-from fextend._search.report import final_reason
 from fextend._search.search import Search
 from fextend._solve import solve
 from fextend._statement.bvp import BVP
@@ -30,6 +29,8 @@ from fextend._workers import Workers
 
 # Each evaluation is a solve, so the core's search is less patient here than by default.
 PATIENCE, MOST_RUNS = 8, 300
+# The first run on a sheet, in units of the parameters' scales.
+DESCENT = cs.Settings(max_iterations=25, step_tolerance=1e-8, max_step=3.0)
 # An endless sequence of solutions is cut off after this many sheets.
 MOST_SHEETS = 12
 # Sheets are searched for at this many values across the ranges, besides the start.
@@ -132,7 +133,7 @@ class Fitter:
         search = Search(model, options, Workers(1), Progress(False, "", ""))
         for find in search.finds(read_guesses(model, guess), known):
             yield Site(space, values, model, find)
-        self.doubts.add(final_reason(search.tally, search.reason))
+        self.doubts.add(search.reason)
 
     def _minimize(self, sheet: Sheet) -> None:
         size, count, before = self.misfit.size or 0, len(self.space.names), len(self._fitted)
@@ -149,11 +150,29 @@ class Fitter:
                     return self.misfit.jacobian(site)
             return np.full((size, count), np.nan)
 
-        def admit(point: cs.Point) -> None:
+        def admit(values: Array, is_minimum: bool) -> None:
             with self._refusing():
-                if site := sheet.at(point.x):
-                    self._admit(site)
+                if (trial := sheet.at(values)) is None:
+                    return
+                if (site := trial.verified()) and site.find.is_same(trial.find):
+                    self._admit(site, is_minimum)
+                elif not sheet.is_careful:
+                    sheet.distrust_trials()
+                    descend(values, is_minimum)
 
+        def descend(start: Array, is_minimum: bool) -> None:
+            """Take plain Gauss–Newton steps. Only a minimum attracts them, so none is examined."""
+            scales, (low, high) = self.space.scales, self.box / self.space.scales
+            run = cs.iterate(
+                lambda z: residuals(z * scales),
+                lambda z, r: cs.DenseLinearization(jacobian(z * scales) * scales, r),
+                start / scales,
+                replace(DESCENT, project=lambda z: z.clip(low, high)),
+            )
+            if run.status is cs.Status.CONVERGED and (is_minimum or len(run.history) > 2):
+                admit(run.x * scales, is_minimum)
+
+        descend(sheet.seed.values, False)
         points = cs.find_minima(
             residuals,
             sheet.seed.values,
@@ -162,14 +181,14 @@ class Fitter:
             patience=PATIENCE,
             max_runs=MOST_RUNS,
             seed=self.options.seed,
-            callback=admit,
+            callback=lambda point: admit(point.x, True),
         )
         if points.stop_reason is cs.StopReason.INTERRUPTED:
             raise KeyboardInterrupt
         if points.stop_reason in (cs.StopReason.MAX_RUNS, cs.StopReason.CONTINUUM):
             self.doubts.add(StopReason.WORK_LIMIT)
         # Another sheet may join this one at its edge, or explain the data at like values.
-        edges = sheet.edges[:1] + sheet.edges[1:][-1:]
+        edges = [site for site, _ in sheet.walls[:1] + sheet.walls[1:][-1:]]
         self._waiting.extend(site.values + (sheet.seed.values - site.values) / 16 for site in edges)
         best = min(
             zip(self.fits[before:], self._fitted[before:], strict=True),
@@ -201,12 +220,14 @@ class Fitter:
             self.lowest = cost, site
         return residuals
 
-    def _admit(self, site: Site) -> None:
+    def _admit(self, site: Site, is_minimum: bool) -> None:
+        """List a new fit. Where the data are blind to a parameter, it must be a known minimum."""
         for other in self._fitted:
             gaps = np.abs(other.values - site.values) / self.space.units(site.values)
             if gaps.max() <= SAME_VALUES and other.find.is_same(site.find):
                 return
-        if self.options.region.contains((fit := self.misfit.fit(site)).solution):
+        fit = self.misfit.fit(site)
+        if self.options.region.contains(fit.solution) and (is_minimum or not fit.inseparable):
             self.fits.append(fit)
             self._fitted.append(site)
             self.least_cost = max(self.least_cost, self.misfit.blur(site))

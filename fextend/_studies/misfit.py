@@ -1,5 +1,6 @@
 """The user's residuals as a function of the parameters on one sheet, and their statistics."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -40,6 +41,9 @@ class Misfit:
     def residuals(self, site: Site) -> Array:
         """Return the residuals as real numbers, or raise ``NotFinite``."""
         solution = as_solution(site.model, site.find, site.space.tol)
+        vars(solution)["parameters"].update(
+            zip(site.space.names, site.values.tolist(), strict=True)
+        )
         try:
             output = self._function(solution)
         except (ArithmeticError, ValueError) as error:
@@ -71,24 +75,22 @@ class Misfit:
         return self._last[1]
 
     def _slope(self, site: Site, k: int) -> Array:
-        find, response = site.find, site.responses[k]
-        changes = [np.abs(response.state.functions.series).max(axis=(1, 2)), response.state.scalars]
-        rate = float(np.abs(np.concatenate(changes) / find.sizes).max())
-        step = STEP / max(rate, 1 / site.space.units(site.values)[k])
-        sides: dict[float, Array] = {}
+        find, response, space = site.find, site.responses[k], site.space
+        step, sides = STEP / site.rates[k], dict[float, Array]()
         for change in (step, -step):
-            values = site.values + change * (np.arange(len(site.values)) == k)
-            if (model := site.space.model(values)) is None:
-                continue
-            mesh = carried(find.mesh, site.model, model) if response.speeds.any() else find.mesh
-            state = predicted(find.state, [(change, response)], mesh.edges)
+            values, model, edges = site.values.copy(), site.model, find.mesh.edges
+            values[k] += change
+            if response.speeds.any():
+                if (moved := space.model(values)) is None:
+                    continue
+                model, edges = moved, carried(find.mesh, model, moved).edges
+            state = predicted(find.state, [(change, response)], edges)
             if truncation.is_infinite(model):
                 state = truncation.with_tails(model, state, find.sizes)
-            try:
-                moved = Site(site.space, values, model, replace(find, state=state))
-                sides[change] = self.residuals(moved)
-            except NotFinite:
-                continue
+            with contextlib.suppress(NotFinite):
+                sides[change] = self.residuals(
+                    Site(space, values, model, replace(find, state=state))
+                )
         if len(sides) < 2:
             sides[0.0] = self.residuals(site)
         if len(sides) < 2:

@@ -42,7 +42,7 @@ class Linearized:
 
     def __init__(self, system: System, z: Array) -> None:
         self.system, self.z = system, z
-        self._jacobian = system.jacobian(z)
+        self._jacobian, self._slopes = system.jacobian(z), dict[str, Array]()
         self._linear, self.softness, self.softest = factorize_reliably(
             self._jacobian, system.residual(z)
         )
@@ -59,10 +59,15 @@ class Linearized:
         dz = self._solved(slope)
         # The seminormal equations are as accurate as QR once corrected (Björck, 1987).
         dz += self._solved(slope + self._jacobian.times(dz))
+        self._slopes[name] = dz
         model, edges = system.model.varying(name), system.mesh.edges
         is_still = model is not None and not (model.moves_coefficients(name) and model.breakpoints)
         speeds = 0 * edges if is_still else edge_speeds(system, name, unit, precise=True)
         return Response(system.state(dz), speeds)
+
+    def slopes(self, names: Iterable[str]) -> Array:
+        """Return dz/dp for some parameters whose ``response`` has been taken."""
+        return np.array([self._slopes[name] for name in names])
 
     def _solved(self, rows: Array) -> Array:
         return -self._linear.solve_normal(self._jacobian.transposed_times(rows))

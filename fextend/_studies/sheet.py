@@ -1,16 +1,17 @@
 """One sheet of solutions over the space of several parameters, computed wherever it is asked."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 import core_solvers as cs
 from fextend._clock import Deadline, checkpoint
+from fextend._discrete.collocation import Collocation
 from fextend._discrete.parameters import carried
 from fextend._discrete.system import System
-from fextend._refine.outcome import Find
+from fextend._refine import truncation
+from fextend._refine.outcome import Find, differences
 from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
 from fextend._statement.model import Model
@@ -20,9 +21,17 @@ from fextend._types import Array
 # A step stays on its sheet if Newton's method corrects it by less than this share of its length,
 # or than this share of the solution's size.
 CORRECTION, SLIGHT = 0.5, 1e-3
-NEWTON = cs.Settings(max_iterations=6, step_tolerance=1e-4)
-# A sheet ends on the way to a target if so many steps towards it fail.
-MOST_FAILURES = 6
+# Convergence is quadratic, so a step this short leaves an error below any usual tolerance.
+NEWTON = cs.Settings(max_iterations=6, step_tolerance=1e-6, line_search=cs.QuadraticLineSearch(0.3))
+# A step is short below this share of the parameters. A sheet ends where so many of those fail on
+# the way to one target, and that end is located no more finely than the third share.
+SHORT, MOST_FAILURES, FINEST = 2e-2, 3, 1e-7
+# Beyond an end, nothing is tried within the cone of this cosine.
+CONE = 0.9
+# The most steps towards one target, and the most sites to remember.
+MOST_STEPS, MOST_SITES = 60, 400
+# A system is scaled anew once a variable has grown or shrunk by this factor.
+RESCALED = 4.0
 # Below this share of its scale, a parameter counts as zero when distances are measured.
 NEAR_ZERO = 1e-2
 
@@ -51,84 +60,171 @@ class Space:
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """A verified solution at some values of the parameters."""
+    """A solution at some values of the parameters.
+
+    A trial need only fit its own grid. ``checked`` are the last values that were verified.
+    """
 
     space: Space
     values: Array
     model: Model
     find: Find
+    checked: Array | None = None
+    solved: tuple[System, Array] | None = None
+
+    @cached_property
+    def linear(self) -> Linearized:
+        """Its Jacobian."""
+        return Linearized(*self.solved) if self.solved else Linearized.at(self.model, self.find)
 
     @cached_property
     def responses(self) -> list[Response]:
         """Its derivative by each parameter."""
-        linear, units = Linearized.at(self.model, self.find), self.space.units(self.values)
-        return [*map(linear.response, self.space.names, units)]
+        return [*map(self.linear.response, self.space.names, self.space.units(self.values))]
+
+    @cached_property
+    def rates(self) -> Array:
+        """For each parameter, the faster relative change: its own, or the solution's."""
+        rates = [
+            np.append(np.abs(state.functions.series).max(axis=(1, 2)), np.abs(state.scalars))
+            for state, _ in self.responses
+        ]
+        return np.maximum((rates / self.find.sizes).max(axis=1), 1 / self.space.units(self.values))
+
+    def verified(self) -> "Site | None":
+        """Return it checked off its grid, and refined if need be."""
+        if self.solved is None:
+            return self
+        system, z = self.solved
+        site = _refined(self.space, self.values, system.collocation, z * system.units, self.find)
+        if site and site.find.mesh is self.find.mesh:
+            vars(site)["linear"] = self.linear
+        return site
 
 
 class Sheet:
     """The solutions that can be reached from a seed with no fold on the way.
 
-    Each is predicted from the nearest that is known. ``edges`` are those beyond which it ended.
+    Each is predicted from the nearest that is known. ``walls`` are where it was found to end: a
+    site, and the short step from there that failed.
     """
 
     def __init__(self, seed: Site) -> None:
         self.seed, self.space = seed, seed.space
-        self.edges: list[Site] = []
+        self.walls: list[tuple[Site, Array]] = []
+        self.is_careful = False  # Whether every trial is verified.
         self._sites, self._places = [seed], seed.values[None]
         self._known: dict[bytes, Site | None] = {seed.values.tobytes(): seed}
 
     def at(self, values: Array) -> Site | None:
         """Return the sheet's solution at some values, or None if it does not reach them."""
         if (key := values.tobytes()) not in self._known:
-            self._known[key] = self._reach(values.copy())
+            if len(self._sites) > MOST_SITES:
+                self._keep([*self._sites[: -MOST_SITES // 4 : 2], *self._sites[-MOST_SITES // 4 :]])
+            self._known[key] = None if self._is_walled_off(values) else self._reach(values.copy())
         return self._known[key]
 
+    def distrust_trials(self) -> None:
+        """Forget the solutions that were not verified, and verify all from now on."""
+        self.is_careful = True
+        self._keep([site for site in self._sites if site.solved is None])
+
+    def _keep(self, sites: list[Site]) -> None:
+        self._sites, self._places = sites, np.array([site.values for site in sites])
+        self._known = {site.values.tobytes(): site for site in sites}
+
+    def _is_walled_off(self, target: Array) -> bool:
+        for site, failed in self.walls:
+            units = self.space.units(site.values)
+            step, way = failed / units, (target - site.values) / units
+            reach = step @ way / (size := np.linalg.norm(step))
+            if reach > max(2 * size * (size > FINEST), CONE * np.linalg.norm(way)):
+                return True
+        return False
+
     def _reach(self, target: Array) -> Site | None:
-        gaps = np.abs(self._places - target) / self.space.units(target)
-        site, share, failures = self._sites[int(gaps.sum(axis=1).argmin())], 1.0, 0
-        while failures < (1 if site.model.program.is_linear else MOST_FAILURES):
+        gaps = np.abs(self._places - target)
+        order = (gaps / self.space.units(target)).sum(axis=1).argsort().tolist()
+        site, share, failures = self._sites[order[0]], 1.0, 0
+        if not (is_linear := site.model.program.is_linear):
+            # Beside a fold, a site is a poor start however near it is.
+            choices = {*order[:1], *order[len(order) // 8 :: 1 + len(order) // 4], 0}
+            site = self._sites[min(choices, key=lambda k: gaps[k] @ self._rates(k))]
+        for _ in range(1 if is_linear else MOST_STEPS):
             checkpoint()
             values = target if share >= 1 else site.values + share * (target - site.values)
             if (there := self._step(site, values)) is None:
-                share, failures = min(share, 1.0) / 3, failures + 1
+                step, share = values - site.values, min(share, 1.0) / 3
+                failures += (np.abs(step) < SHORT * self.space.units(site.values)).all()
+                if failures == MOST_FAILURES:
+                    self.walls.append((site, step))
+                    return None
                 continue
             self._sites.append(site := there)
             self._places = np.vstack([self._places, values])
             if share >= 1:
                 return site
-            share = 1.5 * share / (1 - share)
-        self.edges.append(site)
+            share = 2 * share / (1 - share)
         return None
 
-    def _step(self, site: Site, values: Array) -> Site | None:
-        space, find = self.space, site.find
-        if (model := space.model(values)) is None:
-            return None
-        is_linear, mesh = model.program.is_linear, carried(find.mesh, site.model, model)
+    def _rates(self, k: int) -> Array:
         try:
-            changes: Sequence[tuple[float, Response]] = (
-                [] if is_linear else [*zip(values - site.values, site.responses, strict=True)]
-            )
-            collocation, c = placed(model, predicted(find.state, changes, mesh.edges), mesh)
-            if not is_linear and mesh.switches is None:
-                # Refinement tries hard, which is dear where there is no solution.
-                system, z = System.around(collocation, c, find.sizes)
-                run = cs.iterate(system.residual, system.linearize_quickly, z, NEWTON)
-                if run.status is not cs.Status.CONVERGED:
-                    return None
-                c = run.x * system.units
-            refiner = Refiner(model, space.tol, space.deadline, find.sizes)
-            found = refiner.from_coefficients(collocation, c)
+            return self._sites[k].rates
+        except FloatingPointError:
+            return np.full(len(self.space.names), np.inf)
+
+    def _step(self, site: Site, values: Array) -> Site | None:
+        if (model := self.space.model(values)) is None:
+            return None
+        find, is_linear = site.find, model.program.is_linear
+        try:
+            mesh = carried(find.mesh, site.model, model)
+            changes = [] if is_linear else [*zip(values - site.values, site.responses, strict=True)]
+            guess = predicted(find.state, changes, mesh.edges)
+            if mesh.switches is not None or model.program is not site.model.program:
+                there = _refined(self.space, values, *placed(model, guess, mesh), find)
+            else:
+                there = self._corrected(site, values, site.linear.system.with_model(model, mesh))
         except (ArithmeticError, ValueError):  # The user's functions need not be defined here.
             return None
-        if not (isinstance(found, Find) and found.isolated):
-            return None
-        if changes:
-            held, guess = (
-                replace(find, mesh=mesh, state=predicted(find.state, each, mesh.edges))
-                for each in ([], changes)
-            )
-            step, miss = (guess.differences(f.state) / found.sizes for f in (held, found))
-            if miss.max() > CORRECTION * step.max() + SLIGHT:
-                return None
-        return Site(space, values, model, found)
+        if there is None or is_linear:
+            return there
+        held = predicted(find.state, [], mesh.edges)
+        step, miss = (
+            differences(mesh, guess, s) / there.find.sizes for s in (held, there.find.state)
+        )
+        return there if miss.max() <= CORRECTION * step.max() + SLIGHT else None
+
+    def _corrected(self, site: Site, values: Array, system: System) -> Site | None:
+        """Apply Newton's method on a site's mesh, and refine only if that no longer serves."""
+        space, model, z = self.space, system.model, site.linear.z
+        if not model.program.is_linear:
+            z = z + (values - site.values) @ site.linear.slopes(space.names)
+        run = cs.iterate(system.residual, system.linearize_quickly, z, NEWTON)
+        if run.status is not cs.Status.CONVERGED and not model.program.is_linear:
+            return None  # Refinement tries hard, which is dear where there is no solution.
+        z, checked = run.x, site.values if site.checked is None else site.checked
+        ratios, misfit = system.scales_at(z) / system.scales, run.history[-1].residual_norm
+        # A cut-off, a jump or a narrow feature that the mesh has lost does not show on its grid.
+        is_plain = model.has_edges_of(site.model) or model.breakpoints == site.model.breakpoints
+        is_near = (np.abs(values - checked) < SHORT * space.units(values)).all()
+        if (
+            self.is_careful
+            or not (is_near or (is_plain and not truncation.is_infinite(model)))
+            or not (misfit < space.tol and np.abs(np.log(ratios)).max() < np.log(RESCALED))
+        ):
+            return _refined(space, values, system.collocation, z * system.units, site.find)
+        state, sizes = system.state(z), system.scales_at(z)
+        if truncation.is_infinite(model):
+            state = truncation.with_tails(model, state, sizes)
+        find = Find(state, system.mesh, misfit * sizes, sizes, misfit, True, ())
+        return Site(space, values, model, find, checked, (system, z))
+
+
+def _refined(
+    space: Space, values: Array, collocation: Collocation, c: Array, near: Find
+) -> Site | None:
+    model = space.model(values) if collocation.mesh.switches is not None else collocation.model
+    assert model is not None
+    find = Refiner(model, space.tol, space.deadline, near.sizes).from_coefficients(collocation, c)
+    return Site(space, values, model, find) if isinstance(find, Find) and find.isolated else None
