@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.scaling import LEAST_SHARE
 from fextend._discrete.space import State
+from fextend._fourier_extension.reduced import grid
 from fextend._refine import truncation
 from fextend._refine.conversion import sign_changes
 from fextend._refine.outcome import (
@@ -54,7 +56,7 @@ def to_infinity(
         is_left = masses > negligible
         moving = moving & is_left.any(axis=0)
         if not moving.any() and longer.error < WORTH_REPORTING:
-            beyond = masses[:, np.isinf(model.problem.domain)].max() * longer.sizes
+            beyond = ERROR_MARGIN * masses[:, np.isinf(model.problem.domain)].max() * longer.sizes
             return replace(longer, errors=longer.errors + beyond, history=find.history)
         # With no condition at infinity nothing changes inside, and only the tails can be wrong.
         inside, overall = find.differences(longer.state), longer.differences(find.state)
@@ -86,11 +88,13 @@ def _has_wave(find: Find, shorter: Mesh) -> bool:
 
 
 def _masses(find: Find) -> Array:
-    """Return |x·u| for each function near each end, relative to its size and the core's length."""
-    mesh = find.mesh
+    """Return |x·u| for each function near each end, relative to ∫|u| near the centre."""
+    mesh, functions = find.mesh, find.state.functions
     x = mesh.centre + np.outer(mesh.edges[[0, -1]] - mesh.centre, [0.8, 0.9, 1.0])
-    outer = np.abs(find.state.functions(x)).max(axis=2) * mesh.reach[[0, -1]] / mesh.length
-    return np.asarray(outer / find.sizes[: len(outer), None])
+    outer = np.abs(functions(x)).max(axis=2) * mesh.reach[[0, -1]]
+    whole = np.abs(mesh.sample(functions)) @ grid(mesh.n).weights @ mesh.widths
+    most = find.sizes[: len(outer)] * mesh.length
+    return np.asarray(outer / np.clip(whole, LEAST_SHARE * most, most)[:, None])
 
 
 def _with_tails(model: Model, find: Find) -> Find:
