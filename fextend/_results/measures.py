@@ -4,6 +4,7 @@ They are the free parameters, the values at an end that the conditions leave fre
 """
 
 import math
+import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -116,8 +117,9 @@ def _free_value(solutions: Sequence[Solution], row: int, side: int | None) -> Me
     for k in (1, 2):  # At a singular end, a derivative may have no digits to show.
         if any(options[k].noise(s) == math.inf for s in solutions if s.resolved):
             options[k] = options[k - 1]
-    varied = [m for m in options if varies(m, solutions)]
+    varied = [m for m in options if varies(m, solutions) and not _is_given(m, solutions)]
     nonzero = [m for m in (options[k] for k in (1, 0, 2)) if abs(m.of(first)) > m.noise(first)]
+    nonzero.sort(key=lambda m: _is_given(m, solutions))
     return [*varied, *nonzero, options[1]][0]
 
 
@@ -145,6 +147,19 @@ def varies(measure: Measure, solutions: Sequence[Solution]) -> bool:
     """Whether a measure differs among solutions by more than its uncertainty."""
     known = [(v, measure.noise(s)) for s in solutions if (v := measure.of(s)) is not None]
     return any(abs(value - known[0][0]) > noise + known[0][1] for value, noise in known)
+
+
+def _is_given(measure: Measure, solutions: Sequence[Solution]) -> bool:
+    """Whether a measure only repeats a parameter, as where a condition is f(0) = s."""
+    known = [(s.parameters, abs(measure.of(s)), measure.noise(s)) for s in solutions]
+    return any(
+        all(
+            isinstance(own := parameters.get(name), numbers.Complex)
+            and abs(abs(own) - size) <= noise
+            for parameters, size, noise in known
+        )
+        for name in solutions[0].parameters
+    )
 
 
 def _agree(one: Measure, other: Measure, solutions: Sequence[Solution]) -> bool:

@@ -184,6 +184,9 @@ class LinearLine(Line):
         self.sheets = [sheet := Sheet((0,))]
 
         def alone(k: int) -> Point | None:
+            with contextlib.suppress(Undefined):
+                if not subject.family.model(self.values[k]).program.is_linear:
+                    raise ValueError("The problem is not linear all along the line.")
             outcome = [*subject.search(Sample(self.values[k], self.plan.seed, False), workers)]
             reasons = [each for each in outcome if isinstance(each, StopReason)]
             self._reasons[self.places[k]] = reasons[-1] if reasons else StopReason.NONE_FOUND

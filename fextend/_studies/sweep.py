@@ -32,8 +32,8 @@ from fextend._workers import Workers, numerics
 MOST_NAMED = 3
 # What a point's verdict leaves open, the gravest first.
 _DOUBTS = {
-    StopReason.INTERRUPTED: "The sweep was interrupted before it had finished",
-    StopReason.TIME_LIMIT: "The time limit passed before the sweep had finished",
+    StopReason.INTERRUPTED: "An interruption left the work unfinished",
+    StopReason.TIME_LIMIT: "The time limit left the work unfinished",
     StopReason.NOT_ISOLATED: "Some solutions form a continuum",
     StopReason.UNRESOLVED: "A solution that could not be followed or resolved may be missing",
     StopReason.WORK_LIMIT: "A limit on work was reached, so there may be more,",
@@ -199,9 +199,9 @@ def _remarks(sweeper: Sweeper, verdicts: dict[int, StopReason]) -> Iterator[str]
     grid, plan, seen = sweeper.grid, sweeper.plan, Counter(verdicts.values())
     refused = {piece.places[0]: piece.error for piece in sweeper.pieces if piece.error}
 
-    def at(places: list[int]) -> str:
+    def at(places: list[int], every: str = "every") -> str:
         if len(places) == grid.size > 1:
-            return "at every point"
+            return f"at {every} point"
         named = "; ".join(described(grid.point(place)) for place in sorted(places)[:MOST_NAMED])
         return (
             f"at {named}"
@@ -211,7 +211,7 @@ def _remarks(sweeper: Sweeper, verdicts: dict[int, StopReason]) -> Iterator[str]
 
     if empty := [k for k, v in verdicts.items() if v is StopReason.NONE_FOUND and k not in refused]:
         subject = "No solution was found" if plan.scope == "all" else "The guess led to none"
-        yield f"{subject} {at(empty)}."
+        yield f"{subject} {at(empty, 'any')}."
     if refused:
         error = next(iter(refused.values()))
         yield (
@@ -222,7 +222,7 @@ def _remarks(sweeper: Sweeper, verdicts: dict[int, StopReason]) -> Iterator[str]
         if seen[reason]:
             yield f"{words} {at([k for k, verdict in verdicts.items() if verdict is reason])}."
     if sweeper.halted and not seen[sweeper.halted]:
-        yield f"{_DOUBTS[sweeper.halted]} comparing its lines, so a branch may be missing."
+        yield f"{_DOUBTS[sweeper.halted]} between the lines of the grid, so a branch may be missing."
     lines = [piece for piece in sweeper.pieces if isinstance(piece, TracedLine)]
     ends = [
         f"{described(line.held | {line.name: value})} ({end.replace('_', ' ')})"

@@ -42,8 +42,9 @@ class Sweeper:
         self.plan, self.grid, self._bar, self._rows = plan, grid, bar, 0
         self.halted: StopReason | None = None
         self.links: list[tuple[Sheet, Sheet]] = []
-        self._is_modal = bool(model and model.eigenproblem)
-        self._is_linear = bool(model and model.program.is_linear)
+        models = [] if model is None else [*_typical_models(model, grid)]
+        self._is_modal = any(each.eigenproblem for each in models)
+        self._is_linear = bool(models) and all(each.program.is_linear for each in models)
         self._owners: dict[int, Piece] = {}  # By place.
         self._own(self._divided())
         self._linked: set[tuple[Sheet, Piece]] = set()
@@ -229,6 +230,13 @@ def _parts(line: Line, grid: Grid) -> Iterator[Piece]:
             yield type(line)(line.plan, places, line.name, values, line.held)
         else:
             yield from (Spot(line.plan, place, grid.point(place)) for place in places)
+
+
+def _typical_models(model: Model, grid: Grid) -> Iterator[Model]:
+    """Yield a model at a few points. At one, an exponent of 1 may make it seem linear."""
+    for place in {0, grid.size // 2, grid.size - 1}:
+        with contextlib.suppress(*UNDEFINED):
+            yield model.at(grid.point(place))
 
 
 def _is_wide(values: Sequence[Any]) -> bool:

@@ -149,7 +149,8 @@ def test_a_free_parameter_shows_only_the_digits_that_its_error_leaves(step):
 
 
 def test_vectors_and_jumps_are_saved(step, tmp_path):
-    fx.save(tmp_path / "both", together(ramps(52, "auv", u=50), step))
-    vector, jump = fx.load(tmp_path / "both")
+    fx.save(tmp_path / "vector", ramps(52, "auv", u=50))
+    fx.save(tmp_path / "jump", step)
+    vector, jump = fx.load(tmp_path / "vector"), fx.load(tmp_path / "jump")
     assert vector["u"](X) == pytest.approx(np.outer(range(1, 51), X))
     assert jump(0.3, side="left") == step(0.3, side="left")
