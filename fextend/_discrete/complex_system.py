@@ -16,8 +16,7 @@ from fextend._fourier_extension.extension import (
 from fextend._fourier_extension.fft import synthesize
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf
-from fextend._symbolic.leaves import Maximum
+from fextend._symbolic.leaves import Integral, Jet, Leaf, Maximum, PointValue, Scalar, jet_of
 from fextend._types import Array
 
 # The dense Jacobian may have this many entries, at 16 bytes each.
@@ -66,13 +65,14 @@ class LeastSquaresSystem:
         # From an unknown's coefficients to those of a derivative, or to its value at a point.
         self._maps: dict[Leaf, Array] = {}
         for leaf in [*program.pointwise.values.leaves, *program.conditions.values.leaves]:
-            if leaf[0] == "jet":
-                self._maps[leaf] = basis.diff(ones, leaf[2])
-            elif leaf[0] == "at" and leaf[1][0] == "jet":
-                self._maps[leaf] = basis.diff(modes_at(basis, np.array([leaf[2]]))[0], leaf[1][2])
-        for leaf in program.leaves:
-            if leaf[0] == "at" and leaf[1][0] != "jet":
-                self._fixed[leaf] = self._functions_of_x(np.array([leaf[2]]))[leaf[1]][0]
+            if isinstance(leaf, Jet):
+                self._maps[leaf] = basis.diff(ones, leaf.order)
+            elif isinstance(leaf, PointValue) and isinstance(leaf.of, Jet):
+                there = modes_at(basis, np.array([leaf.point]))[0]
+                self._maps[leaf] = basis.diff(there, leaf.of.order)
+        for leaf in program.point_values:
+            if not leaf.is_unknown:
+                self._fixed[leaf] = self._functions_of_x(np.array([leaf.point]))[leaf.of][0]
         self._check_analytic()
 
     def residual(self, c: ArrayLike) -> Array:
@@ -91,7 +91,7 @@ class LeastSquaresSystem:
         )
         for rows, blocks in [(program.pointwise, pointwise), (program.conditions, conditions)]:
             for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
-                if leaf[0] == "integral":
+                if isinstance(leaf, Integral):
                     integrand = pointwise[self._count + program.integrals.index(leaf), points:]
                     blocks[row] += partial * (self._quadrature @ integrand)
                     continue
@@ -101,7 +101,7 @@ class LeastSquaresSystem:
                 block = 1j ** (row % self._parts) * np.reshape(partial, (-1, 1))
                 block = block * self._maps.get(leaf, 1.0)
                 blocks[row // self._parts, :, columns] += (
-                    block * modes if leaf[0] == "jet" else block
+                    block * modes if isinstance(leaf, Jet) else block
                 )
         equations = self._weight * pointwise[: self._count, :points]
         return np.concatenate([*equations, conditions[:, 0]])
@@ -142,10 +142,13 @@ class LeastSquaresSystem:
 
     def _place(self, leaf: Leaf) -> tuple[slice, int]:
         """Return the entries of c that a leaf depends on, and whether it is an imaginary part."""
-        index, part = divmod(leaf[1][1] if leaf[0] == "at" else leaf[1], self._parts)
         size = self._basis.size
-        if leaf[0] == "scalar":
+        if isinstance(leaf, Scalar):
+            index, part = divmod(leaf.number, self._parts)
             return slice(self._count * size + index, self._count * size + index + 1), part
+        jet = jet_of(leaf)
+        assert jet is not None
+        index, part = divmod(jet.unknown, self._parts)
         return slice(index * size, (index + 1) * size), part
 
     def _inputs(self, c: ArrayLike) -> dict[Leaf, Any]:
@@ -156,10 +159,10 @@ class LeastSquaresSystem:
                 f"one for each free parameter. It has shape {vector.shape}."
             )
         inputs = self._fixed.copy()
-        for leaf in [*self._maps, *(("scalar", j) for j in range(self._program.scalars))]:
+        for leaf in [*self._maps, *map(Scalar, range(self._program.scalars))]:
             columns, is_imaginary = self._place(leaf)
             terms = vector[columns] * self._maps.get(leaf, 1.0)
-            if leaf[0] == "jet":
+            if isinstance(leaf, Jet):
                 value = np.append(
                     synthesize(terms, self._basis.m, self._basis.extension), self._at_nodes @ terms
                 )

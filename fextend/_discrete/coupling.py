@@ -11,7 +11,7 @@ import numpy as np
 
 from fextend._discrete.mesh import Mesh
 from fextend._symbolic.kernel import Rows
-from fextend._symbolic.leaves import Integral
+from fextend._symbolic.leaves import Integral, Jet, PointValue
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
@@ -33,7 +33,7 @@ class Ordering(NamedTuple):
 
 def pairs_in(rows: Rows) -> list[tuple[int, int]]:
     """Return each row with each unknown function in it."""
-    return sorted({(row, leaf[1]) for row, leaf in rows.pattern if leaf[0] == "jet"})
+    return sorted({(row, leaf.unknown) for row, leaf in rows.pattern if isinstance(leaf, Jet)})
 
 
 class Coupling:
@@ -50,8 +50,8 @@ class Coupling:
         joined = np.array(pairs_in(program.joins), int).reshape(-1, 2)
         conditions = set()
         for row, leaf in program.conditions.pattern:
-            if leaf[0] == "at":
-                conditions.add((row, homes[leaf[2:]] * count + leaf[1][1]))
+            if isinstance(leaf, PointValue) and isinstance(leaf.of, Jet):
+                conditions.add((row, homes[leaf.place] * count + leaf.of.unknown))
             elif isinstance(leaf, Integral):
                 inside = pointwise[pointwise[:, 0] == count + program.integrals.index(leaf), 1]
                 conditions |= {(row, p * count + i) for i in inside.tolist() for p in range(panels)}
@@ -165,7 +165,7 @@ def _coupling(program: Program, panels: int, homes: tuple[tuple[Place, int], ...
 
 @lru_cache(maxsize=16)
 def _places(program: Program) -> list[Place]:
-    return list({leaf[2:] for leaf in program.conditions.unknowns if leaf[0] == "at"})
+    return list({k.place for k in program.conditions.unknowns if isinstance(k, PointValue)})
 
 
 def _hubs(indices: Array, count: int) -> Array:

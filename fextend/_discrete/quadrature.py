@@ -66,10 +66,6 @@ def operator_matrices(
     return {leaf: shared[leaf.kernel, leaf.order] for leaf in leaves}
 
 
-def share_weights(source: Model, model: Model) -> None:
-    """Let a model use another's weights, for each kernel that their parameters do not enter."""
-
-
 def kernel_weights(
     kernel: KernelFunction, is_volterra: bool, mesh: Mesh, x: Array, known: dict[Any, Array]
 ) -> Array:

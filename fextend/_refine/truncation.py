@@ -93,6 +93,11 @@ def extended(mesh: Mesh, moving: Array, doublings: int) -> Mesh:
     return mesh.cut(cuts).with_n(PANEL_RESOLUTION)
 
 
+def longer(model: Model, mesh: Mesh) -> Mesh:
+    """Return the mesh with each cut-off twice as far out; on a finite domain, the same mesh."""
+    return extended(mesh, np.isinf(model.problem.domain), 1) if is_infinite(model) else mesh
+
+
 def overhang(functions: Piecewise, mesh: Mesh) -> float:
     """Return how much the functions bend past the mesh's cut-offs, relative to their sizes."""
     if functions.tails is None:
@@ -103,7 +108,12 @@ def overhang(functions: Piecewise, mesh: Mesh) -> float:
 
 
 def with_tails(model: Model, state: State, sizes: Array) -> State:
-    """Continue each function past its outer edges by the polynomial that it has settled into."""
+    """Continue each function past its outer edges by the polynomial that it has settled into.
+
+    A state on a finite domain is returned as it is.
+    """
+    if not is_infinite(model):
+        return state
     functions, edges = state.functions, state.functions.edges
     span = edges[-1] - edges[0]
     points = np.array([edges[0], edges[-1], edges[0] + span / 8, edges[-1] - span / 8])

@@ -53,7 +53,7 @@ class Guess:
     def on(self, collocation: Collocation) -> Array:
         """Return the guess's coefficients."""
         model, x = self.model, collocation.mesh.nodes
-        values = self._values(x.ravel())
+        values = self._on_grid(collocation.mesh)
         if not np.isfinite(values).all():
             raise ValueError("A guess is not finite everywhere in the domain. Give one that is.")
         if np.iscomplexobj(values) and not model.is_complex:
@@ -81,6 +81,14 @@ class Guess:
             mesh = mesh.cut(edges)
         n = max(source.n, least_resolution(self.model.program, len(edges)))
         return mesh.with_n(n), not is_infinite
+
+    def _on_grid(self, mesh: Mesh) -> Array:
+        source, problem = self.parts[0], self.model.problem
+        if isinstance(source, Solution) and source.domain == problem.domain:
+            curves = source._curves
+            if len(self.parts) == 1 and len(curves.series) == self.model.components:
+                return mesh.sample(curves)
+        return self._values(mesh.nodes.ravel())
 
     def _values(self, x: Array) -> Array:
         problem = self.model.problem

@@ -3,6 +3,7 @@
 import copy
 import math
 import numbers
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fextend._arguments import check_whole
-from fextend._statement.conditions import check_conditions
+from fextend._statement.conditions import check_conditions, check_numbers
 from fextend._statement.model import Model
 from fextend._statement.signature import Caller, unknown_names
 from fextend._statement.statement import Statement, checked_domain
@@ -108,7 +109,8 @@ class BVP(Statement):
         self._check()
 
     def _check(self) -> None:
-        check_conditions(Model(self, check=True))
+        check_conditions(model := Model(self, check=True))
+        vars(self)["_checked"] = weakref.ref(model.program)
 
     def with_parameters(self, /, **values: Any) -> "BVP":
         """Return the problem with new values of parameters, or new starts for free ones."""
@@ -120,8 +122,24 @@ class BVP(Statement):
             {name: values.get(name, value) for name, value in old.items()}
             for old in (self.parameters, self.free_parameters)
         )
+        if free == self.free_parameters and (other := self._with_numbers(values)):
+            return other
         options: dict[str, Any] = self._options | {"parameters": given, "free_parameters": free}
         return type(self)(*self._arguments, **options)
+
+    def _with_numbers(self, values: Mapping[str, Any]) -> "BVP | None":
+        """Return the problem at new numbers if its program stays, which spares most checks."""
+        both = [*values.values(), *map(self.parameters.get, values)]
+        # A zero may have hidden a term from the checks.
+        is_plain = all(isinstance(value, int | float) and value for value in both)
+        if self._ends or not is_plain or not (checked := vars(self).get("_checked")):
+            return None
+        other, given = object.__new__(type(self)), _checked_values("parameters", values)
+        vars(other).update(vars(self), parameters=MappingProxyType({**self.parameters, **given}))
+        if (model := Model(other)).program is not checked() or not model.is_autonomous:
+            return None
+        check_numbers(model)
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(BVP, **self._options), self._arguments

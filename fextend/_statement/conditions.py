@@ -48,6 +48,16 @@ def check_finite(model: Model) -> None:
             )
 
 
+def check_numbers(model: Model) -> None:
+    """Check again a program that passed with other values of its parameters."""
+    program = model.program
+    may_repeat = any(isinstance(leaf, Constant) for leaf in program.conditions.partials.leaves)
+    if may_repeat or model.stated_conditions > program.conditions_needed:
+        check_conditions(model)
+    else:
+        check_finite(model)
+
+
 def check_conditions(model: Model) -> None:
     """Raise an error if the conditions are too few, out of the domain, or at odds."""
     program, problem = model.program, model.problem

@@ -8,20 +8,17 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from fextend._statement.calls import Call, RecordedCall
-from fextend._statement.edges import Edges, find_edges
+from fextend._statement.coefficients import sampled
 from fextend._statement.faithfulness import check_faithful
 from fextend._statement.integral_kernels import is_same_kernel, sample_kernel
+from fextend._statement.landmarks import Landmarks
 from fextend._statement.linearity import Eigenproblem, eigenproblem
-from fextend._statement.outline import outline
-from fextend._statement.sampling import find_span
 from fextend._statement.statement import Statement
 from fextend._symbolic.kernel import Kernel
 from fextend._symbolic.leaves import (
     BlackBox,
-    Coefficient,
     Constant,
     IntegralKernel,
     Leaf,
@@ -36,7 +33,7 @@ from fextend._symbolic.program import (
     rewritten,
 )
 from fextend._symbolic.switches import WIDTH
-from fextend._types import EPSILON, Array
+from fextend._types import Array
 
 # The user's functions are first called at a prime number of points, which is unlikely to be the
 # length of one of their own arrays. The first that is far from every vector's size is taken.
@@ -83,7 +80,7 @@ class Model:
         self.constants = _constants(self._equation) | _constants(self._bc)
         # By kernel, the quadrature weights that have been computed so far.
         self.kernel_weights: dict[IntegralKernel, dict[Any, Array]] = {}
-        self._landmarks = _Landmarks(self)
+        self._landmarks = self._new_landmarks()
         self._derivations: tuple[Derivation, ...] = ()
         self._inputs: dict[Leaf, Any] = {}  # The values of the derivations' own parameters.
         self._varied: tuple[str, ...] = ()  # The parameters that the calls have formulas in.
@@ -102,8 +99,7 @@ class Model:
     @property
     def is_autonomous(self) -> bool:
         """Whether x enters only through the unknowns."""
-        program = self.program
-        return not (program.coefficients or program.has_variable or program.operators)
+        return self.program.is_autonomous
 
     def at(self, values: Mapping[str, Any]) -> "Model":
         """Return the model at other values of some parameters.
@@ -164,7 +160,7 @@ class Model:
             model._equation, model._bc = base._equation.at(parameters), base._bc.at(parameters)
             model.constants = _constants(model._equation) | _constants(model._bc)
             if any(map(base.moves_coefficients, base._varied)):
-                model._landmarks = _Landmarks(model)
+                model._landmarks = model._new_landmarks()
         # Where a formula fails, the user's function is left to say why.
         if base is None or not all(map(_is_defined, model.constants.values())):
             model = Model(self.problem, parameters)
@@ -186,7 +182,10 @@ class Model:
                 equation, bc = (call.with_formulas(names) for call in (base._equation, base._bc))
                 if equation and bc:
                     base._equation, base._bc, base._varied = equation, bc, names
-                    base._with_formulas, base._landmarks = self._with_formulas, _Landmarks(base)
+                    base._with_formulas, base._landmarks = (
+                        self._with_formulas,
+                        base._new_landmarks(),
+                    )
             self._with_formulas[names] = base if base and base._varied else None
         return self._with_formulas[names]
 
@@ -271,6 +270,9 @@ class Model:
         """The span of an infinite domain in which coefficients have bumps or steps, if any."""
         return self._landmarks.features
 
+    def _new_landmarks(self) -> Landmarks:
+        return Landmarks(self._equation, self._bc, self.problem, self.program)
+
     def has_edges_of(self, other: "Model") -> bool:
         """Whether two models are known to have the same ends and breakpoints, at no cost."""
         return self._landmarks is other._landmarks
@@ -299,7 +301,7 @@ class Model:
         """
         inputs: dict[Leaf, Any] = {X: x}
         if leaves := self.program.coefficients:
-            inputs |= _sampled(self._equation.coefficients, leaves, x, left, right, degree)
+            inputs |= sampled(self._equation.coefficients, leaves, x, left, right, degree)
         return inputs
 
     def slopes_of_x(
@@ -310,7 +312,7 @@ class Model:
             return {}
         leaves = [leaf for leaf in self.program.coefficients if leaf.slot in formulas.varying(name)]
         slopes = partial(formulas.slopes, name, given=self.parameters)
-        return _sampled(slopes, leaves, x, left, right, degree) if leaves else {}
+        return sampled(slopes, leaves, x, left, right, degree) if leaves else {}
 
     def kernel_values(self, kernel: IntegralKernel, x: Array, y: Array) -> Array:
         """Return the kernel of an integral operator at some pairs of points."""
@@ -330,36 +332,6 @@ class Model:
         return one.entries == two.entries and is_same_kernel(
             one.kernels[kernel.slot], two.kernels[kernel.slot], one.x.ravel()
         )
-
-
-class _Landmarks:
-    """Where a problem's coefficients jump or change quickly. Models that agree on that share it."""
-
-    def __init__(self, model: Model) -> None:
-        self._equation, self._bc, self._problem = model._equation, model._bc, model.problem
-        self._program, self._is_autonomous = model.program, model.is_autonomous
-
-    @cached_property
-    def edges(self) -> Edges:
-        domain, stated = self._problem.domain, self._problem.breakpoints
-        sided = [leaf.point for leaf in self._program.point_values if leaf.side]
-        if self._is_autonomous:
-            return Edges(tuple(sorted({*sided, *stated})))
-        return find_edges(self._equation, self._bc, domain, sided, stated)
-
-    @cached_property
-    def outline(self) -> tuple[float, ...]:
-        with_slopes = any(leaf.order for leaf in self._program.coefficients)
-        return outline(self.edges, self._equation.functions_of_x, with_slopes)
-
-    @cached_property
-    def features(self) -> list[float]:
-        if not self._program.coefficients:
-            return []
-        try:
-            return find_span(self._equation.functions_of_x, self._problem.domain, self.edges.sites)
-        except ValueError:  # A table may not reach as far as infinity.
-            return []
 
 
 def _constants(recorded: RecordedCall) -> dict[Leaf, Any]:
@@ -405,41 +377,6 @@ def _eigenvalue_term(power: int, without: range, is_complex: bool, program: Prog
 
 def _latent_program(program: Program) -> Program:
     return program.latent_steps[0]
-
-
-def _sampled(
-    slots: Callable[[Array], Any],
-    leaves: list[Coefficient],
-    x: Array,
-    left: Array,
-    right: Array,
-    degree: int,
-) -> dict[Leaf, Any]:
-    """Return some coefficients at x, given what computes the recording's slots at any points."""
-
-    def sample(values: Any, points: Array) -> Array:
-        is_whole = np.shape(values) == (points.size,)
-        return np.reshape(values if is_whole else np.full(points.size, values), points.shape)
-
-    values = slots(x.ravel())
-    inputs: dict[Leaf, Any] = {k: sample(values[k.slot], x) for k in leaves if not k.order}
-    if len(inputs) == len(leaves):
-        return inputs
-    from scipy import fft  # Slow to import, and most problems do without.
-
-    middle, half = (left + right) / 2, (right - left) / 2
-    nodes = middle + half * chebyshev.chebpts1(degree + 1)
-    values = slots(nodes.ravel())
-    for leaf in (leaf for leaf in leaves if leaf.order):
-        samples = sample(values[leaf.slot], nodes)
-        series = fft.dct(samples[:, ::-1] - samples[:, :1]) / (2 * (degree + 1))
-        # Differentiation would magnify the terms that are only rounding error.
-        series[np.abs(series) < 2 * EPSILON * np.abs(samples).max(axis=1, keepdims=True)] = 0
-        slope = chebyshev.chebder(2 * series.T, leaf.order)[:, :, None]
-        inputs[leaf] = (
-            chebyshev.chebval((x - middle) / half, slope, tensor=False) / half**leaf.order
-        )
-    return inputs
 
 
 @lru_cache(maxsize=32)

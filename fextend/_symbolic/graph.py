@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.leaves import KINDS, Integral, Literal, Maximum, Operator, PointValue
+from fextend._symbolic.leaves import Integral, Literal, Maximum, Operator, PointValue
 from fextend._symbolic.leaves import Leaf as Leaf
 from fextend._symbolic.rules import partial_derivative
 
@@ -50,7 +50,6 @@ class Node:
         self.graph, self.function, self.arguments, self.leaf = graph, function, arguments, leaf
         self.is_complex = is_complex
         self.number = next(graph.numbers)
-        self.kind: str | None = leaf.kind if leaf else None
         own = [leaf] if leaf else []
         self.leaves: frozenset[Leaf] = frozenset(own).union(*(a.leaves for a in arguments))
         self.is_fixed: bool = not leaf.is_unknown and all(a.is_fixed for a in arguments)
@@ -141,10 +140,8 @@ class Graph:
         self._gradients: dict[Node, dict[Leaf, Node]] = {}
         self.zero, self.one = self.literal(0.0), self.literal(1.0)
 
-    def leaf(self, leaf: Any, *fields: Any, is_complex: bool = False) -> Node:
+    def leaf(self, leaf: Leaf, is_complex: bool = False) -> Node:
         """Return the node for an input."""
-        if isinstance(leaf, str):
-            leaf = KINDS[leaf](*fields)
         node = self.nodes.get(leaf)
         return node or self.nodes.setdefault(leaf, Node(self, leaf=leaf, is_complex=is_complex))
 

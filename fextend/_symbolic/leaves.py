@@ -24,7 +24,6 @@ class Leaf(tuple[Any, ...]):
             cls.is_unknown = True
         for place, name in enumerate(inspect.get_annotations(cls), 1):
             setattr(cls, name, property(itemgetter(place)))
-        KINDS[kind] = cls
 
     def __new__(cls, *fields: Any) -> Self:
         return tuple.__new__(cls, (cls.kind, *fields))
@@ -34,9 +33,6 @@ class Leaf(tuple[Any, ...]):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}{self[1:]!r}"
-
-
-KINDS: dict[str, type[Leaf]] = {}
 
 
 class Literal(Leaf, kind="literal"):

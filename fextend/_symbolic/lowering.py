@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.graph import Graph, Leaf, Node, fold
+from fextend._symbolic.graph import Graph, Node, fold
 from fextend._symbolic.leaves import (
     BlackBox,
     Coefficient,
@@ -14,6 +14,7 @@ from fextend._symbolic.leaves import (
     Held,
     IntegralKernel,
     Jet,
+    Leaf,
     Maximum,
     Operator,
     PointValue,

@@ -2,7 +2,8 @@
 
 import math
 
-from fextend._symbolic.graph import Leaf, Node
+from fextend._symbolic.graph import Node
+from fextend._symbolic.leaves import Leaf
 
 _REAL_PART, _IMAGINARY_PART = ("scalar", 0), ("scalar", 1)
 

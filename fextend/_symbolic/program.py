@@ -107,6 +107,11 @@ class Program:
         return X in self.leaves or any(leaf.of == X for leaf in self.point_values)
 
     @cached_property
+    def is_autonomous(self) -> bool:
+        """Whether x enters only through the unknowns."""
+        return not (self.coefficients or self.has_variable or self.operators)
+
+    @cached_property
     def rounds_unknown(self) -> bool:
         """Whether an unknown is rounded, which makes steps that are not located."""
         return switches.rounds_unknown([*self.pointwise.outputs, *self.conditions.outputs])

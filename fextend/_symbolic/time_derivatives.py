@@ -4,6 +4,7 @@ Lowering takes each time derivative down to the leaves, where it stands as ``rat
 """
 
 from fextend._symbolic.graph import Node, fold, in_order
+from fextend._symbolic.leaves import Rate
 from fextend._symbolic.primitives import frozen, rate
 
 
@@ -29,19 +30,24 @@ def growth_term(root: Node, power: int) -> Node:
     def as_leaf(node: Node, parts: list[Node]) -> Node:
         if node.function is not rate:
             return node.on(parts)
-        base, depth = parts[0].leaf[1:] if parts[0].kind == "rate" else (parts[0], 0)
-        return graph.leaf("rate", base, depth + 1)
+        inner = parts[0].leaf
+        if isinstance(inner, Rate):
+            return graph.leaf(Rate(inner.of, inner.order + 1))
+        return graph.leaf(Rate(parts[0], 1))
+
+    def at_rest(node: Node) -> Node:
+        return graph.zero if isinstance(node.leaf, Rate) else node
 
     marked, total = fold(root, lambda node: node, as_leaf), graph.zero
     for node in in_order([marked]):
         if node.integrand:
             moved = node.over(growth_term(node.integrand, power))
-        elif node.kind == "rate" and node.leaf[2] == power:
-            moved = node.leaf[1]
+        elif isinstance(node.leaf, Rate) and node.leaf.order == power:
+            moved = node.leaf.of
         else:
             continue
         weight = graph.partial(marked, node.leaf)
-        weight = steady(graph.substitute(weight, lambda n: graph.zero if n.kind == "rate" else n))
+        weight = steady(graph.substitute(weight, at_rest))
         total += (weight if weight.is_fixed else weight.call(frozen)) * moved
     return total
 

@@ -55,7 +55,7 @@ def test_a_list_as_long_as_the_grid_has_one_number_for_each_component(size):
 
 def test_zeros_of_a_matrix_couple_nothing():
     pattern = Model(problem_with(lambda x, u: A @ u)).program.pointwise.pattern
-    coupled = {(row, leaf[1]) for row, leaf in pattern if leaf[2] == 0}
+    coupled = {(row, leaf.unknown) for row, leaf in pattern if leaf.order == 0}
     assert coupled == set(zip(*np.nonzero(A), strict=True))
 
 
