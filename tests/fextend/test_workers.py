@@ -303,6 +303,7 @@ def dask(cluster):
         yield cluster
 
 
+@pytest.mark.versions
 def test_a_dask_cluster_gives_the_same_result(dask, solved, tmp_path):
     assert bits(fx.solve(carrier(in_worker=signing(tmp_path)), workers=-1)) == solved
     assert {int(path.name) for path in tmp_path.iterdir()} == {*dask.run(os.getpid).values()}

@@ -71,6 +71,7 @@ def test_a_bad_statement_is_refused(words):
         fx.BVP(**{"equation": spring, "bc": pinned, "domain": (0, 1)} | BAD[words])
 
 
+@pytest.mark.versions
 def test_annotations_may_name_what_only_a_type_checker_sees():
     names = {}
     lazily = "" if sys.version_info >= (3, 14) else "from __future__ import annotations\n"

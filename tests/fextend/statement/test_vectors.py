@@ -117,6 +117,7 @@ def test_a_dense_coupling_is_refused_before_it_is_compiled(term):
 
 
 @pytest.mark.skipif(not hasattr(np, "vecdot"), reason="NumPy 2.0 added it")
+@pytest.mark.versions
 def test_vecdot_sums_over_the_components_and_conjugates_its_first_argument():
     matrix = np.array([[1, 2j], [3, 4]])
 
