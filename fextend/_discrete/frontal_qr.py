@@ -1,6 +1,7 @@
 """The triangular factor of a sparse Jacobian, by the frontal method."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -117,5 +118,10 @@ def _reduced(front: Array, own: int, shift: float | None) -> Array:
         if not failed and (factor.diagonal()[:own] ** 2 > CLEARANCE * margins[:own]).all():
             return np.asarray(factor)
     factor = lapack.dgeqrf(front, 32 * width, 1)[0][:width]
-    factor[own:, own:] *= np.tri(width - own, dtype=bool).T
+    factor[own:, own:] *= _upper_triangle(width - own)
     return np.asarray(factor)
+
+
+@lru_cache(maxsize=8)
+def _upper_triangle(size: int) -> Array:
+    return np.tri(size, dtype=bool).T

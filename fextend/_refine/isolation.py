@@ -33,9 +33,12 @@ def is_isolated(verdict: Verdict, typical: Array | None) -> bool:
     def linearize(z: Array, r: Array) -> cs.Linearization:
         return factorize(system.jacobian(z).bordered(direction), r)
 
-    run = cs.iterate(residual, linearize, start, BRISK)
-    misfit, _ = system.smooth_and_rough(run.residual[:-1])
-    return not misfit + abs(run.residual[-1]) < NEAR_NOISE
+    def is_solved(r: Array) -> bool:
+        return bool(system.smooth_and_rough(r[:-1])[0] + abs(r[-1]) < NEAR_NOISE)
+
+    if is_solved(residual(start)):  # A straight continuum needs no step.
+        return False
+    return not is_solved(cs.iterate(residual, linearize, start, BRISK).residual)
 
 
 def is_outweighed(verdict: Verdict) -> bool:
