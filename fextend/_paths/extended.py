@@ -1,6 +1,7 @@
 """The problem on one mesh with the parameter as one more unknown: its corrector and tangent."""
 
 import contextlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -69,6 +70,7 @@ class ExtendedSystem:
         self._exact: dict[float, float] = {}  # Rounding must not make one value into two models.
         self._placed: tuple[Point, Array] | None = None
         self._split: tuple[bytes, System, Array] | None = None
+        self._root = b""  # The last y that was corrected to rounding error.
         self._model = own_model = point.model
         collocation = Collocation(own_model, mesh)
         self._space, self.size = collocation.space, collocation.space.size
@@ -211,14 +213,18 @@ class ExtendedSystem:
         """Return the solution on the plane through ``start``, or else with the parameter held."""
         if normal is None:
             held = self.held(start)
-            z = newton(held.residual, held.linearize_quickly, start[:-1], last_step)
-            return np.append(z, start[-1])
-        return newton(
-            lambda y: np.append(self.residual(y), normal.dot(y - start)),
-            lambda y, r: factorize_reliably(self.jacobian(y, rough=True).bordered(normal), r)[0],
-            start,
-            last_step,
-        )
+            y = np.append(
+                newton(held.residual, held.linearize_quickly, start[:-1], last_step), start[-1]
+            )
+        else:
+            y = newton(
+                lambda y: np.append(self.residual(y), normal.dot(y - start)),
+                lambda y, r: factorize_reliably(self.jacobian(y, True).bordered(normal), r)[0],
+                start,
+                last_step,
+            )
+        self._root = y.tobytes() if last_step <= SAME_POINT else b""
+        return y
 
     def verified(self, y: Array, normal: Array) -> Point | None:
         """Return the verified solution near y, on a branch that runs along ``normal``."""
@@ -228,10 +234,15 @@ class ExtendedSystem:
         """Return the verified solution near y, with the parameter held at a value near its own."""
         # Refinement would magnify the rounding error of an unknown that is zero, and resolve that.
         c = y[:-1] * self._base.units
-        c *= self._space.spread(self._base.collocation.sizes(c) > SHARED_NOISE * self.sizes)
+        sizes = self._base.collocation.sizes(c)
+        is_noise = (sizes <= SHARED_NOISE * self.sizes) & (sizes > 0)
+        if has_noise := is_noise.any():
+            c *= self._space.spread(~is_noise)
         try:
             held = self.held_at((value,))
             if held.mesh.switches is None:
+                if y.tobytes() == self._root and value == self.value(y) and not has_noise:
+                    return self.family.verified(value, *self.split(y))
                 return self.family.refined_from(value, held.collocation, c)
         except Undefined:
             return None
@@ -291,11 +302,11 @@ def _without_offsets(system: System, c: Array) -> Array | None:
     r = system.residual(z)
 
     def bends(shifts: Array) -> bool:
-        """Whether the second difference of the rows outweighs a well-scaled first one."""
+        """Whether the rows' second and third differences outweigh a well-scaled first one."""
         level = np.broadcast_to(shifts[:count, None, None], values.shape)
         change = space.fit(level, shifts[count:]) / system.units
-        second = system.residual(z + change) + system.residual(z - change) - 2 * r
-        return not length(second) < 2 * length(change)
+        bend = system.residual(z + 2 * change) + 2 * system.residual(z - change) - 3 * r
+        return not length(bend) < 6 * length(change)
 
     if not bends(offsets * scales / OFFSET):
         return None
@@ -331,12 +342,17 @@ def newton(
         return False
 
     checkpoint()
-    settings = replace(CORRECTOR, step_tolerance=last_step / (1 + length(start)))
+    settings = _corrector(math.frexp(last_step / (1 + length(start)))[1])
     run = cs.iterate(residual, linearize, start, settings, None, watch)
     # A run that rounding error stops short has still converged if its last step was small.
     if run.status is not cs.Status.CONVERGED and not 0 < run.history[-1].step_norm < SAME_POINT:
         raise StepFailure
     return run.x
+
+
+@lru_cache
+def _corrector(exponent: int) -> cs.Settings:
+    return replace(CORRECTOR, step_tolerance=2.0 ** (exponent - 1))
 
 
 def _units(point: Point) -> Array:
@@ -352,7 +368,7 @@ def _on(edges: Array, state: State) -> State:
 
 def length(vector: Array) -> float:
     """Return the Euclidean norm."""
-    return float(np.vdot(vector, vector).real ** 0.5)
+    return math.sqrt(np.vdot(vector, vector).real)
 
 
 def unit(vector: Array) -> Array:
@@ -371,6 +387,9 @@ def last_axis(y: Array) -> Array:
     return np.append(np.zeros(len(y) - 1), 1.0)
 
 
+@lru_cache(maxsize=64)
 def generic(size: int, which: int = 0) -> Array:
     """Return a fixed unit vector that is orthogonal to nothing likely."""
-    return unit(np.cos((which + 1) * np.arange(size) ** 2 + which))
+    vector = unit(np.cos((which + 1) * np.arange(size) ** 2 + which))
+    vector.flags.writeable = False
+    return vector

@@ -15,7 +15,7 @@ from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._refine.outcome import ERROR_MARGIN, Find
+from fextend._refine.outcome import ERROR_MARGIN, Find, Miss
 from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
 from fextend._statement.model import Model
@@ -83,6 +83,12 @@ class Point:
     def value_error(self) -> float:
         """The error of the parameter's value, where that was solved for."""
         return self.find.error * max(abs(self.value), self.family.unit(self.value))
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether its error is too small to matter to the path, on the family's scales."""
+        scales = np.maximum(self.find.sizes, self.family.floor)
+        return bool((self.find.errors <= max(SAME_POINT, self.family.accuracy) * scales).all())
 
     @property
     def has_switch_points(self) -> bool:
@@ -225,9 +231,17 @@ class Family:
 
     def refined_from(self, value: float, collocation: Collocation, c: Array) -> Point | None:
         """Return the verified solution near some coefficients, with the parameter held."""
+        return self._if_found(value, self._refiner(value).from_coefficients(collocation, c))
+
+    def verified(self, value: float, system: System, z: Array) -> Point | None:
+        """Return a root of a system, verified, and refined only if it needs that."""
+        return self._if_found(value, self._refiner(value).from_settled(system, z))
+
+    def _refiner(self, value: float) -> Refiner:
         typical = self.floor if self.floor.size else None
-        refiner = Refiner(self.model(value), self.accuracy, self.deadline, typical)
-        find = refiner.from_coefficients(collocation, c)
+        return Refiner(self.model(value), self.accuracy, self.deadline, typical)
+
+    def _if_found(self, value: float, find: Find | Miss) -> Point | None:
         return self.point(value, find) if isinstance(find, Find) else None
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fextend._discrete.mesh import Mesh
 from fextend._paths.arc import TURN, Arc, is_natural
 from fextend._paths.augmented import system_near
 from fextend._paths.corners import NEAR, round_corner
@@ -27,7 +28,7 @@ FIRST_STEP, LONGEST_STEP = 0.06, 0.3
 FINE_STEP = 0.01
 # A step that fails is divided by this.
 SHRINK = 2.5
-# A path has stalled if this many steps fail while it advances by less than a first step.
+# A path has stalled if this many steps fail while it neither turns nor gains a first step.
 MOST_FAILURES = 30
 MOST_STEPS = 3000
 # At every so many points the mesh is coarsened, and a rough path is checked off its grid.
@@ -82,6 +83,7 @@ class Follower:
             for monitor in self._monitors:
                 here.reading(monitor)
         step, failures, progress = min(2 * FIRST_STEP, max(here.clearance, FINE_STEP)), 0, 0.0
+        old_speed = here.linear.tangent[-1]
         for _ in range(MOST_STEPS):
             family, value, speed = here.point.family, here.point.value, here.linear.tangent[-1]
             if value == (family.high if speed > 0 else family.low) and abs(speed) > SAME_POINT:
@@ -110,8 +112,8 @@ class Follower:
             if _is_blowing_up(self.points) or _is_lingering(self.points):
                 self._give_up(BranchEnd.LOST_RESOLUTION)
                 return
-            if (progress := progress + step) > FIRST_STEP:
-                failures, progress = 0, 0.0
+            if (progress := progress + step) > FIRST_STEP or abs(speed - old_speed) > TURN:
+                failures, progress, old_speed = 0, 0.0, speed
             yield here
             # A test function is sampled about as densely as its own slope asks.
             cautious = max(here.clearance, step / 2, FINE_STEP)
@@ -157,8 +159,8 @@ class Follower:
             last = Event(self.points[0], end=BranchEnd.CLOSED)
         self._record(step, last)
         there, turn = step.last, _angle(step.arc.normal, step.last.linear.tangent)
-        # Over a very short step, the change of the tangent is mostly error.
-        self._bend = (there.linear.tangent - step.arc.normal) / (2 * max(there.span, COINCIDENT))
+        # Over a step that was cut very short, the change of the tangent is mostly error.
+        self._bend = (there.linear.tangent - step.arc.normal) / (2 * max(there.span, size / 3))
         if self.end is BranchEnd.UNFINISHED:
             point = there.point.family.anchored(there.point)
             if point.family is not there.point.family:
@@ -172,6 +174,8 @@ class Follower:
         is_held = is_natural([tangent[-1], ahead[-1]])
         y = predicted = here.y + step * tangent + step**2 * bend
         value = system.value(y)
+        # On a locus, and where switch points move, verifying a point also finishes solving it.
+        is_loose = family.is_rough or bool(here.point.extras) or system.mesh.switches is not None
         if is_held and in_range:
             reach = value - here.point.value
             shares = {(v - here.point.value) / reach: v for v in family.stops}
@@ -181,9 +185,8 @@ class Follower:
             y[-1] = system.level(value)
         try:
             if not is_held or family.low < value < family.high:
-                y = system.correct(
-                    y, None if is_held else tangent, max(TURN * step / 10, SAME_POINT)
-                )
+                last_step = max(TURN * step / 10 * is_loose, SAME_POINT)
+                y = system.correct(y, None if is_held else tangent, last_step)
         except StepFailure:
             if family.includes(system.value(y)):  # Beyond the range, nothing need be defined.
                 raise
@@ -201,7 +204,7 @@ class Follower:
             value = family.nearest(system.value(y))
             y = here.y + (y - here.y) * (system.level(value) - here.y[-1]) / (y[-1] - here.y[-1])
             point, allowed = system.verified_at(y, value), 2 * TURN * length(y - here.y)
-        if point is None or point.find.error > max(SAME_POINT, family.accuracy):
+        if point is None or not point.is_sharp:
             raise Unresolved
         if not point.find.isolated or length(system.place(point) - y) > allowed + SAME_POINT:
             raise StepFailure
@@ -209,8 +212,15 @@ class Follower:
 
     def _join(self, here: Position, point: Point) -> Step:
         """Return the step to a new point, if one smooth arc joins the two."""
+        step = self._join_on(here, point, working_mesh(point))
+        for monitor in self._monitors:
+            if (mesh := monitor.finer_mesh(step.last)) is not None:
+                step = self._join_on(here, point, mesh)
+        return step
+
+    def _join_on(self, here: Position, point: Point, mesh: Mesh) -> Step:
         system, start, tangent, stretch = here.system, here.y, here.linear.tangent, 1.0
-        if not system.suits(point, mesh := working_mesh(point)):
+        if not system.suits(point, mesh):
             system = system.on(point, mesh)
             start, tangent = system.place(here.point), system.change(here.system.direction(tangent))
             tangent /= (stretch := length(tangent))

@@ -1,20 +1,29 @@
-"""The mesh on which the next step is taken. Refinement only adds to a mesh; this takes away."""
+"""The mesh on which the next step is taken: one that holds what is singular, and little more."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from fextend._discrete.collocation import Collocation
+from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.size import entries
 from fextend._discrete.space import State
+from fextend._discrete.system import System
+from fextend._paths.extended import length, unit
 from fextend._paths.family import Point
 from fextend._refine import truncation
-from fextend._refine.adapt import mesh_holding
+from fextend._refine.adapt import mesh_holding, refined
+from fextend._refine.outcome import UNRESOLVED
+from fextend._types import Array
 
 # A fresh mesh holds the solution this well; refinement does the rest.
 HELD = 1e-8
 # It replaces the old one if its Jacobian has less than this share of the entries.
 WORTHWHILE = 0.85
+# Two meshes agree on a singular value to this share. One that does not settle in so many rounds of
+# refinement belongs to a continuous spectrum.
+AGREEMENT, MOST_ROUNDS = 0.05, 5
 
 
 def working_mesh(point: Point) -> Mesh:
@@ -52,6 +61,35 @@ def mesh_for(point: Point, mode: State, mesh: Mesh) -> Mesh | None:
         else:
             better = mesh.cut(mesh.edges[1:] - mesh.widths / 2)
     return better if entries(model.program, better) <= MOST_ENTRIES else None
+
+
+def holding_softest(system: System, z: Array) -> Mesh | None:
+    """Return a finer mesh if that changes the Jacobian's smallest singular value, and settles it.
+
+    A solution may be much simpler than the modes that turn singular on it, as zero is.
+    """
+    first, model, state = system, system.model, system.state(z)
+    for _ in range(MOST_ROUNDS):
+        finer, z_finer = system.with_n(resolution_above(system.mesh.n), z)
+        (own, mode), (true, _) = _softest(system, z), _softest(finer, z_finer)
+        if abs(own - true) < AGREEMENT * own + HELD:
+            return None if system is first else system.mesh
+        mode = system.space.embed(mode * system.units, finer.space) / finer.units
+        roughness = finer.smooth_and_rough(finer.jacobian(z_finer).times(mode))[1]
+        mesh = refined(system.mesh, roughness, UNRESOLVED, UNRESOLVED**1.5)
+        if mesh is system.mesh or entries(model.program, mesh) > MOST_ENTRIES:
+            break
+        collocation = Collocation(model, mesh)
+        system, z = System.around(collocation, collocation.space.transfer(state), first.scales)
+    return None
+
+
+def _softest(system: System, z: Array) -> tuple[float, Array]:
+    factor, softness, mode = factorize_reliably(system.jacobian(z), system.residual(z))
+    for _ in range(4):
+        image = factor.solve_normal(mode)
+        softness, mode = length(image) ** -0.5, unit(image)
+    return softness, mode
 
 
 def lightened(point: Point) -> Point:

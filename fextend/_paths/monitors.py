@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fextend._discrete.mesh import MOST_ENTRIES
+from fextend._discrete.mesh import MOST_ENTRIES, Mesh
 from fextend._discrete.size import entries
 from fextend._paths.arc import TURN, Arc, root
 from fextend._paths.extended import (
+    DIFFERENCE,
     SHARED_NOISE,
     Direction,
     ExtendedSystem,
@@ -125,6 +126,10 @@ class Monitor:
     def observed(self, point: Point) -> Point:
         """Return a point of the path with what is known of it added, if that is not there yet."""
         return point
+
+    def finer_mesh(self, at: Position) -> Mesh | None:
+        """Return a mesh on which the test functions are true, if this position's is not."""
+        return None
 
     def read(self, at: Position) -> Reading:
         """Return the test functions and their slopes."""
@@ -264,7 +269,8 @@ def zero_of(test: Test, start: float = 0.0, end: float = 1.0) -> Locator:
         def along(theta: float) -> float:
             return test(arc.system, solution(theta), arc.normal)
 
-        tolerance = SHARED_NOISE / arc.span
+        # The rows of a locus are differences, and have fewer digits.
+        tolerance = (SHARED_NOISE if arc.system.family.other is None else DIFFERENCE**2) / arc.span
         if estimate is None:
             theta = root(along, start, end, tolerance)
         else:

@@ -11,12 +11,16 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from scipy.linalg import lapack
 
 from core_solvers import Linearization
 from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.linear import softest_direction
+from fextend._discrete.mesh import Mesh
 from fextend._paths.arc import Arc, root
 from fextend._paths.extended import SHARED_NOISE, StepFailure, generic, length, solved_for_row, unit
 from fextend._paths.family import SAME_POINT, Kind
+from fextend._paths.meshes import AGREEMENT, holding_softest
 from fextend._paths.monitors import (
     COINCIDENT,
     NUDGE,
@@ -46,10 +50,21 @@ SPACING = 0.012
 # Branches that only come close leave a residual between them. They meet if it is within this
 # multiple of rounding error and of the residual at those points.
 GAP = 30.0
+# A mode whose singular value is above this is far from singular, as the rows have size 1.
+SOFT = 0.1
 
 
 class Singularities(Monitor):
     """Locates folds, branch points and cusps. A pitchfork's prong ends at its branch point."""
+
+    def finer_mesh(self, at: Position) -> Mesh | None:
+        """Return a mesh that holds the mode that is nearest to singular, if this one may not."""
+        softness, mode = softest_direction(at.linear.factor)
+        if softness > SOFT or at.point.extras or at.system.mesh.switches is not None:
+            return None
+        held, z = at.system.split(at.y)
+        roughness = held.smooth_and_rough(at.linear.plain.times(mode))[1]
+        return holding_softest(held, z) if roughness.sum() > (AGREEMENT * softness) ** 2 else None
 
     def read(self, at: Position) -> Reading:
         """Return the parameter's speed, and then the eigenvalues that change fastest."""
@@ -82,7 +97,7 @@ class Singularities(Monitor):
         turns = bool(speeds[0] * speeds[-1] < 0)
         # The parameter's own change is the integral of its speed, and may show a dip too.
         dips = (speeds * np.sign(speeds[0])).min() < np.abs(speeds[[0, -1]]).min() / 3
-        if dips and not turns:
+        if (dips and not turns) or _strays(step):
             step.refuse()
         if len(crossed):
             if np.abs(crossed / crossed[0].real - 1).max() > COINCIDENT / 10:
@@ -124,6 +139,18 @@ class Singularities(Monitor):
         return crossed
 
 
+def _strays(step: Step) -> bool:
+    """Whether the path is away from the arc at its middle.
+
+    A brief pair of folds may not show in the slopes at the ends, but it displaces the rest.
+    """
+    arc, linear = step.arc, step.last.linear
+    if step.last.point.extras or arc.system.mesh.switches is not None:
+        return False
+    r = arc.system.residual(arc(0.5))
+    return not length(linear.factor.solve_normal(linear.plain.transposed_times(r))) < COINCIDENT
+
+
 def _has_one_matrix(at: Position) -> bool:
     """Where switch points move, no matrix on one mesh is true at two points."""
     return not at.point.has_switch_points and at.system.exact(at.y)[0] is at.system
@@ -136,26 +163,33 @@ def ratios(
     start: Array | None = None,
     gain: float = 1.0,
 ) -> tuple[Array, Array]:
-    """Return the outlying eigenvalues of I + gain·A⁺(B − A), leftmost first, and their vectors."""
+    """Return the outlying eigenvalues of I + gain·A⁺(B − A), leftmost first.
+
+    Given a ``start``, their vectors come too.
+    """
     size = len(factor.step)
     basis = np.zeros((KRYLOV_STEPS + 1, size))
     hessenberg = np.zeros((KRYLOV_STEPS + 1, KRYLOV_STEPS))
-    basis[0] = unit(generic(size) if start is None else start)
+    basis[0] = generic(size) if start is None else unit(start)
     for k in range(KRYLOV_STEPS):
-        change = there.times(basis[k]) - here.times(basis[k])
+        known, change = basis[: k + 1], there.times(basis[k]) - here.times(basis[k])
         vector = gain * factor.solve_normal(here.transposed_times(change))
-        for _ in range(2):
-            shares = basis[: k + 1] @ vector
-            vector = vector - shares @ basis[: k + 1]
-            hessenberg[: k + 1, k] += shares
+        shares = known.dot(vector)
+        vector -= shares.dot(known)
+        again = known.dot(vector)
+        vector -= again.dot(known)
+        hessenberg[: k + 1, k] = shares + again
         hessenberg[k + 1, k] = rest = length(vector)
-        if not np.isfinite(rest):
+        if not math.isfinite(rest):
             raise StepFailure
-        if rest <= SAME_POINT**2 * length(hessenberg[:, k]):
+        if rest <= SAME_POINT**2 * length(shares):
             break
         if start is None and k + 1 == FIRST_LOOK and length(hessenberg.ravel()) < CALM:
             break
         basis[k + 1] = vector / rest
+    if start is None:
+        real, imaginary = lapack.dgeev(hessenberg[: k + 1, : k + 1], 0, 0)[:2]
+        return 1 + np.sort(real + 1j * imaginary), basis[:0]
     values, vectors = np.linalg.eig(hessenberg[: k + 1, : k + 1])
     order = np.argsort(values.real)
     return 1 + values[order], vectors.T[order] @ basis[: k + 1]
