@@ -260,8 +260,7 @@ class ExtendedSystem:
         """Return y as it is. Its error is its distance from the same point on another mesh."""
         (held, z), sizes = self.split(y), self.sizes
         state, numbers = held.state(z), self.numbers(y)
-        if truncation.is_infinite(held.model):
-            state = truncation.with_tails(held.model, state, sizes)
+        state = truncation.with_tails(held.model, state, sizes)
         find = Find(state, held.mesh, np.full(len(sizes), np.inf), sizes, np.inf, True, ())
         if against is not None:
             drifts = np.abs(numbers - [*against.extras, against.value])

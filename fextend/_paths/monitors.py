@@ -10,7 +10,7 @@ show no zero although a or b alone is less than half of that.
 import contextlib
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -249,7 +249,14 @@ def locate(locator: Locator, arc: Arc, kind: Kind = Kind.REGULAR) -> Event:
         point = arc.system.point(found.y, kind, against=point)
         if point.find.error <= family.accuracy:
             break
+    errors = np.maximum(point.find.errors, _noise(arc) * point.find.sizes)
+    point = replace(point, find=replace(point.find, errors=errors))
     return Event(point, arc.system.direction(unit(found.velocity)))
+
+
+def _noise(arc: Arc) -> float:
+    """Return how closely a zero can be placed. On a locus, the Jacobian holds differences."""
+    return SHARED_NOISE if arc.system.family.other is None else DIFFERENCE**2
 
 
 def zero_of(test: Test, start: float = 0.0, end: float = 1.0) -> Locator:
@@ -269,8 +276,7 @@ def zero_of(test: Test, start: float = 0.0, end: float = 1.0) -> Locator:
         def along(theta: float) -> float:
             return test(arc.system, solution(theta), arc.normal)
 
-        # The rows of a locus are differences, and have fewer digits.
-        tolerance = (SHARED_NOISE if arc.system.family.other is None else DIFFERENCE**2) / arc.span
+        tolerance = _noise(arc) / arc.span
         if estimate is None:
             theta = root(along, start, end, tolerance)
         else:

@@ -139,6 +139,51 @@ def test_two_folds_close_to_a_cusp_are_both_found(traced):
     assert_allclose(values(diagram.folds), np.array([-2, 2]) * (1e-3 / 3) ** 1.5, rtol=1e-8)
 
 
+def test_every_buckling_load_is_found_however_short_its_wave(traced):
+    diagram = traced(
+        lambda x, u, p: u.diff(2) + p * np.sin(u), (6000, 9000), guess=0, follow="branch"
+    )
+    assert_allclose(values(diagram.branch_points), (np.pi * np.arange(25, 31)) ** 2, rtol=1e-11)
+
+
+def test_a_close_pair_of_branch_points_on_the_whole_line(traced):
+    def equation(x, u, p):
+        bump = 1 / (1 + 400 * (p - 0.25) ** 2) - 1 / 1.01
+        return u.diff(2) + (2 / np.cosh(x) ** 2 - 1 + bump / 5) * u - u**3
+
+    line = -np.inf, np.inf
+    diagram = traced(
+        equation, (0.1, 0.5), lambda u: [*map(u, line)], line, guess=0, follow="branch"
+    )
+    assert_allclose(values(diagram.branch_points), [0.245, 0.255], rtol=1e-9)
+
+
+@pytest.mark.parametrize("offset", [0, 300])
+def test_folds_a_thousandth_of_the_range_apart(traced, offset):
+    k = 3 * (1e-3 / 2) ** (2 / 3)
+    diagram = traced(
+        lambda x, u, p: u.diff(2) + p - 0.25 + k * (u - offset) - (u - offset) ** 3,
+        (-1, 1),
+        lambda u: [u.diff()(0), u.diff()(1)],
+        guess=offset + 1,
+        follow="branch",
+    )
+    assert_allclose(values(diagram.folds), [0.249, 0.251], rtol=1e-9)
+
+
+def test_a_brief_pair_of_folds_that_no_slope_shows(traced):
+    diagram = traced(
+        lambda x, u, p: u.diff(2) + p - u + 0.013 * np.tanh((u + 0.7) / 0.01),
+        (-1, 1),
+        lambda u: [u.diff()(0), u.diff()(1)],
+        guess=1,
+        follow="branch",
+    )
+    turn = np.arccosh(1.3**0.5)
+    half = 0.013 * np.tanh(turn) - 0.01 * turn
+    assert_allclose(values(diagram.folds), [-0.7 - half, -0.7 + half], rtol=1e-9)
+
+
 def test_resonance_is_a_blow_up_on_each_side(resonance):
     assert ends(resonance) == [("range", "blow_up"), ("blow_up", "range")]
     assert resonance.branches[0].values[-1] == pytest.approx(np.pi**2, abs=1e-4)
