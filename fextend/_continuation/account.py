@@ -59,6 +59,7 @@ def report(tracer: Tracer) -> Diagram:
         source = f"from searches at {counted(len(tracer.searches), 'value')} of {request.name}"
     region = f" with {subject.region}" if subject.region else ""
     advice, doubts = _ADVICE[reason], _on_stability(curves, request.name)
+    advice += "".join(f" {sentence}" for _, sentence in tracer.left_open)
     if is_steered and reason is StopReason.NONE_FOUND:
         advice = "No solution was reached to start from; give another guess."
     message = f"{', '.join(counts[:-1])} and {counts[-1]}{region}, {source}. {advice}{doubts}"

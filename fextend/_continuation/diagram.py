@@ -14,15 +14,16 @@ from fextend._results.locus import LocusData
 from fextend._results.solution import Solution
 from fextend._results.solutions import Solutions, StopReason
 from fextend._statement.bvp import BVP
+from fextend._statement.periodic import Periodic
 from fextend._workers import numerics
 
 
 class _HoldsProblem:
-    problem: BVP | None
+    problem: BVP | Periodic | None
     stop_reason: StopReason
 
     def locate(
-        self, quantity: Callable[[Solution], float], *, problem: BVP | None = None
+        self, quantity: Callable[[Solution], float], *, problem: BVP | Periodic | None = None
     ) -> Solutions:
         """Return the solutions at which a quantity is zero, in order along the curves.
 
@@ -38,7 +39,7 @@ class _HoldsProblem:
         return self._ask(of_interest, problem, quantity, False)
 
     def extrema(
-        self, quantity: Callable[[Solution], float], *, problem: BVP | None = None
+        self, quantity: Callable[[Solution], float], *, problem: BVP | Periodic | None = None
     ) -> Solutions:
         """Return the solutions at which a quantity turns, in order along the curves.
 
@@ -49,7 +50,9 @@ class _HoldsProblem:
     def _traced(self) -> tuple[Request, Sequence[Branch]]:
         raise NotImplementedError
 
-    def _ask(self, query: Callable[..., Solutions], problem: BVP | None, *what: Any) -> Solutions:
+    def _ask(
+        self, query: Callable[..., Solutions], problem: BVP | Periodic | None, *what: Any
+    ) -> Solutions:
         if (problem := self.problem if problem is None else problem) is None:
             raise ValueError(
                 "A loaded or unpickled result does not hold its equations, which this needs. Pass "
@@ -99,14 +102,14 @@ class Diagram(_HoldsProblem, DiagramData):
         The same in words, with advice.
     tol : float
         The relative error that was asked for.
-    problem : BVP or None
+    problem : BVP, Periodic or None
         The problem that was traced. A diagram loaded from a file has none, nor has a pickled one
         if its problem cannot be pickled, as with lambdas.
     """
 
-    problem: BVP | None = None
+    problem: BVP | Periodic | None = None
 
-    def at(self, value: float, *, problem: BVP | None = None) -> Solutions:
+    def at(self, value: float, *, problem: BVP | Periodic | None = None) -> Solutions:
         """Return the solutions on all branches at one value, each refined and verified there.
 
         Each has a label, ``branch``, which stays with its sheet of solutions from fold to fold.
@@ -151,13 +154,13 @@ class Locus(_HoldsProblem, LocusData):
         The same in words.
     tol : float
         The relative error that was asked for.
-    problem : BVP or None
+    problem : BVP, Periodic or None
         As in a `Diagram`.
     """
 
-    problem: BVP | None = None
+    problem: BVP | Periodic | None = None
 
-    def at(self, value: float, *, problem: BVP | None = None) -> Solutions:
+    def at(self, value: float, *, problem: BVP | Periodic | None = None) -> Solutions:
         """Return the points at one value of the second parameter, in order of the first.
 
         Parameters

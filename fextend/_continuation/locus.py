@@ -26,11 +26,12 @@ from fextend._results.branch import Branch, BranchEnd
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason
 from fextend._statement.bvp import BVP
+from fextend._statement.periodic import Periodic
 from fextend._workers import numerics
 
 
 def trace_locus(
-    problem: BVP,
+    problem: BVP | Periodic,
     point: Solution,
     parameters: tuple[str, str],
     interval: tuple[float, float],

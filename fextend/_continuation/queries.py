@@ -104,7 +104,8 @@ def _answer(
     if shortfalls:
         warnings.warn(message, AccuracyWarning, stacklevel=5)
     search = SearchReport(seconds=time.perf_counter() - started)
-    return Solutions(_items=tuple(items), stop_reason=reason, message=message, search=search)
+    found = tuple(items)
+    return subject.collection(_items=found, stop_reason=reason, message=message, search=search)
 
 
 def _points(subject: Subject, branch: Branch, value: float | None = None) -> list[Point]:

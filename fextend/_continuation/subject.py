@@ -2,7 +2,7 @@
 
 import contextlib
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -25,11 +25,11 @@ from fextend._refine.refine import Refiner
 from fextend._region import Region
 from fextend._results.branch import BranchEnd
 from fextend._results.solution import Solution
-from fextend._results.solutions import StopReason
+from fextend._results.solutions import Solutions, StopReason
 from fextend._search.guesses import Guess, read_guesses
 from fextend._search.options import Options
 from fextend._search.search import Search
-from fextend._statement.bvp import BVP, check_problem
+from fextend._statement.bvp import check_problem
 from fextend._statement.model import Model
 from fextend._types import Array
 from fextend._workers import Workers
@@ -70,6 +70,8 @@ class Sample(NamedTuple):
 
 class Subject:
     """The solutions of a ``BVP``. A subclass may mix points of several families."""
+
+    collection: type[Solutions] = Solutions
 
     def __init__(
         self, problem: Any, request: Request, family: Family, region: Region | None = None
@@ -147,6 +149,10 @@ class Subject:
         """Return a start on each branch that is born at an event."""
         return arms(event, self.admits) if event.point.kind is Kind.BRANCH_POINT else []
 
+    def left_open(self, paths: Sequence[Sequence[Point]]) -> list[tuple[StopReason | None, str]]:
+        """Return a sentence on each kind of arm that was not followed, and what that makes true."""
+        return []
+
     def solution(self, point: Point) -> Solution:
         """Return a point in the user's terms."""
         solution = as_solution(point.model, point.find, point.family.tol)
@@ -195,7 +201,7 @@ class Subject:
 
 
 @singledispatch
-def subject_of(problem: BVP, request: Request) -> Subject:
+def subject_of(problem: Any, request: Request) -> Subject:
     """Check a problem against a request, and return what is to be traced."""
     check_problem(problem)
     for name in (request.name, request.other)[: 1 + (request.kind is not Kind.REGULAR)]:

@@ -20,6 +20,7 @@ from fextend._refine.recheck import fingerprint
 from fextend._results.solution import Solution
 from fextend._results.solutions import Solutions
 from fextend._statement.bvp import BVP
+from fextend._statement.periodic import Periodic
 from fextend._workers import Workers, numerics
 
 MOST_SAMPLES = 10_000
@@ -33,7 +34,7 @@ DECADES = 30.0
 
 
 def trace(
-    problem: BVP,
+    problem: BVP | Periodic,
     name: str,
     interval: tuple[float, float],
     *,

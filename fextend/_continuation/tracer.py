@@ -76,9 +76,16 @@ class Tracer:
     def reason(self) -> StopReason:
         """Why the tracing ended."""
         seen = {*self.searches.values(), *chain(*(curve.shortcomings for curve in self.curves))}
+        seen |= {reason for reason, _ in self.left_open if reason}
         plain = StopReason.SATURATED if self.scope == "all" else StopReason.MAX_SOLUTIONS
         plain = plain if self.curves else StopReason.NONE_FOUND
         return self._halted or next((reason for reason in _INHERITED if reason in seen), plain)
+
+    @property
+    def left_open(self) -> list[tuple[StopReason | None, str]]:
+        """What the subject has to say of arms that were not followed, if they were to be."""
+        paths = [curve.points for curve in self.curves]
+        return [] if self._halted or self.scope == "branch" else self.subject.left_open(paths)
 
     @contextmanager
     def _halting(self) -> Iterator[None]:

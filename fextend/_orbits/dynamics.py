@@ -26,6 +26,9 @@ from fextend._statement.model import Model
 from fextend._statement.periodic import Periodic
 from fextend._types import Array
 
+# A spiral that is this small beside its natural size may drift too slowly to be told from an orbit.
+FAINT = 3e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
@@ -70,20 +73,20 @@ class Dynamics:
         return find if isinstance(find, Miss) else Cycle(self, EQUILIBRIUM, find)
 
     def refined(
-        self, loop: Piecewise, period: float, panels: int, margins: Array, sizes: Array, tol: float
+        self, loop: Piecewise, period: float, knots: float, margins: Array, sizes: Array, tol: float
     ) -> "Cycle | Miss":
         """Refine a rough loop, at its least period. Within ``margins`` it counts as repeating.
 
-        Its edges show where it needs the panels. ``sizes`` are natural for its functions.
+        A panel holds so many ``knots``, its edges. ``sizes`` are natural for its functions.
         """
         forcing = self.flow.period
         form = Form(round(period / forcing)) if forcing else loops.strongest(loop, sizes)
         repeats = loops.repeats(loop, form.cycles, margins)
         shift = float(loops.phases(loop, form, self.is_forced)[0])
         form = form._replace(cycles=form.cycles // repeats)
-        model, panels = self.model(form), math.ceil(panels / repeats)
+        model, edges = self.model(form), loops.even_edges(loop.edges, shift, 1 / repeats, knots)
+        panels = len(edges) - 1
         mesh = plain_mesh(model, max(PANEL_RESOLUTION, least_resolution(model.program, panels)))
-        edges = loops.even_edges(loop.edges, shift, 1 / repeats, panels)
         is_clear = np.abs(edges[1:, None] - mesh.edges).min(axis=1) > 0.2 * np.diff(edges)
         collocation = Collocation(model, mesh.cut(edges[1:][is_clear]))
         values = loop((collocation.mesh.nodes / repeats + shift) % 1)
@@ -126,8 +129,9 @@ class Cycle:
 
     @cached_property
     def spectrum(self) -> floquet.Spectrum:
-        """Its multipliers or eigenvalues, with their errors."""
-        flow, errors = self.dynamics.flow, self.find.errors[: len(self.loop.series)]
+        """Its multipliers or eigenvalues, with their errors if its own are known."""
+        flow, is_verified = self.dynamics.flow, math.isfinite(self.find.error)
+        errors = self.find.errors[: len(self.loop.series)] if is_verified else None
         if self.form == EQUILIBRIUM:
             return floquet.eigenvalues(flow, self.loop, errors)
         return floquet.multipliers(flow, self.in_time, errors)
@@ -156,17 +160,18 @@ class Cycle:
 
     def reduced(self, sizes: Array, tol: float) -> "Cycle | Miss":
         """Return it at its least period. An autonomous orbit that has collapsed is a miss."""
-        has_collapsed = self.period <= 0 or (loops.ranges(self.loop) <= self.margins).all()
+        is_sure = self.find.isolated and self.find.error <= tol
+        least = self.margins if is_sure else np.maximum(self.margins, FAINT * sizes)
+        has_collapsed = self.period <= 0 or (loops.ranges(self.loop) <= least).all()
         if has_collapsed and not self.dynamics.is_forced:
             return Miss(Flaw.NOT_A_SOLUTION)
         if loops.repeats(self.loop, self.form.cycles, self.margins) == 1:
             return self
-        panels = self.find.mesh.panels
-        return self.dynamics.refined(self.loop, self.period, panels, self.margins, sizes, tol)
+        return self.dynamics.refined(self.loop, self.period, 1.0, self.margins, sizes, tol)
 
-    def orbit(self, tol: float) -> Orbit:
-        """Return it in the user's terms."""
-        dynamics, spectrum = self.dynamics, self.spectrum
+    def orbit(self, tol: float, spectrum: floquet.Spectrum | None = None) -> Orbit:
+        """Return it in the user's terms. Its spectrum may be known already."""
+        dynamics, spectrum = self.dynamics, spectrum or self.spectrum
         solution = as_solution(dynamics.model(self.form), self.find, tol)
         own = {each.name: getattr(solution, each.name) for each in fields(Solution)}
         own |= {"parameters": dict(dynamics.flow.model.parameters), "_free": ()}

@@ -1,4 +1,4 @@
-"""Rough equilibria: the core's Newton loop on F(u, 0, …) = 0, from starts of every size at once."""
+"""Equilibria: the core's Newton loop on F(u, 0, …) = 0, from starts of every size at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,12 +7,19 @@ import numpy as np
 
 import core_solvers as cs
 from fextend._clock import checkpoint
+from fextend._orbits.catalogue import Catalogue
+from fextend._orbits.dynamics import Cycle
 from fextend._orbits.flow import Flow
+from fextend._orbits.starts import centres_of, draw
 from fextend._refine.outcome import INDISTINCT, NEAR_NOISE
+from fextend._search.coverage import Coverage
+from fextend._search.periods import Periods
 from fextend._types import Array
 
 # With nothing to go by, starts span these powers of ten.
 SMALLEST, LARGEST = -7.0, 7.0
+# So many are listed at most. Of those outside the region, a few are kept to start trajectories at.
+MOST_INSIDE, MOST_OUTSIDE = 48, 8
 
 
 def _short_of_explosion(merit: Callable[[float], float], start: float, _: float) -> float | None:
@@ -35,7 +42,61 @@ class Correction:
         return vector
 
 
-def blind_starts(flow: Flow, count: int, rng: np.random.Generator) -> Array:
+class Equilibria:
+    """Finds the equilibria of an autonomous problem into a catalogue."""
+
+    def __init__(
+        self, catalogue: Catalogue, shifts: Periods | None, rng: np.random.Generator
+    ) -> None:
+        self._catalogue, self._flow = catalogue, catalogue.flow
+        self._shifts, self._rng = shifts, rng
+        self._is_endless = self._has_failed = False
+
+    def search(self, count: int, is_repeated: bool) -> None:
+        """Start blindly and around those that are known, perhaps until that brings no other."""
+        catalogue, flow, before = self._catalogue, self._flow, -1
+        while before < len(catalogue.cycles) and not self._is_endless:
+            before, starts = len(catalogue.cycles), _blind_starts(flow, count, self._rng)
+            if centres := centres_of(catalogue, np.ones(flow.size)):
+                states = draw(flow, centres, catalogue.options.region, count, self._rng)
+                starts = np.vstack([starts, flow.unknowns(np.zeros(count), states)])
+            self._refine(starts)
+            if before and not is_repeated:
+                return
+
+    def take(self, states: Array) -> None:
+        """Add those that some states lead to."""
+        self._refine(self._flow.unknowns(np.zeros(len(states)), states))
+
+    def coverage(self) -> Coverage:
+        """Return what is left open."""
+        failed = ("A likely equilibrium could not be resolved; give a guess.",) * self._has_failed
+        return Coverage("", failed, "The equilibria seem to have no end." * self._is_endless)
+
+    def _refine(self, starts: Array) -> None:
+        catalogue, flow = self._catalogue, self._flow
+        for values, runs, is_singular in zip(*_roots(flow, starts), strict=True):
+            values = values + (self._shifts.turns(values) if self._shifts else 0)
+            known = [cycle for cycle in catalogue.cycles if not cycle.period]
+            inside = [cycle for cycle in known if cycle in catalogue.inside]
+            like = [c for c in known if (abs(c.loop.series[:, 0, 0] - values) <= c.margins).all()]
+            like += [cycle for cycle in inside if is_singular and not cycle.find.isolated]
+            is_outside = not catalogue.may_hold(flow.state_at_rest(values))
+            if like:
+                catalogue.hits[like[0]] += runs
+            elif is_outside and len(known) - len(inside) >= MOST_OUTSIDE:
+                continue
+            elif len(inside) >= MOST_INSIDE:
+                self._is_endless = True
+            elif isinstance(
+                outcome := catalogue.dynamics.equilibrium(values, catalogue.options.tol), Cycle
+            ):
+                catalogue.hits[catalogue.admit(outcome)] += runs - 1
+            else:
+                self._has_failed |= not (is_singular or is_outside)
+
+
+def _blind_starts(flow: Flow, count: int, rng: np.random.Generator) -> Array:
     """Return zero, and values of the unknowns of alike and of unlike sizes, signed or positive."""
     shape, kind = (count, len(flow.orders)), np.arange(count)[:, None]
     common = rng.triangular(SMALLEST, 0.5, LARGEST, (count, 1))
@@ -44,7 +105,7 @@ def blind_starts(flow: Flow, count: int, rng: np.random.Generator) -> Array:
     return np.asarray(starts * (kind > 0))
 
 
-def roots(flow: Flow, starts: Array) -> tuple[Array, Array, Array]:
+def _roots(flow: Flow, starts: Array) -> tuple[Array, Array, Array]:
     """Return the distinct roots, the smallest first; their runs; and which are singular."""
 
     def linearize(u: Array, r: Array, _: Array | None = None) -> Correction:

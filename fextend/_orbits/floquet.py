@@ -1,8 +1,8 @@
 """The stability of an orbit, from its Floquet multipliers, and of an equilibrium."""
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -11,6 +11,7 @@ from scipy.linalg import matrix_balance
 from fextend._clock import checkpoint
 from fextend._orbits.flow import Flow, solved
 from fextend._orbits.products import log_eigenvalues
+from fextend._refine.verify import SAFETY
 from fextend._results.piecewise import Piecewise
 from fextend._types import EPSILON, Array
 
@@ -24,7 +25,8 @@ TERMS_IN_STEP = 12
 MOST_ENTRIES, CHUNK_ENTRIES = 2e7, 1e6
 # A multiplier or an eigenvalue that is this near the edge of stability, error and all, is on it.
 NEUTRAL = 1e-5
-SAFETY = 3.0
+# Rounding splits a double value into a pair by about its square root.
+SPLIT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +37,53 @@ class Spectrum:
     errors: Array
     is_orbit: bool
 
+    @cached_property
+    def growth(self) -> Array:
+        """For each mode, a number with the sign of its growth. That of an orbit's is below 1."""
+        if not self.is_orbit:
+            return self.values.real
+        return np.asarray(1 - 2 / (np.abs(self.values) + 1))
+
+    @property
+    def is_neutral(self) -> Array:
+        """Which modes are within their error of the edge of stability."""
+        return np.asarray((np.abs(self._excess) <= self.errors) & np.isfinite(self.values))
+
+    @property
+    def oscillates(self) -> Array:
+        """Which modes are one of a complex pair, and not a double real one that rounding split."""
+        return np.asarray(np.abs(self.values.imag) > SPLIT * np.abs(self.values))
+
+    @property
+    def may_flip(self) -> bool:
+        """Whether a multiplier is in the left half-plane, and not negligible."""
+        return self.is_orbit and bool((self.values.real < -NEUTRAL).any())
+
     @property
     def unstable(self) -> int | None:
         """How many directions grow, or None if an error hides that."""
-        growth = np.abs(self.values) - 1 if self.is_orbit else self.values.real
         size = 1.0 if self.is_orbit else np.abs(self.values).max()
-        is_clear = (np.abs(growth) > self.errors) | (self.errors <= NEUTRAL * size)
-        is_clear |= growth == np.inf
-        grows = (growth > self.errors) | (growth == np.inf)
-        return int(np.count_nonzero(grows)) if is_clear.all() else None
+        if np.isnan(self.growth).any() or (self.errors[self.is_neutral] > NEUTRAL * size).any():
+            return None
+        return int(np.count_nonzero((self.growth > 0) & ~self.is_neutral))
+
+    def critical(self) -> "Spectrum":
+        """Return that of a bifurcation, at which the mode nearest the edge is truly on it."""
+        gaps = np.abs(self._excess)
+        is_critical = gaps <= 2 * gaps.min(initial=np.inf)
+        return replace(self, errors=np.where(is_critical, np.fmax(self.errors, gaps), self.errors))
+
+    @property
+    def _excess(self) -> Array:
+        return np.asarray(np.abs(self.values) - 1 if self.is_orbit else self.values.real)
 
 
-def eigenvalues(flow: Flow, functions: Piecewise, errors: Array) -> Spectrum:
-    """Return the spectrum of constant functions, which have some ``errors``."""
+def eigenvalues(flow: Flow, functions: Piecewise, errors: Array | None = None) -> Spectrum:
+    """Return the spectrum of constant functions, which may have ``errors``."""
     values = functions.series[:, 0, 0]
-    jacobians = flow.jacobian_at_rest(np.array([values, values + errors]))
+    jacobians = flow.jacobian_at_rest(
+        np.array([values, values + (0 if errors is None else errors)])
+    )
     if not np.isfinite(jacobians).all():
         return Spectrum(np.full(flow.size, np.nan + 0j), np.full(flow.size, np.inf), False)
     own, moved = np.linalg.eigvals(jacobians) + 0j

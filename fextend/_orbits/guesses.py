@@ -47,7 +47,7 @@ def from_guess(search: OrbitSearch, guess: Orbit | tuple[Any, ...]) -> Cycle | N
     if (forcing := dynamics.flow.period) is None:
         cycle = search.follow_guess(_first_state(dynamics, guess, 1.0))
         return cycle or _by_newton(dynamics, EQUILIBRIUM, guess, 0.0, tol)
-    form = Form(max(1, int(np.ceil(search.periods[0] / forcing - 1e-9))))
+    form = Form(max(1, int(np.ceil(search.catalogue.periods[0] / forcing - 1e-9))))
     cycle = _by_newton(dynamics, form, guess, form.cycles * forcing, tol)
     return cycle or search.follow_guess(_first_state(dynamics, guess, forcing))
 

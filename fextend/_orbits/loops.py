@@ -11,9 +11,11 @@ from fextend._results.orbit import Form
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
-_EVEN = np.arange(256) / 256
+EVEN = np.arange(256) / 256
 # The phase is read from the first function that varies by this share of the most that any does.
 VARIES = 1e-2
+# Within a panel, the spacing of a trajectory's steps changes by no more than this factor.
+GRADING = 4.0
 
 
 def interpolated(function: Callable[[Array], Array], edges: Array, terms: int) -> Piecewise:
@@ -31,29 +33,38 @@ def shifted(loop: Piecewise, shift: float, repeats: int = 1) -> Piecewise:
     return interpolated(lambda s: loop((s * repeats + shift) % 1), edges, loop.series.shape[2])
 
 
-def even_edges(knots: Array, shift: float, span: float, panels: int) -> Array:
-    """Return edges on [0, 1] for a stretch of a loop, with as many of its knots in each panel."""
-    twice = np.append(knots[:-1], knots + 1)
-    counts = np.interp([shift, shift + span], twice, np.arange(len(twice)))
-    inner = np.interp(np.linspace(*counts, panels + 1)[1:-1], np.arange(len(twice)), twice)
-    return np.array([0.0, *(inner - shift) / span, 1.0])
+def even_edges(knots: Array, shift: float, span: float, knots_in_panel: float = 1.0) -> Array:
+    """Return edges on [0, 1] for a stretch of a loop, with so many of its knots in each panel.
+
+    There are fewer where their spacing changes fast, as in the tail of a layer.
+    """
+    shares = np.full(len(knots) - 1, 1 / knots_in_panel)
+    if knots_in_panel > 1:
+        # The median passes over a step that was cut short, and the ends of a trajectory.
+        logs = np.pad(np.log(np.diff(knots)), 2, "reflect")
+        logs = np.median(np.lib.stride_tricks.sliding_window_view(logs, 5), axis=1)
+        shares = np.maximum(shares, np.abs(np.diff(logs, append=logs[-1])) / math.log(GRADING))
+    twice, counts = np.append(knots[:-1], knots + 1), np.append(0, np.tile(shares, 2).cumsum())
+    first, last = np.interp([shift, shift + span], twice, counts)
+    even = np.linspace(first, last, max(round(last - first), 1) + 1)
+    return np.array([0.0, *(np.interp(even[1:-1], counts, twice) - shift) / span, 1.0])
 
 
 def ranges(loop: Piecewise) -> Array:
     """Return about the range of each function."""
-    return np.asarray(np.ptp(loop(np.append(_EVEN[::4], loop.edges)), axis=1))
+    return np.asarray(np.ptp(loop(np.append(EVEN[::4], loop.edges)), axis=1))
 
 
 def strongest(loop: Piecewise, sizes: Array) -> Form:
     """Return the first function that varies, relative to its size, and its strongest harmonic."""
-    values = loop(_EVEN)
+    values = loop(EVEN)
     shares = np.ptp(values, axis=1) / sizes
     row = int(np.argmax(shares >= VARIES * shares.max()))
     return Form(1 + int(np.abs(np.fft.rfft(values[row]))[1:].argmax()), row)
 
 
 def harmonic(loop: Piecewise, form: Form) -> complex:
-    """Return ∫ u exp(−2πiks) ds. The phase condition makes it real, and we take it positive."""
+    """Return ∫ u exp(−2πiks) ds. The phase condition gives it the form's phase."""
     widths = np.diff(loop.edges)
     nodes, weights = _gauss(loop.series.shape[2] + 4 * math.ceil(form.cycles * widths.max()))
     s = loop.edges[:-1, None] + np.outer(widths, (nodes + 1) / 2)
@@ -63,7 +74,7 @@ def harmonic(loop: Piecewise, form: Form) -> complex:
 
 def phases(loop: Piecewise, form: Form, is_forced: bool) -> Array:
     """Return every shift after which a loop solves the BVP of a form."""
-    first = 0.0 if is_forced else -np.angle(harmonic(loop, form)) / (2 * np.pi) % 1
+    first = 0.0 if is_forced else (form.phase - np.angle(harmonic(loop, form))) / (2 * np.pi) % 1
     return np.asarray((first + np.arange(form.cycles)) / form.cycles)
 
 

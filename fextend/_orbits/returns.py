@@ -1,41 +1,39 @@
-"""Rough orbits: the near returns of trajectories, closed by shooting."""
+"""The near returns of trajectories, which are where orbits are looked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-import core_solvers as cs
-from fextend._orbits.equilibria import Correction
 from fextend._orbits.flow import Flow
-from fextend._orbits.trajectories import MINOR, ROUGH, Trajectory, integrate
+from fextend._orbits.trajectories import MINOR, ROUGH, Trajectory
 from fextend._types import Array
 
 # A return is near if its gap is below this share of the loop's extent.
 NEAR = 0.35
+# Two returns are alike if their spans differ by less than this share.
+ALIKE = 0.05
 # A trajectory is cut by a plane every so many steps, but by no more planes than this.
 PLANE_SPACING, MOST_PLANES = 16, 48
-# In units of the integrator's tolerance: a gap that is only its error, and a last Newton step.
-CLOSED, LAST_STEP = 15.0, 30.0
-# The longest Newton step, relative to the loop's extent and to its period.
-LONGEST_STEP = 0.3
-# A loop is soft if a singular value of its Jacobian is this small, as on a continuum or at a fold.
-SOFT = 0.02
-_SETTINGS = cs.Settings(max_iterations=14, step_tolerance=0.0, line_search=lambda *_: 1.0)
 
 
 class Returns(NamedTuple):
     """States that come back after ``spans``, in so many ``steps``, to within their ``gaps``.
 
-    Those with the same row of ``cells`` are alike in period, extent and place.
+    Gaps are relative to ``scales``. Those with the same row of ``cells`` are alike in period,
+    extent and place.
     """
 
     starts: Array
     spans: Array
     steps: Array
     gaps: Array
+    scales: Array
     cells: Array
+
+    def some(self, chosen: Array | slice) -> "Returns":
+        """Return a selection."""
+        return Returns(*(column[chosen] for column in self))
 
     def best(self, count: int) -> "Returns":
         """Return the nearest of each cell, then the second nearest of each, and so on."""
@@ -44,29 +42,15 @@ class Returns(NamedTuple):
         ranks = np.arange(len(order)) - np.searchsorted(cells[order], cells[order])
         # Long loops are many, dear and unstable, so they must come nearer to be preferred.
         chosen = order[np.lexsort(((self.gaps * self.steps**2)[order], ranks))][:count]
-        return Returns(*(column[chosen] for column in self))
-
-
-@dataclass(frozen=True, eq=False)
-class Shot:
-    """A trajectory that closes, up to the error of its steps."""
-
-    path: Trajectory
-    gap: float
-    is_soft: bool
-    tol: float
-
-    @property
-    def period(self) -> float:
-        """The time once round."""
-        return abs(float(self.path.t[-1]))
+        return self.some(chosen)
 
 
 def near_returns(
     flow: Flow, paths: Sequence[Trajectory], sizes: Array, periods: tuple[float, float]
 ) -> Returns:
     """Return the stretches of some trajectories that nearly close, after a time in a range."""
-    found = [Returns(np.zeros((0, flow.size)), *np.zeros((3, 0)), np.zeros((0, 2 + flow.size)))]
+    none = np.zeros((0, flow.size))
+    found = [Returns(none, *np.zeros((3, 0)), none, np.zeros((0, 2 + flow.size)))]
     for path in paths:
         if len(path.t) < 8:
             continue
@@ -122,6 +106,7 @@ def _strobed(path: Trajectory, period: float, periods: tuple[float, float]) -> t
 
 
 def _described(flow: Flow, path: Trajectory, first: Array, last: Array, sizes: Array) -> Returns:
+    """Of like returns that overlap, only the closest is kept: the rest lead to the same orbit."""
     shares = np.linspace(0, 1, 33)
     times, states = path.at((first[:, None] + np.outer(last - first, shares)).ravel())
     times, states = times.reshape(len(first), -1), states.reshape(len(first), len(shares), -1)
@@ -134,69 +119,10 @@ def _described(flow: Flow, path: Trajectory, first: Array, last: Array, sizes: A
         spans, means = np.round(spans / flow.period) * flow.period, states[:, 0]
     place = np.round(5 * means / (sizes * np.exp(extent / 4)[:, None]))
     cells = np.column_stack([np.round(25 * np.log(np.abs(spans))), extent, place])
-    return Returns(states[:, 0], spans, last - first, gaps, cells)
-
-
-def closed(flow: Flow, returns: Returns, sizes: Array, tol: float = ROUGH) -> list[Shot]:
-    """Close near returns by Newton's method on y(T) − y(0), all at once.
-
-    A point of the iteration is the start, the span and the budget of steps.
-    """
-    shots: list[Shot] = []
-    latest: dict[bytes, tuple[Array, Shot | None]] = {}
-
-    def residual(points: Array) -> Array:
-        starts, spans, budgets = points[:, :-2], points[:, -2], points[:, -1].astype(int)
-        paths = integrate(flow, starts, spans, budgets, sizes, True, tol)
-        gaps, steps, softness = _newton(flow, paths, spans, sizes)
-        for point, path, gap, step, soft in zip(points, paths, gaps, steps, softness, strict=True):
-            size, is_soft = np.abs(gap).max(), bool(soft < SOFT)
-            is_closed = size < CLOSED * tol or (np.abs(step).max() < LAST_STEP * tol and size < 0.1)
-            shot = Shot(path, float(size), is_soft, tol) if is_closed else None
-            step = step * min(1.0, LONGEST_STEP / (np.abs(step).max() + 1e-300))
-            units = np.append(scale_of(path.extent, sizes), point[-2])
-            latest[point.tobytes()] = np.append(step * units, 0.0), shot
-        return gaps
-
-    def linearize(points: Array, *_: Array) -> Correction:
-        return Correction(np.array([latest[point.tobytes()][0] for point in points]))
-
-    def is_over(batch: cs.Batch, _: Array) -> Array:
-        outcomes = [latest[point.tobytes()][1] for point in batch.x]
-        shots.extend(shot for shot in outcomes if shot)
-        norms = batch.residual_norms
-        has_stalled = norms[:, -1] > 0.7 * norms[:, -5:-1].max(axis=1)
-        return np.array([shot is not None for shot in outcomes]) | has_stalled & (len(norms.T) > 4)
-
-    if len(returns.spans):
-        budgets = (2 * returns.steps + 40) * (ROUGH / tol) ** 0.25
-        points = np.column_stack([returns.starts, returns.spans, budgets])
-        cs.iterate_batch(residual, linearize, points, _SETTINGS, monitor=is_over)
-    return shots
-
-
-def _newton(
-    flow: Flow, paths: Sequence[Trajectory], spans: Array, sizes: Array
-) -> tuple[Array, Array, Array]:
-    """Return the gaps, the steps in the start and in log T, and the least singular values.
-
-    An autonomous step is normal to the flow. A shot that did not arrive has a gap of NaN.
-    """
-    n, scales = flow.size, scale_of(np.array([path.extent for path in paths]), sizes)
-    gaps = np.array([path.y[-1] - path.y[0] for path in paths]) / scales
-    matrices = np.zeros((len(paths), n + 1, n + 1))
-    transfers = np.array([path.transfer for path in paths])
-    matrices[:, :n, :n] = transfers * scales[:, None] / scales[:, :, None] - np.eye(n)
-    if flow.period is None:
-        first, last = (np.array([path.f[k] for path in paths]) / scales for k in (0, -1))
-        matrices[:, :n, n] = last * spans[:, None]
-        matrices[:, n, :n] = first / np.linalg.norm(first, axis=1, keepdims=True)
-    else:
-        matrices[:, n, n] = 1
-    is_lost = ~np.isfinite(matrices).all(axis=(1, 2)) | ([path.t[-1] for path in paths] != spans)
-    matrices[is_lost], gaps[is_lost] = 0, np.nan
-    left, values, right = np.linalg.svd(matrices)
-    along = np.einsum("rij,ri->rj", left[:, :n], gaps) * values / (values**2 + ROUGH)
-    steps = -np.einsum("rji,rj->ri", right, along)
-    steps[:, n] *= flow.period is None
-    return gaps, steps, values[:, -1]
+    # In a fast jump, the error in the time alone would keep a shot from closing.
+    speeds = np.abs(path.f[first.astype(int)] * spans[:, None] / scales).max(axis=1)
+    merits = gaps + ROUGH * speeds * (flow.period is None)
+    is_rival = np.abs(spans / spans[:, None] - 1) < ALIKE
+    is_rival &= np.abs(times[:, 0] - times[:, :1]) < (1 + ALIKE) * np.abs(spans)
+    is_closest = merits <= np.where(is_rival, merits, np.inf).min(axis=1)
+    return Returns(states[:, 0], spans, last - first, gaps, scales, cells).some(is_closest)

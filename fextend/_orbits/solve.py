@@ -1,6 +1,5 @@
 """``solve`` for a Periodic problem: its search, and an honest account of that."""
 
-import math
 import time
 import warnings
 from functools import partial
@@ -17,26 +16,16 @@ from fextend._region import Region
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, Orbits
 from fextend._results.solutions import AccuracyWarning, SearchReport, StopReason
 from fextend._search.options import Options
+from fextend._search.verdict import sequel
 from fextend._statement.periodic import Periodic
 from fextend._workers import Workers
 
 # Trajectories and multipliers take dense matrices of this size, at every step.
 MOST_STATES = 100
-_SEQUELS = {
-    StopReason.SATURATED: ". Further starts led only to these, which is evidence, not proof, that "
-    "there is no other.",
-    StopReason.NONE_FOUND: ". That does not prove that none exists.",
-    StopReason.UNIQUE: ". The problem is linear, so there is no other.",
-    StopReason.MAX_SOLUTIONS: ", as asked. There may be more.",
-    StopReason.MORE_REMAIN: ", and more remain, perhaps infinitely many. These are the shortest "
-    'that were reached; bound them with within, as in {"period": (0, 10)}.',
-    StopReason.NOT_ISOLATED: ". Those that are not isolated stand for a continuum, as of one orbit "
-    "for each energy where nothing is dissipated. There may be others.",
-    StopReason.UNRESOLVED: ", but more are likely that could not be resolved.",
-    StopReason.WORK_LIMIT: " in too few runs to rule out others. Narrow the search with within.",
-    StopReason.TIME_LIMIT: " before the time limit. There may be more.",
-    StopReason.INTERRUPTED: " before the interruption. There may be more.",
-}
+_CONTINUUM = (
+    ". Those that are not isolated stand for a continuum, as of one orbit for each energy where "
+    "nothing is dissipated. There may be others."
+)
 
 
 def read_region(problem: Periodic, within: Any) -> Region:
@@ -70,16 +59,20 @@ def solve_periodic(
     search = OrbitSearch(dynamics, options, pool, progress)
     if not guesses:
         check_size(model(), None)
+    catalogue, cut_short = search.catalogue, None
     try:
-        reason = _run(search, guesses)
+        _run(search, guesses)
     except OutOfTime:
-        reason = StopReason.TIME_LIMIT
+        cut_short = StopReason.TIME_LIMIT
     except KeyboardInterrupt:
-        reason = StopReason.INTERRUPTED
+        cut_short = StopReason.INTERRUPTED
     with unhurried():
-        cycles = search.listed
+        cycles = catalogue.listed
         orbits = tuple(cycle.orbit(options.tol) for cycle in cycles)
-    message = " ".join([_counted(orbits, search) + _SEQUELS[reason], *_scope(search, reason)])
+    (reason, grounds), runs = search.verdict(cut_short), search.closer.tried + len(guesses)
+    ending = _CONTINUUM if reason is StopReason.NOT_ISOLATED else sequel(reason, runs)
+    remarks = [search.shifts.remark(model())] if search.shifts else []
+    message = " ".join([_counted(orbits, search) + ending, *grounds, *remarks])
     if (worst := max((c.find.error for c in cycles if c.find.isolated), default=0)) > options.tol:
         shortfall = (
             f"Not resolved to tol = {options.tol:g}: the relative error is {worst:.1e}. An orbit "
@@ -87,12 +80,12 @@ def solve_periodic(
         )
         message += " " + shortfall
         warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
-    hits = tuple(search.hits[cycle] for cycle in cycles)
+    hits = tuple(catalogue.hits[cycle] for cycle in cycles)
     is_endless = reason in (StopReason.MORE_REMAIN, StopReason.NOT_ISOLATED)
     of_orbits = [count for count, orbit in zip(hits, orbits, strict=True) if orbit.period]
     report = SearchReport(
-        runs=search.coverage.shots + len(guesses),
-        steps=sum(len(cycle.find.history) for cycle in search.cycles),
+        runs=runs,
+        steps=sum(len(cycle.find.history) for cycle in catalogue.cycles),
         seconds=time.perf_counter() - started,
         hits=hits,
         chance_of_more=1.0 if is_endless else (of_orbits.count(1) + 1) / (sum(of_orbits) + 1),
@@ -101,17 +94,18 @@ def solve_periodic(
     return Orbits(_items=orbits, stop_reason=reason, message=message, search=report)
 
 
-def _run(search: OrbitSearch, guesses: list[Any]) -> StopReason:
+def _run(search: OrbitSearch, guesses: list[Any]) -> None:
+    """With guesses, it ends as soon as there are enough. Without, the shortest must be found."""
+    catalogue, wanted = search.catalogue, search.options.max_solutions
     for guess in guesses:
         with search.options.deadline.enforced():
-            if (cycle := from_guess(search, guess)) and search.admit(cycle) is cycle:
-                search.guessed.append(cycle)
-        if len(search.listed) == search.options.max_solutions:
-            return StopReason.MAX_SOLUTIONS
+            if (cycle := from_guess(search, guess)) and catalogue.admit(cycle) is cycle:
+                catalogue.guessed.append(cycle)
+        if len(catalogue.listed) == wanted:
+            return
     for _ in search.run():
-        if guesses and len(search.listed) == search.options.max_solutions:
-            return StopReason.MAX_SOLUTIONS
-    return search.reason
+        if guesses and len(catalogue.listed) == wanted:
+            return
 
 
 def _counted(orbits: tuple[Orbit, ...], search: OrbitSearch) -> str:
@@ -126,29 +120,3 @@ def _counted(orbits: tuple[Orbit, ...], search: OrbitSearch) -> str:
         f"{rest or 'No'} equilibri{'a' if rest > 1 else 'um'} and {count or 'no'} periodic "
         f"orbit{'s' * (count > 1)} found{where}"
     )
-
-
-def _scope(search: OrbitSearch, reason: StopReason) -> list[str]:
-    """Return sentences on what the search covered, and on what it left open."""
-    coverage, sentences = search.coverage, []
-    if reason in (StopReason.SATURATED, StopReason.NONE_FOUND) and coverage.trajectories:
-        sentences.append(
-            f"{coverage.trajectories} trajectories were followed, and {coverage.shots} of their "
-            "near returns tried."
-        )
-    if coverage.is_chaotic and math.isinf(search.periods[1]):
-        sentences.append("Some trajectories are chaotic.")
-    elif coverage.is_wandering and math.isinf(search.periods[1]):
-        sentences.append(
-            "Some trajectories settled on none of these, as on a torus, so an orbit with a period "
-            f"above {coverage.longest / 2:.3g} would not have shown."
-        )
-    if coverage.unresolved:
-        periods = ", ".join(dict.fromkeys(f"{period:.4g}" for period in coverage.unresolved[:5]))
-        sentences.append(f"Trajectories closed after the time {periods}, but could not be refined.")
-    if coverage.of_bvp is StopReason.UNRESOLVED:
-        kind = "response at the forcing's period" if search.dynamics.is_forced else "equilibrium"
-        sentences.append(f"A likely {kind} could not be resolved; give a guess.")
-    if search.shifts is not None:
-        sentences.append("Of copies that differ by whole turns, the one nearest zero is listed.")
-    return sentences

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fextend._orbits.catalogue import Catalogue
 from fextend._orbits.flow import Flow
 from fextend._region import Region
 from fextend._types import Array
@@ -24,10 +25,7 @@ class Centre:
 
     @classmethod
     def at(cls, flow: Flow, y: Array) -> "Centre | None":
-        """Return a state with its eigenvectors, each long enough to change the Jacobian much.
-
-        The change is measured by the Perron root of |J| + |ΔJ|, which no choice of units alters.
-        """
+        """Return a state with its eigenvectors, each at its natural length."""
         jacobian = flow.linearized(np.zeros(1), y[None])[1][0]
         if not np.isfinite(jacobian).all():
             return None
@@ -35,17 +33,10 @@ class Centre:
         directions = vectors.T[values.imag >= 0] + 0j
         if np.linalg.matrix_rank(vectors, 1e-9) < len(y):
             directions = np.eye(len(y)) + 0j
-        lengths = np.full(len(directions), np.nan)
-        for k, direction in enumerate(directions):
-            states = y + np.outer(_LADDER, direction.real + 0.7 * direction.imag)
-            changes = flow.linearized(np.zeros(len(states)), states)[1] - jacobian
-            roots = _perron_roots(np.abs(jacobian) + np.abs(changes))
-            rate = np.abs(values).max() or 1 / (flow.period or 1.0)
-            growth = roots - _perron_roots(np.abs(jacobian[None]))
-            if (most := growth.max()) > 1e-6 * rate:
-                lengths[k] = _LADDER[np.argmax(growth >= min(rate, most) / 2)]
-        usual = np.nanmax(lengths) if np.isfinite(lengths).any() else np.abs(y).max() or 1.0
-        return cls(y, directions * np.where(np.isnan(lengths), usual, lengths)[:, None])
+        rate = np.abs(values).max() or 1 / (flow.period or 1.0)
+        lengths = np.array([natural_length(flow, y, each, rate) for each in directions])
+        usual = lengths.max() or np.abs(y).max() or 1.0
+        return cls(y, directions * np.where(lengths > 0, lengths, usual)[:, None])
 
     @classmethod
     def of_loop(cls, states: Array) -> "Centre":
@@ -53,6 +44,33 @@ class Centre:
         middle = states.mean(axis=0)
         offsets = states[np.linspace(0, len(states), 4, endpoint=False).astype(int)] - middle
         return cls(middle, offsets[:2] + 1j * np.roll(offsets, -1, axis=0)[:2])
+
+
+def centres_of(catalogue: Catalogue, sizes: Array) -> list[Centre]:
+    """Return the equilibria or responses, and the smallest and the largest orbit."""
+    flow = catalogue.flow
+    points = [c.states(1)[0] for c in catalogue.cycles if flow.period or not c.period]
+    centres = [centre for y in points if (centre := Centre.at(flow, y))]
+    for level in (0.0, 1.0):
+        if not centres and (centre := Centre.at(flow, np.full(flow.size, level))):
+            centres = [centre]
+    orbits = [t.states for t in catalogue.trails if t.cycle in catalogue.inside and not flow.period]
+    orbits.sort(key=lambda states: (np.ptp(states, axis=0) / sizes).max())
+    return centres + [Centre.of_loop(states) for states in orbits[:1] + orbits[1:][-1:]]
+
+
+def natural_length(flow: Flow, y: Array, direction: Array, rate: float) -> float:
+    """Return how far along a direction the Jacobian changes by about a rate; 0 if it never does.
+
+    The change is measured by the Perron root of |J| + |ΔJ|, which no choice of units alters.
+    """
+    states = y + np.outer(np.append(0, _LADDER), direction.real + 0.7 * direction.imag)
+    jacobians = flow.linearized(np.zeros(len(states)), states)[1]
+    roots = _perron_roots(np.abs(jacobians[0]) + np.abs(jacobians - jacobians[0]))
+    growth = roots[1:] - roots[0]
+    if not (most := growth.max()) > 1e-6 * rate:
+        return 0.0
+    return float(_LADDER[np.argmax(growth >= min(rate, most) / 2)])
 
 
 def natural_sizes(centres: Sequence[Centre]) -> Array:

@@ -100,7 +100,7 @@ class Step:
 
     def place(self, point: Point) -> float:
         """Return how far along the arc a point is."""
-        return self.arc.place(self.arc.system.place(point))
+        return self.arc.place(self.arc.system.place(point.beside(self.first.point) or point))
 
     def distances(self, monitor: "Monitor") -> tuple[Array, Array]:
         """Return a and b for each test function. They are infinite where it leads away from 0."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -33,13 +33,24 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The points of one branch. The axes make room only for those ``in_view``."""
+    """The points of one branch. The axes make room only for those ``in_view``.
+
+    A branch of orbits is a band, from ``lower`` up to ``y``.
+    """
 
     x: Array
     y: Array
     in_view: Array
     is_dotted: bool = False
     unstable: Array | None = None
+    lower: Array | None = None
+
+    @property
+    def lines(self) -> list[Curve]:
+        """What there is to draw of it."""
+        has_two = self.lower is not None and not np.array_equal(self.lower, self.y)
+        both = [self, replace(self, y=np.asarray(self.lower))][: 1 + has_two]
+        return [line for line in both if np.isfinite(line.y).sum() >= min(2, len(line.y))]
 
 
 def plot_diagram(
@@ -66,15 +77,16 @@ def plot_diagram(
     for k, curve in enumerate(curves):
         label = f"branch {k}" if 1 < len(curves) <= MOST_IN_LEGEND else None
         marker = "." if len(curve.x) == 1 else ""
-        for points, style in _pieces(curve):
+        for points, style in (piece for line in curve.lines for piece in _pieces(line)):
             ax.plot(*points, color=palette[k], marker=marker, linestyle=style, label=label)
             label = None
     _mark(ax, marks)
     ax.update_datalim([(low, 0), (high, 0)], updatey=False)
     ax.margins(x=0.02)
-    shown = np.concatenate([curve.y[curve.in_view] for curve in curves])
+    lines = [line for curve in curves for line in curve.lines] or curves
+    shown = np.concatenate([line.y[line.in_view] for line in lines])
     shown = shown[np.isfinite(shown)]
-    total = sum(len(curve.y) for curve in curves)
+    total = sum(len(line.y) for line in lines)
     if not had_data and 1 < len(shown) < total and (room := 0.05 * np.ptp(shown)):
         ax.set_ylim(shown.min() - room, shown.max() + room)
     elif not had_data and len(shown) and np.ptp(shown) <= noise:

@@ -27,11 +27,12 @@ class Form(NamedTuple):
     """Which BVP a solution solves.
 
     Its period holds so many ``cycles`` of the forcing, or of the harmonic of the real function
-    ``row`` that fixes its phase.
+    ``row`` that is held at some ``phase``.
     """
 
     cycles: int
     row: int = 0
+    phase: float = 0.0
 
 
 EQUILIBRIUM = Form(0)
@@ -105,7 +106,8 @@ class Orbit(Solution, PeriodicFunction):
 
     @property
     def _constants(self) -> Mapping[str, tuple[complex, float]]:
-        return {} if self.period is None else {PERIOD: (self.period, self.period_error)}
+        own = {} if self.period is None else {PERIOD: (self.period, self.period_error)}
+        return {**super()._constants, **own}
 
     @property
     def _flags(self) -> list[str]:

@@ -132,8 +132,8 @@ class Periodic:
         """Return the BVP in s = t / period, on [0, 1], that the solutions of one form solve.
 
         An equilibrium solves u' = 0 with the equation as its conditions. An autonomous orbit has
-        the free parameter "period", and the phase condition ∫ u sin(2π·cycles·s) ds = 0. If it
-        ``is_antiperiodic``, u(1) = −u(0) and the period is held: that problem's Jacobian is
+        the free parameter "period", and the phase condition ∫ u sin(2π·cycles·s + φ) ds = 0. If
+        it ``is_antiperiodic``, u(1) = −u(0) and the period is held: that problem's Jacobian is
         singular where a multiplier is −1.
         """
         if (key := (form, is_antiperiodic)) not in self._bvps:
@@ -172,7 +172,11 @@ class Periodic:
         return self._called(s * period, unknowns, parameters, 1 / period)
 
     def _at_rest(self, /, *unknowns: Any, **parameters: Any) -> list[Any]:
-        return [row(0) for row in _flat(self._called(0.0, unknowns, parameters, 0.0))]
+        """The user's derivative becomes ``dt``, which is zero here but linearises as it should."""
+        entries = unknowns[0]._recording.entries
+        rows = self._ode._callers[0]([0.0, *unknowns], parameters)
+        entries[:] = [("dt", *entry[1:]) if entry[0] == "diff" else entry for entry in entries]
+        return [row(0) for row in _flat(rows)]
 
     def _called(
         self, t: Any, unknowns: Sequence[Expression], parameters: Mapping[str, Any], rate: Any
@@ -261,7 +265,7 @@ def _constant(_: Any, /, *unknowns: Any, **__: Any) -> list[Any]:
 
 def _harmonic_phase(form: Form, rows: Sequence[Any], _: Any) -> Any:
     u = rows[form.row]
-    return (u * np.sin(2 * np.pi * form.cycles * u.x)).integral()
+    return (u * np.sin(2 * np.pi * form.cycles * u.x + form.phase)).integral()
 
 
 def _pinned_phase(row: int, order: int, value: float, rows: Sequence[Any], _: Any) -> Any:
