@@ -113,6 +113,17 @@ class Ball:
         part = Ball.between(low, np.maximum(low, high))
         return part.only_if(is_defined), is_defined & (low > high)
 
+    def part(self, index: Any, parts: Any) -> "Ball":
+        """Return part number ``index`` of so many equal ``parts``.
+
+        Neighbours compute their shared edge alike, and rounding is monotone, so the parts cover it.
+        """
+        low, high = self.ends
+        left, right = (
+            np.minimum(low + (high - low) * (k / parts), high) for k in (index, index + 1)
+        )
+        return Ball.between(left, np.where(index + 1 == parts, high, right))
+
     def apply(self, rearrange: Callable[[Array], Array]) -> "Ball":
         """Return the balls moved about, by a function that does no arithmetic."""
         return Ball(rearrange(self.mid), rearrange(self.rad))

@@ -126,7 +126,7 @@ class BoundaryProver(Prover):
                 )
                 + "The region must also avoid poles, and stay inside each function's domain."
             )
-        return Campaign.of(self.subject.ode, start, limits)
+        return Campaign.of(system, self.subject.ode, start, limits)
 
     def _adopted(self, found: Enclosure) -> Enclosure:
         """List a solution that the search missed, and return the true one that the list then has."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fextend._clock import Deadline, OutOfTime
 from fextend._progress import Progress
@@ -16,16 +17,21 @@ from fextend._proofs.batches import gathered, take
 from fextend._proofs.comparison import doubles
 from fextend._proofs.exclusion import Boxes, March
 from fextend._proofs.existence import Enclosure
+from fextend._proofs.first_order import FirstOrder
 from fextend._proofs.flow import Ode
+from fextend._proofs.lookahead import Lookahead
 from fextend._proofs.start import Start
 from fextend._proofs.steering import BATCH, Pilot
 from fextend._proofs.tubes import ORDER, common_nodes, guesses, tubes_around
 from fextend._types import Array
 from fextend._workers import Workers
 
-FIRST_BEND, FIRST_GRADE = 0.03, 0.3
+# Errors compound from step to step, so the first round shares ``TOTAL_BEND`` among the segments.
+FIRST_BEND, TOTAL_BEND, FIRST_GRADE = 0.03, 1.0, 0.3
+FINER, FINEST = 1.6, 100.0
 # Each round cuts its ranges into about this many boxes.
 FIRST_BOXES = 64
+CELLS_PER_BOX = 3
 # Rounds end after so many that find no solution and do not halve what is open, or so many in all.
 MOST_STALLS, MOST_ROUNDS = 3, 40
 # With no time limit, the steps of boxes times their states: a few minutes' work.
@@ -49,6 +55,7 @@ class Campaign:
     ode: Ode
     start: Start
     limits: tuple[Array, Array]
+    ahead: Lookahead
     known: list[Enclosure]
     open: Ball
     dropped: Array
@@ -56,28 +63,35 @@ class Campaign:
     cause: str = ""
 
     @classmethod
-    def of(cls, ode: Ode, start: Start, limits: tuple[Array, Array]) -> "Campaign":
+    def of(
+        cls, system: FirstOrder, ode: Ode, start: Start, limits: tuple[Array, Array]
+    ) -> "Campaign":
         """Return the state in which all is open, unless the limits contradict each other."""
         low, high = limits
         whole = Ball.between(low[list(start.free)], high[list(start.free)])[None]
         whole = whole[:0] if (low > high).any() else whole
-        return cls(ode, start, limits, [], whole, np.zeros((0, 2 * len(start.free) + 1)))
+        ahead = Lookahead.of(system, low, high)
+        return cls(ode, start, limits, ahead, [], whole, np.zeros((0, 2 * len(start.free) + 1)))
 
     def run(self, adopt: Adopt, pool: Workers, deadline: Deadline, bar: Progress) -> None:
         """Narrow what is open. For a solution that turns up, what ``adopt`` returns becomes known."""
-        stalls, fineness, budget = 0, 1, MOST_WORK if deadline == Deadline() else np.inf
+        left: list[Boxes] = []
+        stalls, fineness, budget = 0, 1.0, MOST_WORK if deadline == Deadline() else np.inf
         for _ in range(MOST_ROUNDS):
             if not len(self.open) or stalls == MOST_STALLS:
                 break
             before, count = self.open.rad.prod(axis=1).sum(), len(self.known)
-            left = self._round(self._march(fineness), budget, pool, deadline, bar)
+            left = self._round(
+                self._march(fineness), _subdivided(self.open, left), budget, pool, deadline, bar
+            )
             self._look_in(left, adopt)
             if self.steps * self.ode.size > budget:
                 self.cause = "the work reached its limit. Give a time_limit to go on for longer"
                 return
             if len(self.known) == count:
-                stalls += not self.open.rad.prod(axis=1).sum() < before / 2
-                fineness = min(3 * fineness, 81)
+                is_crowded = any(boxes.plan.is_crowded.any() for boxes in left)
+                stalls += not (is_crowded or self.open.rad.prod(axis=1).sum() < before / 2)
+                fineness = min(FINER * fineness, FINEST)
             is_stuck = any(boxes.plan.is_stuck.any() for boxes in left)
             self.cause = (
                 "the flow could not be followed, as at a pole or outside a function's domain"
@@ -86,18 +100,25 @@ class Campaign:
             )
             stalls = MOST_STALLS if is_stuck and stalls else stalls
 
-    def _march(self, fineness: int) -> March:
+    def _march(self, fineness: float) -> March:
         nodes = common_nodes(self.ode, self.known)
         span = float(nodes[0]), float(nodes[-1])
-        pilot = Pilot(ORDER, FIRST_BEND / fineness, FIRST_GRADE / fineness**0.5, span)
+        bend = min(FIRST_BEND, TOTAL_BEND / len(nodes))
+        pilot = Pilot(ORDER, bend / fineness, FIRST_GRADE / fineness**0.5, span, self.ahead.shift)
         tubes = tubes_around(self.ode, nodes, self.known)
-        return March(self.ode, self.start, self.limits, nodes, tubes, pilot)
+        return March(self.ode, self.start, self.limits, self.ahead, nodes, tubes, pilot)
 
     def _round(
-        self, march: March, budget: float, pool: Workers, deadline: Deadline, bar: Progress
+        self,
+        march: March,
+        cells: Ball,
+        budget: float,
+        pool: Workers,
+        deadline: Deadline,
+        bar: Progress,
     ) -> list[Boxes]:
         """March what is open, and return the boxes that ended with no decision."""
-        going, stuck, _ = march.first(_subdivided(self.open))
+        going, stuck, _ = march.first(cells)
         state = _Work([going], [stuck], self.dropped[:0], 0)
         try:
             while state.pending and self.steps * self.ode.size <= budget:
@@ -192,14 +213,25 @@ def _thinned(rows: Array) -> Array:
     return rows[np.r_[order[:half], order[np.linspace(half, len(rows) - 1, half).astype(int)]]]
 
 
-def _subdivided(boxes: Ball) -> Ball:
-    """Cut boxes into equal parts. Neighbours compute their shared edge alike, so they cover it."""
+def _subdivided(boxes: Ball, left: Sequence[Boxes]) -> Ball:
+    """Cut boxes into equal parts, and halve those again that are wider than what was left in them."""
     count, d = boxes.mid.shape
-    parts = max(int((FIRST_BOXES * 4 ** max(d - 1, 0) / count) ** (1 / max(d, 1))), 2)
-    index = np.indices((parts,) * d).reshape(d, parts**d).T[:, None]
-    low, high = boxes.ends
-    first, last = (np.minimum(low + (high - low) * (k / parts), high) for k in (index, index + 1))
-    cells = Ball.between(first, np.where(index + 1 == parts, high, last))
+    cells = _parts(boxes, int((FIRST_BOXES * 4 ** max(d - 1, 0) / count) ** (1 / max(d, 1))) or 1)
+    if not (left and d):
+        return cells
+    small, scale = join([each.sets.origin for each in left]), boxes.rad.max(axis=0)
+    while len(small) and len(cells) < MOST_OPEN:
+        nearest = KDTree(cells.mid / scale).query(small.mid / scale)[1]
+        is_lost = cells.rad[nearest].prod(axis=1) > small.rad.prod(axis=1) / CELLS_PER_BOX**d
+        is_lost &= (cells.rad[nearest] > 1e-14 * (abs(small.mid) + 1e-14 * scale)).all(axis=1)
+        is_wide, small = np.isin(np.arange(len(cells)), nearest[is_lost]), small[is_lost]
+        cells = join([cells[~is_wide], _parts(cells[is_wide], 2)])
+    return cells
+
+
+def _parts(boxes: Ball, parts: int) -> Ball:
+    count, d = boxes.mid.shape
+    cells = boxes.part(np.indices((parts,) * d).reshape(d, parts**d).T[:, None], parts)
     return cells.apply(lambda part: part.reshape(count * parts**d, d))
 
 

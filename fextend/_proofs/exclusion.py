@@ -17,6 +17,7 @@ from fextend._proofs import steering
 from fextend._proofs.balls import Ball, zeros
 from fextend._proofs.batches import blend, counters, gathered, take
 from fextend._proofs.flow import Ode, expand, remainder
+from fextend._proofs.lookahead import Lookahead
 from fextend._proofs.sets import Sets
 from fextend._proofs.start import Start
 from fextend._proofs.taylor import jacobians, with_identity
@@ -54,6 +55,7 @@ class March:
     ode: Ode
     start: Start
     limits: tuple[Array, Array]
+    ahead: Lookahead
     nodes: Array
     tubes: Ball
     pilot: steering.Pilot
@@ -85,6 +87,7 @@ class March:
             dropped.append((boxes.sets.origin[is_dropped], boxes.s[is_dropped]))
             return take(boxes, ~is_dropped) if is_dropped.any() else boxes
 
+        boxes = without(boxes, self._is_doomed(boxes))
         for _ in range(steering.MOST_CUTS):
             boxes = without(boxes, self._held(boxes)[1])
             is_due = boxes.s == self.nodes[boxes.node]
@@ -97,7 +100,7 @@ class March:
         boxes = without(*self._at_nodes(boxes))
         is_last = boxes.node == len(self.nodes)
         is_known = is_last & (boxes.reach <= 1).any(axis=1)
-        is_open = ~is_known & (is_last | boxes.plan.is_stuck)
+        is_open = ~is_known & (is_last | boxes.plan.is_stuck | boxes.plan.is_crowded)
         going = self._stepped(take(boxes, ~(is_known | is_open)))
         return Outcome(going, take(boxes, is_open), tuple(dropped))
 
@@ -105,6 +108,17 @@ class March:
         """Enclose the part of each set that is within the limits, and say where there is none."""
         hull, is_outside = boxes.sets.hull().clipped(*self.limits)
         return hull, is_outside.any(axis=1)
+
+    def _is_doomed(self, boxes: Boxes) -> Array:
+        """Whether a set must leave the limits further on, or else miss a condition at the end."""
+        shares, rounding = self.pilot.shares_ahead(boxes.plan, boxes.s), 2 * self.ode.shift
+        rest = self.nodes[-1] - Ball.exact(boxes.s)
+        tau = rest * shares * self.ode.sense + Ball(np.array(0.0), np.array(rounding))
+        later, is_outside = self.ahead(boxes.sets, tau).clipped(*self.limits)
+        seen = boxes.seen.apply(np.copy)
+        seen[:, -1] = later[-1].only_if(shares[-1, :, None] == 1)
+        misses = self.ode.conditions(_as_states(seen[..., None]))[:, 0]
+        return is_outside.any(axis=(0, 2)) | misses.is_nonzero.any(axis=0)  # type: ignore[no-any-return]
 
     def _tubes_at(self, boxes: Boxes) -> tuple[Ball, Array]:
         return self.tubes[boxes.node], boxes.reach
@@ -135,12 +149,10 @@ class March:
         seen[:, 0], seen[each, mark] = first.apply(np.transpose), hull
         states = zeros(count, len(self.ode.marks), n, 1 + n)
         states[..., 0], states.mid[each, mark, :, 1:] = seen, np.eye(n)
-        over = self.ode.conditions(
-            states.apply(lambda p: np.moveaxis(p, 0, -1).reshape(-1, 1 + n, count))
-        )
+        over = self.ode.conditions(_as_states(states))
         states[each, mark, :, 0] = Ball.exact(hull.mid)
-        middle = states[..., :1].apply(lambda p: np.moveaxis(p, 0, -1).reshape(-1, 1, count))
-        value, slope = self.ode.conditions(middle)[:, 0].apply(np.transpose), jacobians(over)
+        value = self.ode.conditions(_as_states(states[..., :1]))[:, 0].apply(np.transpose)
+        slope = jacobians(over)
         is_void = ~(over.is_defined.all(axis=1).T & value.is_defined)
         value[is_void] = slope[is_void] = Ball.exact(0)
         sets, is_empty = boxes.sets.narrowed(boxes.sets.zeros_of(hull.mid, value, slope))
@@ -177,8 +189,14 @@ class March:
 def _cut(boxes: Boxes, axis: Array, parts: Array) -> tuple[Boxes, Array]:
     """Cut each box into so many parts along one axis, and say which parts are empty."""
     parent = np.arange(len(parts)).repeat(parts)
-    boxes = take(boxes, parent)
-    sets, is_empty = boxes.sets.narrowed(
-        boxes.sets.part(axis[parent], counters(parts), parts[parent])
-    )
-    return replace(boxes, sets=sets, plan=boxes.plan.cut(axis[parent], parts[parent])), is_empty
+    boxes, axis, index, parts = take(boxes, parent), axis[parent], counters(parts), parts[parent]
+    box, each = boxes.sets.box.apply(np.copy), np.arange(len(parent))
+    box[each, axis] = box[each, axis].part(index, parts)
+    sets, is_empty = boxes.sets.narrowed(box)
+    return replace(boxes, sets=sets, plan=boxes.plan.cut(axis, parts, sets.gain.shape[1])), is_empty
+
+
+def _as_states(seen: Ball) -> Ball:
+    """From the axes (box, mark, state, column) to those that the conditions take."""
+    count, marks, n, columns = seen.mid.shape
+    return seen.apply(lambda part: np.moveaxis(part, 0, -1).reshape(marks * n, columns, count))

@@ -74,20 +74,21 @@ def _growth(system: FirstOrder, low: Array, high: Array, given: Range) -> tuple[
     return steady, gain
 
 
-def _largest(formula: Formula, ends: Sequence[Formula], low: Array, high: Array) -> float:
-    """Bound |formula| on one piece within the limits, by its enclosures over a grid of boxes."""
+def range_of(formula: Formula, ends: Sequence[Formula], low: Array, high: Array) -> Ball:
+    """Enclose a formula on one piece within the limits, by its enclosures over a grid of boxes."""
     first, last = map(enclose, ends)
     ranges = {X.value: first.hull(last).ends, DISTANCE.value: (last - first).hull(0 * last).ends}
-    keys, values = list(formula.variables), {}
+    keys, values = sorted(formula.variables), {}
     parts = int(BOXES ** (1 / max(len(keys), 2)))
-    for axis, key in enumerate(keys if parts > 1 else ()):
-        a, b = ranges.get(key) or (low[key[1]], high[key[1]])
-        edges = np.r_[a, np.clip(a + (b - a) * np.arange(1, parts) / parts, a, b), b]
-        edges = edges.reshape(-1, *[1] * axis)
-        values[key] = Ball.between(edges[:-1], edges[1:])
-    for key in keys if parts == 1 else ():
-        values[key] = Ball.between(*(ranges.get(key) or (low[key[1]], high[key[1]])))
-    bound = float(enclose(formula, values).magnitude.max())
+    for axis, key in enumerate(keys):
+        whole = Ball.between(*(ranges.get(key) or (low[key[1]], high[key[1]])))
+        values[key] = whole.part(np.arange(parts).reshape(-1, *[1] * axis * (parts > 1)), parts)
+    least, most = enclose(formula, values).ends
+    return Ball.between(least.min(), most.max())
+
+
+def _largest(formula: Formula, ends: Sequence[Formula], low: Array, high: Array) -> float:
+    bound = float(range_of(formula, ends, low, high).magnitude)
     return bound if np.isfinite(bound) else np.inf
 
 

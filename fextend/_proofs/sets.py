@@ -57,19 +57,6 @@ class Sets:
         origin, is_unreached = self.origin.clipped(*(self.offset + times(self.gain, box)).ends)
         return replace(self, box=box, origin=origin), is_empty.any(1) | is_unreached.any(1)
 
-    def part(self, axis: Array, index: Array, parts: Array) -> Ball:
-        """Return each box's part number ``index`` of ``parts``, along one axis.
-
-        Neighbours compute their shared edge alike, and rounding is monotone, so the parts cover it.
-        """
-        each, box = np.arange(len(axis)), self.box.apply(np.copy)
-        low, high = box[each, axis].ends
-        first, last = (
-            np.minimum(low + (high - low) * (k / parts), high) for k in (index, index + 1)
-        )
-        box[each, axis] = Ball.between(first, np.where(index + 1 == parts, high, last))
-        return box
-
     def zeros_of(self, anchor: Array, value: Ball, slope: Ball) -> Ball:
         """Enclose the r at which g(y) = 0, for a function g(y) ∈ value + slope·(y − anchor).
 

@@ -21,6 +21,10 @@ SKEW = 0.3
 FINEST = 1e-13
 # A box remembers a state in each of so many equal parts of the domain, as a guess for Newton.
 TRAIL = 96
+# A box that has been cut across into more parts than this is begun again.
+MOST_OVERLAP = 3
+# The distances at which a box looks ahead, in steps.
+LOOKS = np.array([1.0, 3.0, 9.0, 27.0, 81.0])
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Plan:
     length: Array
     bends: Array
     failures: Array
+    overlap: Array
     trail: Array
 
     @classmethod
@@ -40,7 +45,11 @@ class Plan:
         """Return the plan at the first node."""
         trail = np.full((count, TRAIL + 1, 1 + n), np.nan, np.float32)
         return cls(
-            np.full(count, nodes[1] - nodes[0]), np.zeros((count, n)), np.zeros(count), trail
+            np.full(count, nodes[1] - nodes[0]),
+            np.zeros((count, n)),
+            np.zeros(count),
+            np.ones(count),
+            trail,
         )
 
     @property
@@ -53,15 +62,21 @@ class Plan:
         steps = np.ceil((node - s) / self.length - 0.05)
         return np.where(steps <= 1, node, s + (node - s) / steps)
 
-    def after(self, is_taken: Array) -> "Plan":
-        """Count the failures in a row."""
-        return replace(self, failures=np.where(is_taken & ~self.is_stuck, 0, self.failures + 1))
+    @property
+    def is_crowded(self) -> Array:
+        """Whether so many boxes overlap here that it is cheaper to begin again, more finely."""
+        return self.overlap > MOST_OVERLAP
 
-    def cut(self, axis: Array, parts: Array) -> "Plan":
+    def after(self, is_taken: Array) -> "Plan":
+        """Count the recent failures."""
+        is_forgiven = is_taken & ~self.is_stuck
+        return replace(self, failures=np.where(is_forgiven, 0.6 * self.failures, self.failures + 1))
+
+    def cut(self, axis: Array, parts: Array, free: int) -> "Plan":
         """The error is quadratic in the size, so its share of the size falls with a cut."""
         bends = self.bends.copy()
         bends[np.arange(len(axis)), axis] /= parts
-        return replace(self, bends=bends)
+        return replace(self, bends=bends, overlap=self.overlap * np.where(axis < free, 1, parts))
 
 
 class Trial(NamedTuple):
@@ -81,6 +96,12 @@ class Pilot:
     bend: float
     grade: float
     span: tuple[float, float]
+    shift: Array
+
+    def shares_ahead(self, plan: Plan, s: Array) -> Array:
+        """Return the shares of the way that is left at which to look ahead. The last is 1."""
+        near = np.clip(np.nan_to_num(plan.length / (self.span[1] - s), nan=1), 0, 1)
+        return np.clip(near * LOOKS[:, None] + (LOOKS[-1] == LOOKS)[:, None], 0, 1)
 
     def cuts(
         self, sets: Sets, plan: Plan, is_due: Array, tubes: Ball, reach: Array
@@ -112,6 +133,9 @@ class Pilot:
         early = terms[1 : self.order // 2 + 1].max(axis=0).T + edges.sum(axis=2) + floor
         excess = (terms[-2:].max(axis=0).T / (LAST_TERM * early)).max(axis=1)
         sizes = (abs(slope.mid) @ edges).sum(axis=2) + floor / self.bend
+        # An error in a derivative is harmless if it could not move its function by the end.
+        for _ in self.shift:
+            sizes = np.maximum(sizes, sizes @ self.shift / (self.span[1] - self.span[0]))
         shares = (slope.rad @ edges) / (self.bend * sizes[..., None])
         # The error is (variation of the slope)·(extent), and an axis has a part in both.
         bends = shares.max(axis=1)
@@ -132,13 +156,15 @@ class Pilot:
         is_wanted, power = trial.is_worthwhile & (error <= 4), -1 / self.order
         by_term = 0.9 * np.nan_to_num(trial.excess, nan=1e30) ** (1.5 * power)
         by_rest = np.where(trial.is_worthwhile, 0.9 * np.nan_to_num(error, nan=100) ** power, 1)
-        length = (right - left) * np.clip(np.minimum(by_term, by_rest), 1 / 64, 2)
+        length = (right - left) * np.clip(
+            np.minimum(by_term, by_rest), 1 / 64, 1 + 0.1**plan.failures
+        )
         start, end = self.span
         is_stuck = length < SHORTEST * np.maximum(abs(left), SHORTEST * (end - start))
         share, trail = (right[is_wanted] - start) / (end - start), plan.trail
         trail[is_wanted, np.ceil(share * TRAIL).astype(int)] = np.c_[share, centre[is_wanted]]
         failures = np.where(is_stuck & ~is_wanted, MOST_FAILURES, plan.failures)
-        return is_wanted, Plan(length, trial.bends, failures, trail)
+        return is_wanted, Plan(length, trial.bends, failures, plan.overlap, trail)
 
     def frames(self, sets: Sets, value: Ball, slope: Ball) -> tuple[Array, Array]:
         """Return regular frames that follow the sets' longest edges, and the gains that suit them."""
@@ -154,7 +180,8 @@ class Pilot:
         order = np.argsort(-lengths - 8 * n * (np.arange(lengths.shape[1]) < d), axis=1)
         edges = np.take_along_axis(edges / (lengths[:, None] + 1e-300), order[:, None], 2)
         q, r = np.linalg.qr(edges, "complete")
-        is_square = (abs(np.diagonal(r, 0, 1, 2)[:, :d]) > SKEW).all(axis=1)
+        sines = abs(np.diagonal(r, 0, 1, 2))
+        is_square = (sines[:, :d] > SKEW).all(axis=1)
         q[is_square, :, :d] = edges[is_square, :, :d]
         along = np.linalg.solve(q, np.nan_to_num(images[..., :d] / sizes))[:, :d]
         is_regular = np.nan_to_num(abs(np.linalg.det(along)), posinf=0) > 1e-200

@@ -13,7 +13,7 @@ from fextend._types import Array
 
 ORDER = 12
 # A segment is this many times the shortest that any solution's own proof has there.
-STRIDE = 1.2
+STRIDE = 2.5
 # A tube's radius, relative to the solution's size, is sought among these. Wider saves boxes.
 WIDTHS, FIRST_WIDTH = 3.0 ** -np.arange(-6, 30), 9
 # Newton's method starts from so many trails in a round, each this far from the others tried.
