@@ -40,10 +40,10 @@ def working_mesh(point: Point) -> Mesh:
 def richer_mesh(point: Point, mesh: Mesh) -> Mesh:
     """Return a mesh that is better in every way, to measure an error against."""
     model = point.model
-    if not truncation.is_infinite(model):
-        return mesh.with_n(resolution_above(mesh.n))
-    longer = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
-    return longer.with_n(resolution_above(min(mesh.n, 2 * PANEL_RESOLUTION)))
+    mesh = truncation.longer(model, mesh)
+    if truncation.is_infinite(model) and mesh.n > 2 * PANEL_RESOLUTION:
+        return mesh.cut(mesh.edges[1:] - mesh.widths / 2).with_n(2 * PANEL_RESOLUTION)
+    return mesh.with_n(resolution_above(mesh.n))
 
 
 def mesh_for(point: Point, mode: State, mesh: Mesh) -> Mesh | None:

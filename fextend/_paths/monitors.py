@@ -40,6 +40,8 @@ COINCIDENT = 1e-3
 NUDGE = COINCIDENT / 100
 # The least a + b of a step that hides no pair: halfway between a line's and a parabola's.
 CLEAR = 0.75
+# A point is located again on at most this many richer meshes, while each halves its error.
+MOST_LEVELS = 5
 
 
 class OnSingularity(StepFailure):
@@ -240,14 +242,14 @@ def locate(locator: Locator, arc: Arc, kind: Kind = Kind.REGULAR) -> Event:
     family = arc.system.family
     found = locator(arc, None, 0)
     point = arc.system.point(found.y, kind)
-    for level in (1, 2):
-        mesh = richer_mesh(point, point.find.mesh)
+    for level in range(1, MOST_LEVELS + 1):
+        mesh, before = richer_mesh(point, point.find.mesh), point.find.error
         if level > 1 and entries(point.model.program, mesh) > MOST_ENTRIES:
             break
         arc = arc.moved(arc.system.on(point, mesh))
         found = locator(arc, arc.place(arc.system.place(point)), level)
         point = arc.system.point(found.y, kind, against=point)
-        if point.find.error <= family.accuracy:
+        if not family.accuracy < point.find.error < before / 2:
             break
     errors = np.maximum(point.find.errors, _noise(arc) * point.find.sizes)
     point = replace(point, find=replace(point.find, errors=errors))
