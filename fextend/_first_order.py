@@ -92,10 +92,10 @@ class _Forms:
         return Model(self.problem)
 
     @cached_property
-    def _places(self) -> list[tuple[int, int]]:
-        """For each row of y, the unknown and the order of the derivative that it is."""
+    def _places(self) -> list[tuple[int, int, float]]:
+        """For each row of y, the unknown, the order and the factor of the derivative that it is."""
         chains = enumerate(self.problem._chains)
-        places = {row: (i, k) for i, chain in chains for k, row in enumerate(chain)}
+        places = {row: (i, k, c) for i, chain in chains for k, (row, c) in enumerate(chain)}
         return [places[row] for row in range(len(places))]
 
     def needs_no_slopes(self, guess: Any) -> bool:
@@ -119,7 +119,7 @@ class _Forms:
 
     def reduced(self, function: F) -> F:
         """Return the rows that are unknowns in the higher order."""
-        rows, curves = [chain[0] for chain in self.problem._chains], function._curves
+        rows, curves = [chain[0][0] for chain in self.problem._chains], function._curves
         names = tuple(self.problem.unknowns[row] for row in rows)
         curves = Piecewise(curves.edges, curves.series[rows])
         return replace(function, unknowns=names, _curves=curves, _sizes={})
@@ -129,19 +129,21 @@ class _Forms:
         width, bounds = 2 if self.problem.dtype is complex else 1, []
         for bound in region.bounds:
             if bound.row is not None and bound.order is not None:
-                i, k = self._places[bound.row // width]
-                bound = bound._replace(row=width * i + bound.row % width, order=bound.order + k)
+                i, k, factor = self._places[bound.row // width]
+                low, high = sorted([bound.low / factor, bound.high / factor])
+                row = width * i + bound.row % width
+                bound = bound._replace(row=row, order=bound.order + k, low=low, high=high)
             bounds.append(bound)
         return replace(region, bounds=tuple(bounds))
 
     def restated(self, solution: Solution) -> Solution:
         """Return a solution with all its rows, refined and checked in the form that was stated."""
         curves, count = solution._curves, len(solution.unknowns)
-        jets = curves.derivatives(max(k for _, k in self._places)).series
-        series = jets[[k * count + i for i, k in self._places]]
+        jets = curves.derivatives(max(k for _, k, _ in self._places)).series
+        series = np.array([c * jets[k * count + i] for i, k, c in self._places])
         # Markov's inequality: a derivative is at most 2m²/h times a polynomial of degree m.
         gain = 2 * series.shape[2] ** 2 / np.diff(curves.edges).min()
-        errors = np.array([solution._errors[i] * gain**k for i, k in self._places])
+        errors = np.array([abs(c) * solution._errors[i] * gain**k for i, k, c in self._places])
         whole = replace(
             solution,
             unknowns=self.problem.unknowns,

@@ -61,6 +61,21 @@ class Formula:
             values.append(function(*[values[a.index] if type(a) is Slot else a for a in items]))
         return [values[a.index] if type(a) is Slot else a for a in self.outputs]
 
+    def multiple(self, item: Any, inputs: int) -> tuple[int, float] | None:
+        """Return k and c, if an output is input k times a real number c that is not 0."""
+        factor = 1.0
+        while type(item) is Slot and item.index >= inputs:
+            match self.steps[item.index - inputs]:
+                case (np.negative, (item,)):
+                    factor = -factor
+                case (operator.mul, (int(c) | float(c), item) | (item, int(c) | float(c))):
+                    factor *= c
+                case (np.divide, (item, int(c) | float(c))) if c:
+                    factor /= c
+                case _:
+                    return None
+        return (item.index, factor) if type(item) is Slot and 0 < abs(factor) < np.inf else None
+
 
 @dataclass
 class _Tape:
@@ -103,8 +118,8 @@ class Symbols(np.ndarray[Any, Any]):
         return _function(function, args, options)
 
     # NumPy takes every object for its own real part.
-    real = property(lambda self: _each(np.real, self))  # type: ignore[assignment]
-    imag = property(lambda self: _each(np.imag, self))  # type: ignore[assignment]
+    real = property(lambda self: _each(np.real, self))
+    imag = property(lambda self: _each(np.imag, self))
 
     def __getitem__(self, key: Any) -> Any:
         """Under a mask, return every entry, to be put back under the same mask."""

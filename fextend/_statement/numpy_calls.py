@@ -84,8 +84,8 @@ def call_function(
 def product(unknown: Operand, left: Any, right: Any) -> Any:
     """Return ``left @ right``."""
     recording = unknown._recording
-    if isinstance(left, Operand) and isinstance(right, Operand):
-        return np.sum(unknown._apply(np.multiply, left, right))
+    if all(isinstance(factor, Operand) for factor in (left, right)):
+        return (left * right).sum()
     if isinstance(left, Operand):
         left, right = right.T if hasattr(right, "T") else np.transpose(right), left
     if not is_objects(left):

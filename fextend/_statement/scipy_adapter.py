@@ -115,7 +115,7 @@ def from_scipy(
         domain=domain,
         _curves=Piecewise(mesh, lines),
     )
-    layout = count, len(starts), dtype, tuple((row,) for row in range(count))
+    layout = count, len(starts), dtype, tuple(((row, 1.0),) for row in range(count))
     equation = Equation(fun, *layout, start=domain[0], singular=singular)
     conditions = Conditions(bc, *layout, domain=domain)
     points = domain[0] + (domain[1] - domain[0]) * _TRIAL_POINTS

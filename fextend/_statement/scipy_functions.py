@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fextend._statement.array_code import Formula, Slot
+from fextend._statement.array_code import Formula
 from fextend._statement.scipy_namespace import on_symbols
 from fextend._types import Array
 
@@ -27,8 +27,8 @@ AGREEMENT = 1e-11
 HIGHEST_ORDER = 6
 
 Inputs = Sequence[Any] | Array
-# Rows of y, each of which is the derivative of the one before it.
-Chain = tuple[int, ...]
+# Rows of y with their factors: the k-th is its factor times the k-th derivative of the first.
+Chain = tuple[tuple[int, float], ...]
 
 
 class Trials(NamedTuple):
@@ -74,9 +74,10 @@ class ArrayFunction(ABC):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             trials = self._trials(guess)
-            for adapted in (lambda code: code, on_symbols):
+            for is_adapted in (False, True):
                 try:
-                    formula = replace(self, code=adapted(self.code)).record()
+                    code = on_symbols(self.code) if is_adapted else self.code
+                    formula = replace(self, code=code).record()
                     if _agrees(formula, trials):
                         return self._knowing(formula, trials)
                     reason = "its recorded formula gives other values"
@@ -98,7 +99,7 @@ class ArrayFunction(ABC):
 
     def _trials(self, guess: Array) -> Trials:
         inputs = self._varied(guess)
-        outputs = np.full((len(inputs), *self.shape(guess)), np.nan, self.dtype)
+        outputs: Array = np.full((len(inputs), *self.shape(guess)), np.nan, self.dtype)
         for given, result in zip(inputs, outputs, strict=True):
             with contextlib.suppress(Exception):  # The code need not accept every value.
                 result[...] = self.numbers(given)
@@ -121,8 +122,9 @@ class ArrayFunction(ABC):
         """Return y and p, given the problem's unknowns and its free parameters."""
         y: list[Any] = [None] * self.unknowns
         for chain, unknown in zip(self.chains, values, strict=False):
-            for k, row in enumerate(chain):
-                y[row] = unknown = unknown.diff() if k else unknown
+            for k, (row, factor) in enumerate(chain):
+                unknown = unknown.diff() if k else unknown
+                y[row] = unknown if factor == 1 else factor * unknown
         return y, values[len(self.chains) :]
 
     def _parameters(self, values: Any) -> list[Any]:
@@ -133,7 +135,7 @@ class ArrayFunction(ABC):
 class Equation(ArrayFunction):
     """y' = fun(x, y, p) + S y / (x − start). Its inputs are x, each y and each p.
 
-    ``longest_chains`` are those that fun allows, as by y0' = y1.
+    ``longest_chains`` are those that fun allows, as by y0' = y1 or y0' = −y1 / 2.
     """
 
     start: float
@@ -147,7 +149,7 @@ class Equation(ArrayFunction):
     def __call__(self, x: Array, *values: Any) -> list[Any]:
         y, p = self._rows(values)
         # These come first, so that a numerical fun is not taken to have produced their numbers.
-        slopes = {chain[-1]: y[chain[-1]].diff() for chain in self.chains}
+        slopes = {row: y[row].diff() for *_, (row, _) in self.chains}
         if self.singular is not None:
             for i, j in zip(*np.nonzero(self.singular), strict=True):
                 slopes[i] = slopes[i] - self.singular[i, j] * y[j] / (x - self.start)
@@ -178,17 +180,20 @@ class Equation(ArrayFunction):
         return varied
 
     def _knowing(self, formula: Formula | None, trials: Trials) -> Self:
-        """Note the rows whose derivative is another row: in the formula, or in every trial."""
+        """Note the rows whose derivative is a multiple of a row, or in every trial equal to one."""
+        multiples: list[tuple[int, float] | None]
         if formula is None:
-            taken = np.isfinite(trials.outputs).all(axis=0)
+            taken = np.asarray(np.isfinite(trials.outputs).all(axis=0))
             rows = {row[taken].tobytes(): k for k, row in enumerate(trials.inputs)}
             places = [rows.get(row[taken].tobytes(), 0) * taken[1:].any() for row in trials.outputs]
+            multiples = [(int(place), 1.0) for place in places]
         else:
-            places = [item.index if isinstance(item, Slot) else 0 for item in formula.outputs]
+            multiples = [formula.multiple(item, len(trials.inputs)) for item in formula.outputs]
         slopes = {
-            row: int(place) - 1
-            for row, place in enumerate(places)
-            if 0 < place <= self.unknowns
+            row: (multiple[0] - 1, multiple[1])
+            for row, multiple in enumerate(multiples)
+            if multiple
+            and 0 < multiple[0] <= self.unknowns
             and (self.singular is None or not self.singular[row].any())
         }
         return replace(self, formula=formula, longest_chains=_chains(slopes, self.unknowns))
@@ -236,15 +241,16 @@ def _agrees(formula: Formula, trials: Trials) -> bool:
     return bool(finite[:, 1:].any() and is_near.all(where=finite))
 
 
-def _chains(slopes: dict[int, int], count: int) -> tuple[Chain, ...]:
-    """Split the rows into chains, given the row that is the derivative of some of them."""
-    chains, left, derived = [], set(range(count)), set(slopes.values())
+def _chains(slopes: dict[int, tuple[int, float]], count: int) -> tuple[Chain, ...]:
+    """Split the rows into chains, given j and c for each row i that has yᵢ' = c yⱼ."""
+    chains, left, derived = [], set(range(count)), {row for row, _ in slopes.values()}
     for first in sorted(left, key=derived.__contains__):  # A ring is cut at its first row.
-        chain, row = list[int](), first
+        chain, row, factor = list[tuple[int, float]](), first, 1.0
         while row in left and len(chain) < HIGHEST_ORDER:
             left.remove(row)
-            chain.append(row)
-            row = slopes.get(row, row)
+            chain.append((row, factor))
+            row, multiple = slopes.get(row, (row, 1.0))
+            factor /= multiple
         chains += [tuple(chain)] if chain else []
     return tuple(sorted(chains))
 
@@ -257,6 +263,6 @@ def _noise(shape: tuple[int, ...], is_complex: bool) -> Array:
 
 @lru_cache(maxsize=16)
 def _signature(leading: tuple[str, ...], chains: tuple[Chain, ...], free: int) -> inspect.Signature:
-    names = [*leading, *(f"y{chain[0]}" for chain in chains), *(f"p{j}" for j in range(free))]
+    names = [*leading, *(f"y{chain[0][0]}" for chain in chains), *(f"p{j}" for j in range(free))]
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
     return inspect.Signature([inspect.Parameter(name, kind) for name in names])

@@ -247,6 +247,17 @@ def test_a_range_on_a_derivative_row_selects():
     assert y(0.5)[0] == pytest.approx(LOWER)
 
 
+def test_a_row_may_be_a_multiple_of_a_derivative():
+    def fun(x, y):  # A temperature and its flux, q = −k T'.
+        return np.vstack((-y[1] / 8.0, 8 * np.exp(y[0])))
+
+    problem, guess = fx.from_scipy(fun, pinned, X, ZEROS)
+    assert problem._higher_order.unknowns == ("y0",)
+    (y,) = fx.solve(problem, guess, within={"y1": (-5, np.inf)})
+    assert y(0.5)[0] == pytest.approx(LOWER)
+    assert y[1](X) == pytest.approx(-8 * y[0].diff()(X), abs=1e-9)
+
+
 def test_a_guess_for_the_slope_alone_is_followed():
     def fun(x, y):  # u' is constant, at 0 or at ±1, if it is to be the same at both ends.
         return np.vstack((y[1], y[1] - y[1] ** 3))
