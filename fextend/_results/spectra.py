@@ -1,13 +1,14 @@
 """The modes of a linear problem, and the stability of a steady solution."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import numpy as np
 
 from fextend._plots.eigenvalues import plot_eigenvalues
 from fextend._plots.profiles import plot_grid, plot_nothing, plot_together
+from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.function import profiles
 from fextend._results.solution import Solution
 from fextend._results.summary import error_columns
@@ -87,6 +88,18 @@ class Modes(Sequence[Solution]):
         """Draw the eigenvalues in the complex plane, or if real against their numbers."""
         return plot_eigenvalues(ax, self.eigenvalues, self.name)
 
+    def to_frame(self, /, **quantities: Quantity) -> DataFrame:
+        """Return a pandas table with a row for each mode: its eigenvalue, and the errors.
+
+        Each keyword names one more column and gives a function of a mode, as in
+        ``slope=lambda u: u.diff()(0)``.
+        """
+        return self._frame(quantities)
+
+    def _frame(self, quantities: Mapping[str, Quantity], **own: Any) -> DataFrame:
+        table = solution_frame(self, quantities, [self.name], {"±": self.errors, **own})
+        return table.rename(columns={"±": f"{self.name} error"}).drop(columns="isolated")
+
     def __repr__(self) -> str:
         return Table(self._columns(), self.message).text()
 
@@ -98,9 +111,9 @@ class Modes(Sequence[Solution]):
 
     def _columns(self, *more: Column) -> list[Column]:
         values, errors = self.eigenvalues, self.errors
-        parts = [(self.name, values)]
+        parts = [(name := spelt(self.name), values)]
         if np.iscomplexobj(values):
-            parts = [(f"Re {self.name}", values.real), (f"Im {self.name}", values.imag)]
+            parts = [(f"Re {name}", values.real), (f"Im {name}", values.imag)]
         return [
             Column("#", [str(k) for k in range(len(self))]),
             *(Column(heading, [*map(_cell, part, errors)]) for heading, part in parts),
@@ -120,14 +133,14 @@ class Stability:
     ----------
     modes : Modes
         The shapes of the leading perturbations, by falling real part of σ.
-    unstable : int
-        The number of growing modes, whether they are listed or not.
+    unstable : int or None
+        The number of growing modes, whether they are listed or not. None if it cannot be told.
     message : str
         The verdict in words, with what it leaves open.
     """
 
     modes: Modes
-    unstable: int
+    unstable: int | None
     message: str
     _signs: tuple[int, ...]  # For each mode: 1 if it grows, 0 if it is neutral, −1 if it decays.
 
@@ -143,8 +156,8 @@ class Stability:
 
     @property
     def stable(self) -> bool:
-        """Whether no mode grows. Some may be neutral."""
-        return not self.unstable
+        """Whether it is known that no mode grows. Some may be neutral."""
+        return self.unstable == 0
 
     @property
     def neutral(self) -> int:
@@ -154,6 +167,10 @@ class Stability:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the growth rates in the complex plane, and return the axes."""
         return plot_eigenvalues(ax, self.eigenvalues, self.modes.name, self._kinds)
+
+    def to_frame(self, /, **quantities: Quantity) -> DataFrame:
+        """Return the modes' pandas table, with the ``kind``: growing, neutral or decaying."""
+        return self.modes._frame(quantities, kind=self._kinds)
 
     def __repr__(self) -> str:
         return self._table.text()
@@ -168,6 +185,11 @@ class Stability:
     @property
     def _table(self) -> Table:
         return Table(self.modes._columns(Column("kind", self._kinds, is_words=True)), self.message)
+
+
+def spelt(name: str) -> str:
+    """Return an eigenvalue's name as it is printed. Redirected output on Windows has no σ."""
+    return "sigma" if name == "σ" else name
 
 
 def _cell(value: float, error: float) -> str:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._discrete.system import System
-from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.pencil import Pencil
-from fextend._symbolic.graph import Leaf
+from fextend._spectra.symbol import NOISE, Symbol
+from fextend._symbolic.leaves import Jet, PointValue
 from fextend._types import Array
 
 # Layers are looked for down to this share of the domain.
@@ -38,20 +38,20 @@ def layers(pencil: Pencil, rates: Array | None = None) -> list[Layer]:
     parts, mesh = pencil.problem.parts, pencil.mesh
     rows: dict[tuple[int, float], Terms] = defaultdict(dict)
     for power, system in enumerate(pencil.systems):
-        for row, point, leaf, factor in _point_terms(pencil, system):
-            terms, key = rows[row // parts, point], (power, leaf[1] // parts, leaf[2])
+        for row, point, jet, factor in _point_terms(pencil, system):
+            terms, key = rows[row // parts, point], (power, jet.unknown // parts, jet.order)
             # The two sides of an inner point must not cancel, nor two parts of a complex factor.
             is_signed = parts == 1 and point in pencil.problem.model.problem.domain
             terms[key] = terms.get(key, 0.0) + (factor if is_signed else abs(factor))
     mixed = [(row, point, terms) for (row, point), terms in rows.items() if len(terms) > 1]
     if not mixed:
         return []
-    dispersion, found = Dispersion(pencil), []
+    symbol, found = Symbol.of(pencil, np.array([0, mesh.nodes.shape[1] // 2, -1]), pencil.unit), []
     rates = np.geomspace(1, 1 / THINNEST, 36) / mesh.length if rates is None else rates
-    waves = cache(lambda panel: dispersion.waves(panel, rates))
+    waves = cache(lambda panel: _waves(symbol[[panel], [1]], rates))
     points = Counter(row for row, _ in rows)
     for row, point, terms in mixed:
-        if points[row] == 1 and _is_loss(pencil, dispersion, point, terms):
+        if points[row] == 1 and _is_loss(pencil, symbol, point, terms):
             continue
         values, shares = waves(int(mesh.locate(point)[0]))
         sizes = np.array(
@@ -71,7 +71,7 @@ def layers(pencil: Pencil, rates: Array | None = None) -> list[Layer]:
     return found
 
 
-def _is_loss(pencil: Pencil, dispersion: Dispersion, point: float, terms: Terms) -> bool:
+def _is_loss(pencil: Pencil, symbol: Symbol, point: float, terms: Terms) -> bool:
     """Whether a condition is ∂u/∂n + hu with h > 0, for an unknown that has one decay rate.
 
     The only exponential that meets it grows into the domain.
@@ -80,23 +80,56 @@ def _is_loss(pencil: Pencil, dispersion: Dispersion, point: float, terms: Terms)
     if pencil.problem.parts > 1 or point not in domain or set(terms) != {(0, i, 0), (0, i, 1)}:
         return False
     end, outward = (0, -1) if point == domain[0] else (-1, 1)
-    return outward * terms[0, i, 0] * terms[0, i, 1] > 0 and dispersion.has_one_rate(i, end)
+    return outward * terms[0, i, 0] * terms[0, i, 1] > 0 and _has_one_rate(
+        symbol.table[:, end, end], i
+    )
 
 
-def _point_terms(pencil: Pencil, system: System) -> Iterator[tuple[int, float, Leaf, float]]:
+def _has_one_rate(table: Array, unknown: int) -> bool:
+    """Whether, in a thin layer, an unknown obeys a second-order equation alone."""
+    is_present = table != 0
+    is_present[0, ..., 0] = False  # Terms with neither λ nor a derivative fade in a layer.
+    own = is_present[:, :, unknown]
+    if own.shape[-1] < 3 or own[..., 3:].any():
+        return False
+    is_alone = is_present.any(axis=(0, 3)).sum(axis=1) == 1
+    return bool((is_alone & own[0, :, 2] & own[1:, :, 0].any(axis=0)).any())
+
+
+def _waves(symbol: Symbol, wavenumbers: Array) -> tuple[Array, Array]:
+    """Return by wavenumber and root, at one point, the eigenvalue and each unknown's size."""
+    table = symbol.table[:, 0, 0]
+    roots = symbol.eigenvalues(1j * wavenumbers)[0, 0]
+    roots = np.nan_to_num(roots[:, : (len(table) - 1) * table.shape[1]])
+    if table.shape[1] == 1:
+        return roots, np.ones((*roots.shape, 1))
+    waves = (1j * wavenumbers[:, None]) ** np.arange(table.shape[-1])
+    powers = roots[..., None] ** np.arange(len(table))
+    matrices = np.einsum("dijk,wk,wrd->wrij", table, waves, powers, optimize=True)
+    # One step of inverse iteration, since rounding leaves the symbol not quite singular.
+    matrices *= 1 + NOISE * np.eye(table.shape[1])
+    regular = np.linalg.slogdet(matrices)[0] != 0
+    shares = np.ones(matrices.shape[:-1])
+    loads = np.abs(matrices[regular]).max(axis=-1, keepdims=True)
+    shares[regular] = np.abs(np.linalg.solve(matrices[regular], loads))[..., 0]
+    return roots, shares
+
+
+def _point_terms(pencil: Pencil, system: System) -> Iterator[tuple[int, float, Jet, float]]:
     """Yield the row, point, derivative and factor of each term in a condition or a join."""
     program, mesh, evaluation = system.model.program, system.mesh, system.evaluation(pencil.z)
     width, conditions = 2 if pencil.problem.model.is_complex else 1, program.conditions
     partials = conditions.partials(evaluation.inputs)
     for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
         is_kept = row // width not in pencil.problem.released and np.all(partial)
-        if is_kept and leaf[0] == "at" and leaf[1][0] == "jet" and np.isfinite(leaf[2]):
-            yield row, leaf[2], leaf[1], float(np.ravel(partial)[0])
+        is_value = isinstance(leaf, PointValue) and isinstance(leaf.of, Jet)
+        if is_kept and is_value and np.isfinite(leaf.point):
+            yield row, leaf.point, leaf.of, float(np.ravel(partial)[0])
     if mesh.switches is not None and len(points := mesh.switches.x):
         panels, joins = mesh.edges.searchsorted(points) - 1, program.joins
         pairs = zip(joins.pattern, joins.partials(evaluation.end_inputs), strict=True)
         for (row, leaf), partial in pairs:
             sizes = np.abs(np.broadcast_to(partial, (mesh.panels, 2))[panels, 1])
             for point, size in zip(points.tolist(), sizes.tolist(), strict=True):
-                if size and leaf[0] == "jet":
+                if size and isinstance(leaf, Jet):
                     yield conditions.count + row, point, leaf, size

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from fextend._clock import checkpoint
 from fextend._fourier_extension.reduced import grid
-from fextend._spectra.eigensolver import Eigenpairs, ShiftInvert
+from fextend._spectra.eigensolver import Eigenpairs
 from fextend._spectra.pencil import Pencil
+from fextend._symbolic.leaves import Jet
 from fextend._types import Array
 
 # A vector with more than this share of its energy in waves too short for the mesh is its artefact.
@@ -17,15 +19,18 @@ ROUGH_SHARE = 0.05
 CLUSTER = 1e-4
 # The share of the way to a cut-off beyond which a mode must have died away.
 OUTSKIRTS = 0.75
+# Rounding and Arnoldi's tolerance perturb a pencil by no more than this, for an eigenvalue's size.
+ROUNDING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Eigenvalues, and a column of ``vectors`` for each."""
+    """Eigenvalues, with a column of ``vectors`` and a condition number for each."""
 
     pencil: Pencil
     values: Array
     vectors: Array
+    conditions: Array
 
     @classmethod
     def among(cls, pencil: Pencil, pairs: Eigenpairs) -> "Candidates":
@@ -39,13 +44,14 @@ class Candidates:
                 whole += energy.sum(axis=1)
         # A true mode may have a spike at a singular point, but the rest of it is smooth.
         is_held = (rough <= ROUGH_SHARE * whole) | (2 * smooth > whole)
-        return cls(pencil, pairs.values, pairs.vectors)[is_held]
+        return cls(pencil, pairs.values, pairs.vectors, pairs.conditions)[is_held]
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, places: Array | slice) -> "Candidates":
-        return Candidates(self.pencil, self.values[places], self.vectors[:, places])
+        parts = self.values[places], self.vectors[:, places], self.conditions[places]
+        return Candidates(self.pencil, *parts)
 
     @cached_property
     def samples(self) -> Array:
@@ -69,18 +75,31 @@ class Candidates:
         return np.asarray(np.maximum(np.abs(self.values), self.pencil.unit))
 
     @cached_property
+    def drifts(self) -> Array:
+        """How far rounding may have moved each eigenvalue.
+
+        Those that it rules lie on the rim of a pseudospectrum, which is known to their spacing.
+        """
+        drifts = ROUNDING * self.conditions * self.sizes
+        if (drifts > CLUSTER * self.sizes).any() and len(self) > 1:
+            spacings = np.sort(np.abs(self.values[:, None] - self.values), axis=1)[:, 1]
+            drifts = np.minimum(drifts, 3 * spacings)
+        return np.asarray(drifts)
+
+    @cached_property
     def leaks(self) -> Array:
         """By candidate and end, the relative size that is left near an infinite end's cut-off."""
         model, mesh = self.pencil.problem.model, self.pencil.mesh
         leaks = np.zeros((len(self), 2))
         for side, end in enumerate(model.problem.domain):
             if math.isinf(end) and len(self):
-                jets = [k[1] for k in model.program.leaves if k[0] == "at" and k[2] == end]
-                # What must vanish is the lowest derivative that a condition fixes there.
-                order = min((jet[2] for jet in jets if jet[0] == "jet"), default=0)
-                rows = np.abs(self.pencil.values(self.vectors, order))
-                named = {jet[1] // self.pencil.problem.parts for jet in jets if jet[0] == "jet"}
-                rows = (rows[:, sorted(named)] if named else rows).max(axis=1)
+                # What must vanish is each unknown's lowest derivative that a condition fixes there.
+                values = model.program.point_values
+                jets = sorted(k.of for k in values if k.point == end and isinstance(k.of, Jet))
+                orders = {j.unknown // self.pencil.problem.parts: j.order for j in jets[::-1]}
+                orders = orders or dict.fromkeys(range(len(self.pencil.space.orders)), 0)
+                by_order = {k: np.abs(self.pencil.values(self.vectors, k)) for k in orders.values()}
+                rows = np.max([by_order[k][:, i] * mesh.length**k for i, k in orders.items()], 0)
                 is_outer = (mesh.nodes - mesh.centre) / (
                     mesh.edges[-side] - mesh.centre
                 ) > OUTSKIRTS
@@ -92,8 +111,7 @@ class Candidates:
         """Each eigenpair's algebraic residual, and by panel what the mesh leaves unresolved."""
         if not len(self):
             return np.zeros(0), np.zeros((self.pencil.mesh.panels, 0))
-        algebraic, rough = self.pencil.residuals(self.values, self.vectors)
-        return algebraic, np.sqrt(rough.sum(axis=1))
+        return self.pencil.residuals(self.values, self.vectors)
 
     def near(self, value: complex, reach: float = 0.0) -> Array:
         """Return the places of the eigenvalues in a cluster around a value, or within ``reach``."""
@@ -105,6 +123,7 @@ class Candidates:
         values, vectors = self.values.copy(), self.vectors.astype(complex)
         waiting = set(places.tolist())
         while waiting:
+            checkpoint()
             first = min(waiting)
             group = self.near(values[first], 1e-3 * CLUSTER * self.pencil.unit)
             waiting -= set(group.tolist())
@@ -113,7 +132,7 @@ class Candidates:
             # Too close a shift would lose all but one mode of a cluster to rounding.
             offset = max(1e-5 * gap, 2 * np.abs(values[group] - centre).max())
             if offset < 0.1 * gap:
-                solver = ShiftInvert(self.pencil.square, centre + offset, offset)
+                solver = self.pencil.solver(centre + offset, offset)
                 better = solver.polished(values[group], vectors[:, group])
                 if len(better.values) == len(group):
                     values[group], vectors[:, group] = better.values, better.vectors

@@ -1,7 +1,7 @@
 """Error estimates, from the same modes on two meshes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -134,4 +134,4 @@ def _merged(modes: Candidates, noise: float) -> Candidates:
             values[i] = values[[i, *twins]].mean()
             vectors[:, i] += vectors[:, twins] @ (overlaps[twins] / np.abs(overlaps[twins]))
             vectors[:, i] /= np.linalg.norm(vectors[:, i])
-    return modes if kept.all() else Candidates(modes.pencil, values, vectors)[kept]
+    return modes if kept.all() else replace(modes, values=values, vectors=vectors)[kept]

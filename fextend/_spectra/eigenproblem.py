@@ -8,7 +8,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.size import least_resolution
 from fextend._refine.truncation import is_infinite, plain_mesh
 from fextend._spectra import mode_meshes
-from fextend._spectra.dispersion import Dispersion
+from fextend._spectra.dispersion import Dispersion, away_from
 from fextend._spectra.far_field import natural_mesh
 from fextend._spectra.mode_refinement import Outcome, converge
 from fextend._spectra.normalization import Shapes
@@ -18,8 +18,6 @@ from fextend._spectra.pencil_size import MOST_SPARSE, largest_size
 from fextend._spectra.selection import Request, select
 from fextend._statement.model import Model
 
-# A part of an eigenvalue this small beside the other does not count, in guessing the side.
-NEGLIGIBLE = 0.3
 # A mode meets a surplus condition if its relative residual is below this.
 MET = 1e-7
 
@@ -105,13 +103,7 @@ def _likely_order(pencil: Pencil) -> Ordering:
     dispersion = Dispersion(pencil)
     if dispersion.is_empty:
         return Ordering("SM")
-    far = dispersion.shortest
-    if not len(far):  # The eigenvalues gather at a finite limit.
-        first = select(pencil, Request(Ordering(None), 3)).modes.values
-        far = (dispersion.limits[~np.isnan(dispersion.limits)][:, None] - first).ravel()
-    if (np.abs(far.imag) <= NEGLIGIBLE * np.abs(far.real)).all():
-        if (far.real > 0).all():
-            return Ordering("SR")
-        if (far.real < 0).all():
-            return Ordering("LR")
-    return Ordering(None)
+    if dispersion.side is not None:
+        return dispersion.side
+    first = select(pencil, Request(Ordering(None), 3)).modes.values  # They gather at a limit.
+    return away_from((dispersion.limits[~np.isnan(dispersion.limits)][:, None] - first).ravel())

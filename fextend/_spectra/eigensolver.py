@@ -1,6 +1,7 @@
 """Eigenvalues of a square matrix polynomial, by shift and invert."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -19,22 +20,38 @@ MOST_DENSE, MOST_SPARSE_PAIRS = 4000, 200
 CONVERGED = 1e-7
 # An eigenvalue this many times further from the shift than the nearest is infinite, or as good as.
 INFINITE = 0.01 / EPSILON
+# A dense solve's time grows as this power of its size, since larger blocks run faster.
+TIME_POWER = 2.5
 
 
 class Eigenpairs(NamedTuple):
-    """All the eigenvalues within ``radius`` of a shift, with one column of ``vectors`` for each."""
+    """All the eigenvalues within ``radius`` of a shift, with one column of ``vectors`` for each.
+
+    ``conditions`` are their condition numbers, or 1 if those were not asked for.
+    """
 
     values: Array
     vectors: Array
+    conditions: Array
     radius: float = math.inf
 
 
 class ShiftInvert:
-    """The companion matrix whose eigenvalues are scale / (λ − shift)."""
+    """The companion matrix whose eigenvalues are scale / (λ − shift).
 
-    def __init__(self, terms: Sequence[Any], shift: complex, scale: float) -> None:
+    It acts on vectors divided by their ``sizes``, if some are given.
+    """
+
+    def __init__(
+        self, terms: Sequence[Any], shift: complex, scale: float, sizes: Array | None = None
+    ) -> None:
         self.shift, self.scale = shift if shift.imag else shift.real, scale
         degree, self.width = len(terms) - 1, terms[0].shape[0]
+        self._sizes = np.ones((1, 1)) if sizes is None else sizes[:, None]
+        if sizes is not None:
+            entries: Any = sum(abs(term) for term in terms)
+            rows = (entries @ np.ones(self.width)) / (entries @ sizes)
+            terms = [term * sizes * rows[:, None] for term in terms]
         shifted: list[Any] = [
             sum(
                 math.comb(p, j) * self.shift ** (p - j) * scale**j * terms[p]
@@ -51,7 +68,7 @@ class ShiftInvert:
         load: Any = sum(term @ part for term, part in zip(self._terms, parts, strict=True))
         return np.concatenate([-self._solve(load), *parts[:-1]])
 
-    def nearest(self, count: int, block: int) -> Eigenpairs:
+    def nearest(self, count: int, block: int, with_conditions: bool = False) -> Eigenpairs:
         """Return ``count`` eigenpairs if affordable, with up to ``block`` copies of each."""
         basis = np.zeros((self.size, 0), self.dtype)
         images = basis
@@ -69,7 +86,7 @@ class ShiftInvert:
                     ]
                 basis[:, j : j + block] = new
                 images[:, j : j + block] = new = self(new)
-            mu, mixes = linalg.eig(basis.conj().T @ images, check_finite=False)
+            mu, mixes, conditions = _eig(basis.conj().T @ images, with_conditions)
             vectors = basis @ mixes
             misses = np.linalg.norm(images @ mixes - vectors * mu, axis=0)
             is_open = misses > CONVERGED * np.abs(mu) + 100 * EPSILON * np.abs(mu).max()
@@ -77,37 +94,55 @@ class ShiftInvert:
             inside = np.abs(mu) > edge
             is_last = self.size > MOST_DENSE and dimension >= 2 * MOST_SPARSE_PAIRS
             if inside.sum() >= count or (is_last and inside.any()):
-                pairs = self._pairs(mu[inside], vectors[:, inside])
+                pairs = self._pairs(mu[inside], vectors[:, inside], conditions[inside])
                 return pairs._replace(radius=self.scale / edge if edge else math.inf)
             dimension = int(1.7 * dimension)
-        return self.every()
+        return self.every(with_conditions)
 
-    def every(self) -> Eigenpairs:
+    def every(self, with_conditions: bool = False) -> Eigenpairs:
         """Return every finite eigenpair."""
         if self.size > 2 * MOST_DENSE:  # The mesh that checks another is a little past the limit.
             raise np.linalg.LinAlgError("The eigenvalues near the shift did not converge.")
         matrix = self(np.eye(self.size))
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError("The shift is an eigenvalue.")
-        return self._pairs(*linalg.eig(matrix, overwrite_a=True, check_finite=False))
+        return self._pairs(*_eig(matrix, with_conditions))
 
     def polished(self, values: Array, vectors: Array) -> Eigenpairs:
         """Improve the eigenpairs that are much nearer to the shift than any others."""
         steps = (values - self.shift) / self.scale
-        basis = np.concatenate([vectors * steps**p for p in range(len(self._terms))])
-        for _ in range(2):
-            basis = np.linalg.qr(self(basis))[0]
-        mu, mixes = np.linalg.eig(basis.conj().T @ self(basis))
-        return self._pairs(mu, basis @ mixes)
+        basis = np.concatenate([vectors / self._sizes * steps**p for p in range(len(self._terms))])
+        basis /= np.abs(basis).max(axis=0)
+        # Each step gains five digits, and an entry may be as small as the range of the sizes.
+        for _ in range(2 - int(math.log10(self._sizes.min()) / 4)):
+            basis = self(basis)
+            basis = basis @ np.linalg.inv(np.linalg.qr(basis, "r"))  # Small entries keep digits.
+        mu, mixes = np.linalg.eig(np.linalg.lstsq(basis, self(basis), rcond=None)[0])
+        return self._pairs(mu, basis @ mixes, np.ones(len(mu)))
 
-    def _pairs(self, mu: Array, vectors: Array) -> Eigenpairs:
+    def _pairs(self, mu: Array, vectors: Array, conditions: Array) -> Eigenpairs:
         finite = np.abs(mu) * INFINITE > np.abs(mu).max()
         # One more step damps the rounding error in the rough coefficients, which P would magnify.
-        vectors = self(vectors[:, finite])[: self.width]
+        vectors = self(vectors[:, finite])[: self.width] * self._sizes
+        vectors /= np.abs(vectors).max(axis=0)
         return Eigenpairs(
             self.shift + self.scale / mu[finite].astype(complex),
             vectors / np.linalg.norm(vectors, axis=0),
+            conditions[finite],
         )
+
+
+def _eig(matrix: Array, with_conditions: bool) -> tuple[Array, Array, Array]:
+    """Return the eigenvalues, the vectors and the condition numbers, unless time would run out."""
+    if len(matrix) > 3 * SMALL:  # LAPACK cannot be interrupted, so a small matrix is timed first.
+        started = time.perf_counter()
+        np.linalg.eig(np.random.default_rng(0).random((SMALL, SMALL)).astype(matrix.dtype))
+        checkpoint((time.perf_counter() - started) * (len(matrix) / SMALL) ** TIME_POWER)
+    mu, *left, right = linalg.eig(
+        matrix, left=with_conditions, overwrite_a=True, check_finite=False
+    )
+    overlaps = np.abs((left[0].conj() * right).sum(axis=0)) if left else np.ones(len(mu))
+    return mu, right, 1 / np.maximum(overlaps, EPSILON)
 
 
 def _factorize(matrix: Any) -> Callable[[Array], Array]:

@@ -1,14 +1,15 @@
 """``eigs``: from a linear problem to its modes."""
 
-import cmath
-import numbers
+import warnings
 
 from fextend._arguments import check_positive, check_whole
+from fextend._clock import Deadline, OutOfTime
+from fextend._results.solutions import AccuracyWarning
 from fextend._results.spectra import Modes
 from fextend._spectra.amplitude import Scaling, scalings
 from fextend._spectra.eigenproblem import first_modes
-from fextend._spectra.mode_report import counted, shortfalls, why_fewer
-from fextend._spectra.ordering import WHICH, Ordering
+from fextend._spectra.mode_report import counted, gaps, shortfalls, why_fewer
+from fextend._spectra.ordering import read_ordering
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._workers import numerics
@@ -21,6 +22,7 @@ def eigs(
     which: str | None = None,
     sigma: complex | None = None,
     tol: float = 1e-10,
+    time_limit: float | None = None,
 ) -> Modes:
     """Return the first k eigenvalues of a linear problem, with their modes.
 
@@ -43,6 +45,8 @@ def eigs(
         Return the eigenvalues nearest to this number, nearest first.
     tol
         The relative error wanted, in each eigenvalue and in each mode.
+    time_limit
+        Seconds after which to give up, with a warning and no modes.
 
     Returns
     -------
@@ -69,12 +73,20 @@ def eigs(
     check_problem(problem)
     check_whole("k", k, 1)
     check_positive("tol", tol, "1e-10")
-    ordering = _ordering(which, sigma)
+    if time_limit is not None:
+        check_positive("time_limit", time_limit, "30")
+    ordering, deadline = read_ordering(which, sigma), Deadline.after(time_limit)
     with numerics():
         model = Model(problem)
         if model.eigenproblem is None:
             raise ValueError(_refusal(problem))
-        spectrum = first_modes(model, int(k), ordering, tol)
+        try:
+            with deadline.enforced():
+                spectrum = first_modes(model, int(k), ordering, tol)
+        except OutOfTime:
+            late = "The time limit passed before any mode was confirmed. Ask for fewer."
+            warnings.warn(late, AccuracyWarning, stacklevel=2)
+            return Modes(_items=(), name=next(iter(problem.free_parameters)), message=late)
         shapes, place = spectrum.shapes, model.eigenproblem.amplitude
         scaled = None if place is None else scalings(shapes, place)
         scaled = scaled or [Scaling([1.0] if place is None else [])] * len(shapes)
@@ -83,6 +95,8 @@ def eigs(
             for j, each in enumerate(scaled)
         )
     notes = [f"The {counted(len(items), 'mode')} {spectrum.ordering}."]
+    if gaps(spectrum.outcome, shapes):
+        notes = [f"{counted(len(items), 'mode').capitalize()}, of those found {spectrum.ordering}."]
     if len(items) < k:
         found = f"Only {counted(len(items), 'mode')}" if items else "No mode"
         why = why_fewer(spectrum.outcome, spectrum.ordering, shapes.name)
@@ -90,27 +104,10 @@ def eigs(
     if unscaled := [str(j) for j, each in enumerate(scaled) if not each.factors]:
         notes.append(
             f"The amplitude condition does not scale number {', '.join(unscaled)}, so there "
-            "∫|u|² = 1."
+            "the norm is 1."
         )
     notes += shortfalls(shapes, spectrum.outcome, len(items) < k, stacklevel=2)
     return Modes(_items=items, name=shapes.name, message=" ".join(notes))
-
-
-def _ordering(which: str | None, sigma: complex | None) -> Ordering | None:
-    if which is not None and (not isinstance(which, str) or which not in WHICH):
-        raise ValueError(
-            f"which must be one of {', '.join(WHICH)}, not {which!r}. For the eigenvalues nearest "
-            "to a number, give sigma."
-        )
-    if sigma is None:
-        return None if which is None else Ordering(which)
-    if which is not None:
-        raise ValueError("sigma asks for the nearest eigenvalues. Give which or sigma, not both.")
-    if not isinstance(sigma, numbers.Complex) or isinstance(sigma, bool):
-        raise TypeError(f"sigma must be a number, not {sigma!r}.")
-    if not cmath.isfinite(centre := complex(sigma)):
-        raise ValueError(f"sigma must be finite, not {sigma!r}. For an extreme, give which.")
-    return Ordering("SM", centre if centre.imag else centre.real)
 
 
 def _refusal(problem: BVP) -> str:

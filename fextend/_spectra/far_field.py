@@ -21,7 +21,8 @@ FARTHEST = 2.0**16
 def natural_mesh(problem: LinearProblem, n: int) -> Mesh:
     """Return a mesh that ends about where the lowest modes take shape, in any units."""
     model = problem.model
-    first = float(np.ptp(landmarks(model) or [0.0])) or 1.0
+    span = float(np.ptp(landmarks(model) or [0.0]))
+    first = span or 1.0
 
     def contrast(reach: float) -> float:
         mesh = plain_mesh(model, COARSEST, (reach, reach), rough=True)
@@ -34,6 +35,8 @@ def natural_mesh(problem: LinearProblem, n: int) -> Mesh:
             return plain_mesh(model, n, (reach, reach))
         reach *= 1 / STRIDE if is_steep else STRIDE
         last, level = level, contrast(reach)
+        if STRIDE**2 * reach < span:  # What varies lies between the landmarks.
+            break
         if not is_steep and level <= 2 * last:  # The coefficients level off.
             break
     if not level:  # Only a condition can give a length.

@@ -13,6 +13,7 @@ from scipy import fft
 
 from fextend._discrete.mesh import RESOLUTIONS, Mesh, resolution_above
 from fextend._statement.model import Model
+from fextend._symbolic.leaves import Coefficient
 from fextend._types import Array
 
 # The resolution of graded panels, the most for several panels, and the most for one.
@@ -46,6 +47,15 @@ def longer(mesh: Mesh, factors: Array, ratio: float = 4.0) -> Mesh:
     return mesh.cut(cuts) if cuts else mesh
 
 
+def cut(mesh: Mesh, points: Sequence[float]) -> Mesh:
+    """Return a mesh with more edges, or the same one if each would only leave a sliver."""
+    edges = mesh.edges.tolist()
+    for point in points:
+        if min(abs(point - edge) for edge in edges) > LEAST_ULPS * abs(np.spacing(point)):
+            edges.append(point)
+    return mesh.cut(edges) if len(edges) > len(mesh.edges) else mesh
+
+
 def showing_coefficients(mesh: Mesh, model: Model) -> Mesh:
     """Return a mesh whose grid sees each bump of a coefficient, since a mode may live in one."""
     ends = [point for point in model.problem.domain if math.isfinite(point)]
@@ -54,7 +64,7 @@ def showing_coefficients(mesh: Mesh, model: Model) -> Mesh:
         x, edges = mesh.points(chebyshev.chebpts1(count)), mesh.edges[:, None]
         is_rough = np.zeros(mesh.panels, dtype=bool)
         for leaf, values in model.functions_of_x(x, edges[:-1], edges[1:], mesh.n).items():
-            if leaf[0] == "coefficient" and not leaf[2] and np.isfinite(values).all():
+            if isinstance(leaf, Coefficient) and not leaf.order and np.isfinite(values).all():
                 terms = np.abs(fft.dct(values + 0.0))
                 # A singular end is for the residual to judge.
                 is_singular = np.isin(x.flat[np.abs(values).argmax()], x[[0, -1], [0, -1]])
@@ -76,7 +86,7 @@ def with_layer(mesh: Mesh, point: float, rate: float) -> Mesh:
         while room > widest:
             room /= GRADING
             cuts.append(point + sign * room)
-    return mesh.cut([point, *cuts]) if cuts else mesh
+    return cut(mesh, [point, *cuts]) if cuts else mesh
 
 
 def divided(mesh: Mesh) -> Mesh:
@@ -140,4 +150,4 @@ def _highest(mesh: Mesh) -> int:
 
 def _split(mesh: Mesh, pieces: Array) -> Mesh:
     parts = zip(mesh.edges, mesh.edges[1:], pieces.astype(int), strict=False)
-    return mesh.cut(cut for a, b, k in parts for cut in np.linspace(a, b, max(k, 1) + 1)[1:-1])
+    return mesh.cut(x for a, b, k in parts for x in np.linspace(a, b, max(k, 1) + 1)[1:-1])

@@ -6,19 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fextend._clock import checkpoint
 from fextend._discrete.mesh import Mesh
+from fextend._refine.loop import Adaptation
 from fextend._refine.outcome import UNRESOLVED
 from fextend._refine.truncation import layer_sites
 from fextend._spectra import mode_meshes
+from fextend._spectra.balance import balanced
 from fextend._spectra.boundary import layers
 from fextend._spectra.candidates import Candidates
 from fextend._spectra.comparison import Estimates, compare
+from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.far_field import FARTHEST, bound_modes
 from fextend._spectra.pencil import LinearProblem, Pencil
-from fextend._spectra.pencil_size import largest_size
+from fextend._spectra.pencil_size import check_reach, largest_size
 from fextend._spectra.selection import BOUND, NEAR_AXIS, Request, Selection, select
 from fextend._spectra.smoothness import check_differentiable
+from fextend._spectra.wells import Well, find_wells, with_wells
+from fextend._symbolic.leaves import jet_of
 
 logger = logging.getLogger(__name__)
 
@@ -35,28 +39,30 @@ MOST_WINDOW = 96
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The last selection, with error estimates for its modes.
+    """One pass: a selection, with error estimates for its modes.
 
-    It ``fits`` unless the size limit stopped a refinement that could have shown more.
+    It ``fits`` unless the size limit stopped a refinement that could have shown more. It
+    ``is_checked`` if the mesh was found sufficient, and the estimates can be relied on.
     """
 
     selection: Selection
     estimates: Estimates
     request: Request
     fits: bool
+    is_checked: bool = True
 
     @property
     def is_complete(self) -> bool:
         """Whether no size limit kept a wanted mode from showing."""
         return self.fits and self.selection.is_covered
 
-    def is_better_than(self, other: "Outcome") -> bool:
-        """Whether this has as many credible modes as another, and more accurate ones."""
-        mine, theirs = (
-            (-each.is_credible.sum(), each.overall.max(initial=0))
-            for each in (self.estimates, other.estimates)
-        )
-        return bool(mine < theirs)
+    @property
+    def badness(self) -> tuple[float, ...]:
+        """The best pass has most credible modes, and the most accurate. It may not be the last."""
+        if not self.is_checked:
+            return (math.inf,)
+        credible, worst = self.estimates.is_credible.sum(), self.estimates.overall.max(initial=0)
+        return -self.request.window, -float(credible), float(worst)
 
 
 def converge(
@@ -77,36 +83,14 @@ def converge(
         mesh = mode_meshes.with_layer(mesh, layer.point, layer.rate)
         if request.ordering.direction:
             request = replace(request, radius=max(request.radius, 4 * layer.magnitude))
-    refinement = _Refinement(problem, request, tol, limit)
-    selection = select(pencil if mesh is pencil.mesh else problem.on(mesh), request)
-    best: Outcome | None = None
-    for _ in range(MOST_PASSES):
-        checkpoint()
-        mesh = selection.candidates.pencil.mesh
-        logger.debug(
-            "%d panel(s) of n = %d on %s: %s",
-            mesh.panels,
-            mesh.n,
-            mesh.edges[[0, -1]],
-            selection.modes.values[:8],
-        )
-        finer = refinement.to_show(selection)
-        if finer is mesh and refinement.request is request:
-            finer = refinement.to_resolve(selection, RESIDUAL_MARGIN * tol)
-        if finer is mesh and refinement.request is request:
-            if _is_plain(selection, request, tol):
-                return Outcome(selection, _from_residuals(selection), request, refinement.fits)
-            checked, estimates = _check(problem, selection, request, tol, noise)
-            finer = refinement.to_agree(selection, checked, estimates)
-            outcome = Outcome(checked, estimates, request, refinement.fits)
-            # Once rounding rules, a finer mesh may do worse.
-            if best is None or best.request is not request or not best.is_better_than(outcome):
-                best = outcome
-            if finer is mesh:
-                return best
-        request = refinement.request
-        selection = select(problem.on(finer), request, selection.shift)
-    return Outcome(*_check(problem, selection, request, tol, noise), request, False)
+    if request.ordering.centre:
+        phases = Dispersion(problem.on(mesh)).approach(request.ordering)
+        check_reach(problem, phases, request.ordering)
+        mesh = mode_meshes.holding(mesh, phases)
+        limit = largest_size(problem, mesh, request.k)
+    best = ModeRefinement(pencil, request, tol, noise, limit).adapt(mesh)
+    assert best is not None
+    return best
 
 
 def lacks_detail(modes: Candidates) -> bool:
@@ -131,8 +115,12 @@ def _is_plain(selection: Selection, request: Request, tol: float) -> bool:
         return False
     if selection.demand.endless and (modes.values.real > 0).any():
         return False
+    if modes.pencil.problem.model.program.operators:  # A kernel's norm is only sampled.
+        return False
+    errors = _from_residuals(selection).errors * modes.conditions + modes.drifts
     is_resolved = (modes.residuals[1] <= RESIDUAL_MARGIN * tol).all()
-    return bool(is_resolved and (np.abs(modes.values.real) > NEAR_AXIS * modes.sizes).all())
+    is_off_axis = np.abs(modes.values.real) > NEAR_AXIS * modes.sizes + errors
+    return bool(is_resolved and (is_off_axis & (errors < UNRESOLVED * modes.sizes)).all())
 
 
 def _from_residuals(selection: Selection) -> Estimates:
@@ -167,38 +155,114 @@ def _check(
     return checked, estimates
 
 
-class _Refinement:
-    """Proposes the next mesh, and remembers whether the last ones helped."""
+class ModeRefinement(Adaptation[Outcome]):
+    """The passes over one pencil: show every wanted mode, resolve each, and compare two meshes.
 
-    def __init__(self, problem: LinearProblem, request: Request, tol: float, limit: int) -> None:
-        self.request, self.fits = request, True
-        self._problem, self._tol, self._limit = problem, tol, limit
-        self._is_infinite = np.isinf(problem.model.problem.domain)
+    Each ``_to_`` method returns a better mesh, or the same one if it has no complaint.
+    """
+
+    def __init__(
+        self, first: Pencil, request: Request, tol: float, noise: float, limit: int
+    ) -> None:
+        self.request, self.problem, self.fits = request, first.problem, True
+        self._first, self._tol, self._noise, self._limit = first, tol, noise, limit
+        self._is_infinite = np.isinf(self.problem.model.problem.domain)
         self._residual, self._error, self._count, self._setbacks = math.inf, math.inf, -1, 0
         self._bound: int | None = None
         self._is_divided = self._is_grading = False
+        self._wells: list[Well] | None = None
+        self._balanced_to, self._passes = 0.0, 0
+        self._next: Mesh | None = None
+        self._shift: complex | None = None
 
-    def to_show(self, selection: Selection) -> Mesh:
+    def solve(self, mesh: Mesh) -> Outcome:
+        """Choose the modes on a mesh, and if that seems sufficient check them on a richer one."""
+        request, problem, self._passes = self.request, self.problem, self._passes + 1
+        pencil = self._first if self.last is None and mesh is self._first.mesh else problem.on(mesh)
+        selection = select(pencil, request, self._shift)
+        self._shift = selection.shift
+        logger.debug(
+            "%d panel(s) of n = %d on %s: %s",
+            *(mesh.panels, mesh.n, mesh.edges[[0, -1]], selection.modes.values[:4]),
+        )
+        self.fits = self._passes < MOST_PASSES
+        if problem.is_sensitive:  # No mesh would help, and only the bound can say anything.
+            self._passes, self.fits, finer = MOST_PASSES, not len(selection.demand.values), mesh
+        elif (finer := self._to_show(selection)) is mesh:
+            if selection.is_beside and selection.is_covered and not request.known:
+                # To take in a continuum needs every eigenvalue. From now on, modes are followed.
+                request = self.request = replace(request, known=tuple(selection.modes.values))
+            finer = self._to_resolve(selection, RESIDUAL_MARGIN * self._tol)
+        is_sufficient = finer is mesh or self._passes >= MOST_PASSES
+        self._next = None if is_sufficient else finer
+        if not is_sufficient or _is_plain(selection, request, self._tol):
+            return Outcome(selection, _from_residuals(selection), request, self.fits, is_sufficient)
+        checked, estimates = _check(problem, selection, request, self._tol, self._noise)
+        finer = self._to_agree(selection, checked, estimates)
+        if (finer is not mesh or self.request is not request) and self._passes < MOST_PASSES:
+            self._next = finer
+        return Outcome(checked, estimates, request, self.fits)
+
+    def mark(self, estimate: Outcome) -> Mesh | None:
+        """Return the mesh that the last pass asked for."""
+        return self._next
+
+    def _fitting(self, finer: Mesh, mesh: Mesh) -> Mesh:
+        return finer if self.problem.size_on(finer) <= self._limit else mesh
+
+    def _to_show(self, selection: Selection) -> Mesh:
         """Return a mesh on which a wanted mode could appear that is missing."""
         mesh = selection.candidates.pencil.mesh
-        needed = selection.demand.phases.sum() / mode_meshes.PHASE_PER_MODE
-        is_sound = selection.modes.residuals[1].max(initial=0) < UNRESOLVED
-        if is_sound and needed * self._problem.model.components > self._limit:
-            self.fits = False
-            return mesh
         count = 0 if selection.is_continuous.any() else len(selection.candidates)
-        finer = mode_meshes.holding(mesh, np.minimum(selection.demand.phases, 8 * mesh.n))
+        if (finer := self._to_wells(selection)) is mesh:
+            needed = selection.demand.phases.sum() / mode_meshes.PHASE_PER_MODE
+            finer = mode_meshes.holding(mesh, np.minimum(selection.demand.phases, 8 * mesh.n))
+            is_bounded = finer is not mesh and not self._is_infinite.any()
+            if is_bounded and (other := self._to_balance(selection)) is not mesh:
+                return other
+            is_sound = selection.modes.residuals[1].max(initial=0) < UNRESOLVED
+            if is_sound and needed * self.problem.model.components > self._limit:
+                self.fits = False
+                return mesh
         if finer is mesh and self._is_infinite.any():
             finer = self._to_reach(selection)
         elif finer is mesh and selection.shortfall > 1 and count > self._count:
             self._count = count
             finer = mode_meshes.denser(mesh, min(max(selection.shortfall, 1.3), 4.0))
         if finer is not mesh:
-            self._residual = math.inf
-            if self._problem.size_on(finer) > self._limit:
-                self.fits = False
-                return mesh
+            self._residual, finer = math.inf, self._fitting(finer, mesh)
+            self.fits &= finer is not mesh
         return finer
+
+    def _to_balance(self, selection: Selection) -> Mesh:
+        """Balance the problem if it has a strong drift, and return a mesh that follows that."""
+        pencil, mesh = selection.candidates.pencil, selection.candidates.pencil.mesh
+        if mesh.widths.sum() <= self._balanced_to:
+            return mesh
+        self._balanced_to = 2 * mesh.widths.sum()
+        if (better := balanced(pencil)) is None or self._fitting(better[1], mesh) is mesh:
+            return mesh
+        self.problem, finer = better
+        if any(jet and jet.order for jet in map(jet_of, pencil.problem.model.program.point_values)):
+            # Balanced, u′ = 0 is a condition that may bind a mode where the bound has none.
+            keys = self.request.ordering.key(values := selection.demand.values)
+            first = values[keys.argsort()[:1]]
+            radius = max(self.request.radius, 1.2 * np.abs(first).sum())
+            self.request = replace(self.request, radius=radius)
+        self._residual, self._error, self._setbacks, self._shift = math.inf, math.inf, 0, None
+        return finer
+
+    def _to_wells(self, selection: Selection) -> Mesh:
+        """Return a mesh that shows each well whose bottom is on the wanted side."""
+        pencil, ordering = selection.candidates.pencil, self.request.ordering
+        side = ordering if ordering.direction else selection.dispersion.side
+        if side is None or not side.direction:
+            return pencil.mesh
+        if self._wells is None:
+            self._wells = find_wells(pencil, side)
+        level = selection.threshold + side.key(np.asarray(ordering.centre))
+        wanted = [well for well in self._wells if well.key < level]
+        return with_wells(pencil.mesh, wanted, self.request.k + 4)
 
     def _to_reach(self, selection: Selection) -> Mesh:
         """Return a mesh whose infinite ends are as far out as the wanted modes go."""
@@ -207,22 +271,22 @@ class _Refinement:
         least = np.maximum(max(self._tol, NOISE) ** 0.75, 10 * modes.residuals[1].max(axis=0))
         leaking = (modes.leaks > least[:, None]).any(axis=0)
         unbound = selection.unbound | (not len(selection.candidates))
-        if selection.unbound.any() and selection.is_level[selection.unbound].all():
+        if selection.unbound.any() and selection.dispersion.is_level[selection.unbound].all():
             if self._bound is None:
-                self._bound = bound_modes(self._problem, selection, self.request)
+                self._bound = bound_modes(self.problem, selection, self.request)
             unbound &= len(modes) < self._bound
         is_far = np.abs(mesh.edges[[0, -1]] - mesh.centre) >= FARTHEST * mesh.length
         factors = np.where(unbound, 4.0, 2.0 * leaking) * (self._is_infinite & ~is_far)
         return mode_meshes.longer(mesh, factors)
 
-    def to_resolve(self, selection: Selection, target: float) -> Mesh:
+    def _to_resolve(self, selection: Selection, target: float) -> Mesh:
         """Return a mesh that lowers the residuals of the chosen modes."""
         mesh, residuals = selection.candidates.pencil.mesh, selection.modes.residuals[1]
         worst = float(residuals.max(initial=0))
         logger.debug("residual %.1e", worst)
         if worst <= max(target, NOISE) or self._setbacks >= PATIENCE:
             return mesh
-        sites, panel = layer_sites(self._problem.model), int(residuals.max(axis=1).argmax())
+        sites, panel = layer_sites(self.problem.model), int(residuals.max(axis=1).argmax())
         is_stuck = 2 * worst > self._residual
         slow = is_stuck or (worst * SLOW > self._residual and worst < UNRESOLVED)
         # Beside a singular point the residual falls only once the panels are very small.
@@ -233,28 +297,34 @@ class _Refinement:
         self._setbacks += is_stuck and not is_singular
         self._residual = worst
         finer = mode_meshes.refined(mesh, residuals.max(axis=1), target / 10, sites, slow)
-        return finer if self._problem.size_on(finer) <= self._limit else mesh
+        return self._fitting(finer, mesh)
 
-    def to_agree(self, selection: Selection, checked: Selection, estimates: Estimates) -> Mesh:
+    def _to_agree(self, selection: Selection, checked: Selection, estimates: Estimates) -> Mesh:
         """Return a mesh that would lessen the differences from the richer one."""
         mesh, error = selection.candidates.pencil.mesh, float(estimates.overall.max(initial=0))
         logger.debug("%d modes agree to %.1e", len(estimates), error)
         if self._widens(checked, estimates):
-            return mesh.cut([])
+            return mesh
         if error <= self._tol:
             return mesh
+        if (finer := self._to_balance(selection)) is not mesh:
+            return finer
         # At a singular point, halving a panel may not halve the error, though more panels will.
         gain = 2 if singular_point(selection.modes) is None else 1
         finer, is_gaining, self._error = mesh, gain * error < self._error, error
         if is_gaining:
             residual = float(selection.modes.residuals[1].max(initial=0))
-            finer = self.to_resolve(selection, residual * min(self._tol / error, 0.1))
+            finer = self._to_resolve(selection, residual * min(self._tol / error, 0.1))
             leaking = (selection.modes.leaks > self._tol).any(axis=0)
+            # Behind the edge, a mode has died away long before the cut-off ceases to move it.
+            keys = self.request.ordering.key(estimates.modes.values[estimates.overall > self._tol])
+            if self.request.ordering.direction and residual < error / RESIDUAL_MARGIN:
+                leaking |= [(keys > edge.key).any() for edge in selection.edges]
             finer = mode_meshes.longer(finer, np.where(leaking, 2.0, 0.0))
         if finer is mesh and error > 100 * NOISE and mesh.panels < 8 and not self._is_divided:
             self._is_divided, self._setbacks = True, 0
             self._residual, finer = math.inf, mode_meshes.divided(mesh)
-        return finer if self._problem.size_on(finer) <= self._limit else mesh
+        return self._fitting(finer, mesh)
 
     def _widens(self, checked: Selection, estimates: Estimates) -> bool:
         """Look at more modes, if a condition makes some grow that the equation leaves neutral."""

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from fextend._results.solutions import AccuracyWarning
+from fextend._results.spectra import spelt
 from fextend._spectra.far_field import FARTHEST
 from fextend._spectra.mode_refinement import Outcome, lacks_detail, singular_point
 from fextend._spectra.normalization import Shapes
@@ -20,7 +21,9 @@ def counted(count: int, noun: str) -> str:
 def why_fewer(outcome: Outcome, ordering: Ordering, name: str) -> str:
     """Return the reason that a list of modes is shorter than was asked."""
     selection = outcome.selection
-    mesh, edge = selection.candidates.pencil.mesh, selection.edges.min()
+    mesh = selection.candidates.pencil.mesh
+    if selection.candidates.pencil.problem.is_sensitive:
+        return "The advection is so strong that the others are too sensitive for floating point."
     if not outcome.is_complete:
         return "Others could not be resolved within the size limit."
     is_finite = np.isfinite(selection.candidates.pencil.problem.model.problem.domain).all()
@@ -35,12 +38,38 @@ def why_fewer(outcome: Outcome, ordering: Ordering, name: str) -> str:
     if is_finite:
         return "Finer meshes show no other eigenvalue whose mode meets the conditions."
     reach = f"No other mode dies away within a distance of {FARTHEST * mesh.length:.0e}"
-    if not math.isfinite(edge) or not ordering.direction:
-        return f"{reach}, and a continuous spectrum has no modes."
-    part, sign = ("Im " if ordering.direction.imag else ""), ordering.direction
-    start = -edge * (sign.real + sign.imag)
-    start = round(start / selection.candidates.pencil.unit, 5) * selection.candidates.pencil.unit
-    return f"{reach}. The continuous spectrum begins at {part}{name} = {start + 0.0:.4g}."
+    edge = continuum(outcome, name)
+    return f"{reach}. {edge}" if edge else f"{reach}, and a continuous spectrum has no modes."
+
+
+def continuum(outcome: Outcome, name: str) -> str:
+    """Return where the continuous spectrum of an infinite end begins, if it does."""
+    selection, side = outcome.selection, outcome.request.ordering.direction
+    edge, unit = min(selection.edges).key, selection.candidates.pencil.unit
+    if not (side and math.isfinite(edge)):
+        return ""
+
+    def place(key: float) -> str:
+        value = round(-key * (side.real + side.imag) / unit, 5) * unit + 0.0
+        return f"{'Im ' if side.imag else ''}{spelt(name)} = {value:.4g}"
+
+    text = f"The continuous spectrum begins at {place(edge)}."
+    if place(selection.horizon) != place(edge):
+        text += " It belongs to slow tails, and modes that decay faster are listed behind it too"
+        text += f", as far as {place(selection.horizon)}." if selection.horizon < math.inf else "."
+    return text
+
+
+def gaps(outcome: Outcome, shapes: Shapes) -> str:
+    """Return why a mode may be missing from among those listed, or nothing if none can be."""
+    if not outcome.is_complete:
+        return "the size limit kept some from being looked for"
+    estimates, ordering = outcome.estimates, outcome.request.ordering
+    keys = ordering.key(estimates.modes.values[~estimates.is_credible])
+    last = ordering.key(shapes.estimates.modes.values).max(initial=-math.inf)
+    if len(keys) and (ordering.which is None or keys.min() < last):
+        return "some eigenvalues that rank higher could not be resolved"
+    return ""
 
 
 def _why_unresolved(outcome: Outcome) -> str:
@@ -67,8 +96,8 @@ def shortfalls(shapes: Shapes, outcome: Outcome, is_short: bool, stacklevel: int
             f"Not resolved to tol = {shapes.tol:g}: the relative error is {worst:.1e}. "
             f"{_why_unresolved(outcome)} Ask for a looser tol."
         )
-    if not (outcome.is_complete or is_short or outcome.request.growing):
-        notes.append("Modes may be missing: the size limit kept some from being looked for.")
+    if not is_short and (why := gaps(outcome, shapes)):
+        notes.append(f"Modes may be missing: {why}.")
     for note in notes:
         warnings.warn(note, AccuracyWarning, stacklevel=stacklevel + 1)
     values = shapes.estimates.modes.values
@@ -78,4 +107,9 @@ def shortfalls(shapes: Shapes, outcome: Outcome, is_short: bool, stacklevel: int
             "Ever shorter waves rank as high, so those listed are chosen from the "
             f"{outcome.request.pool} least oscillatory modes."
         )
+    keys = outcome.request.ordering.key(values)
+    if not is_short and (keys > min(outcome.selection.edges).key).any():
+        notes += filter(None, [continuum(outcome, shapes.name)])
+    if blind := outcome.selection.blind:
+        notes.append(f"A mode within {blind:.1g} of the continuous spectrum could not be seen.")
     return [*notes, *outcome.selection.candidates.pencil.problem.model.remarks]

@@ -52,7 +52,7 @@ def normalized(estimates: Estimates) -> Estimates:
     vectors *= turns / np.linalg.norm(weighted, axis=0)
     vectors[:, is_real] = vectors[:, is_real].real
     vectors = vectors.real if is_real.all() else vectors
-    return replace(estimates, modes=Candidates(pencil, values, vectors))
+    return replace(estimates, modes=replace(modes, values=values, vectors=vectors))
 
 
 def _ramp(modes: Candidates) -> Array:
@@ -109,6 +109,10 @@ class Shapes:
         """Return some of the modes."""
         chosen = np.array(places, dtype=int)
         return replace(self, estimates=self.estimates[chosen], residuals=self.residuals[chosen])
+
+    def solutions(self) -> list[Solution]:
+        """Return every mode, with unit norm."""
+        return [self.solution(j) for j in range(len(self))]
 
     def solution(self, j: int, factor: complex = 1.0, doubt: float = 0.0) -> Solution:
         """Return mode j times a factor, whose relative error is ``doubt``."""

@@ -1,5 +1,7 @@
 """The orders in which eigenvalues are asked for."""
 
+import cmath
+import numbers
 from dataclasses import dataclass
 from functools import cmp_to_key
 
@@ -61,3 +63,21 @@ class Ordering:
         if self.which == "SM" and self.centre:
             return f"nearest to {self.centre:g}"
         return WHICH.get(self.which or "", "that oscillate least")
+
+
+def read_ordering(which: str | None, sigma: complex | None) -> Ordering | None:
+    """Return the order that a user asks for, if any."""
+    if which is not None and (not isinstance(which, str) or which not in WHICH):
+        raise ValueError(
+            f"which must be one of {', '.join(WHICH)}, not {which!r}. For the eigenvalues nearest "
+            "to a number, give sigma."
+        )
+    if sigma is None:
+        return None if which is None else Ordering(which)
+    if which is not None:
+        raise ValueError("sigma asks for the nearest eigenvalues. Give which or sigma, not both.")
+    if not isinstance(sigma, numbers.Complex) or isinstance(sigma, bool):
+        raise TypeError(f"sigma must be a number, not {sigma!r}.")
+    if not cmath.isfinite(centre := complex(sigma)):
+        raise ValueError(f"sigma must be finite, not {sigma!r}. For an extreme, give which.")
+    return Ordering("SM", centre if centre.imag else centre.real)

@@ -6,6 +6,7 @@ then measure how well each mode is resolved.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,12 +16,15 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import Space, State
 from fextend._discrete.system import System
 from fextend._fourier_extension.reduced import embedding, grid, on_grid
 from fextend._results.piecewise import Piecewise
-from fextend._spectra.surplus import surplus_conditions
+from fextend._spectra.eigensolver import ShiftInvert
+from fextend._spectra.surplus import smooth_ends, surplus_conditions
 from fextend._statement.model import Model
+from fextend._symbolic.leaves import Scalar
 from fextend._types import Array
 
 # With more columns than this, and several panels, the matrices are held sparse.
@@ -43,6 +47,9 @@ class LinearProblem:
     held: tuple[int, ...]
     state: State | None = None
     sizes: Array | None = None  # Of each unknown in the modes, if that is known.
+    weight: tuple[Array, Array] | None = None  # Some points, and the ``gauge`` at them.
+    is_sensitive: bool = False  # Whether the gauge could only remove a part of the drift.
+    smooth_ends: tuple[tuple[int, int], ...] = ()  # The equation and end of each implied condition.
 
     @classmethod
     def of(cls, model: Model) -> "LinearProblem":
@@ -50,7 +57,8 @@ class LinearProblem:
         assert model.eigenproblem
         terms, place = model.eigenvalue_terms, model.eigenproblem.amplitude
         released = surplus_conditions(model, terms[1:], 0, [] if place is None else [place])
-        return cls(model, terms, tuple(released), (0, 1) if model.is_complex else (0,))
+        held, ends = (0, 1) if model.is_complex else (0,), smooth_ends(model, released)
+        return cls(model, terms, tuple(released), held, smooth_ends=ends)
 
     @classmethod
     def about(cls, model: Model, state: State) -> "LinearProblem":
@@ -60,7 +68,7 @@ class LinearProblem:
         """
         width, terms = 2 if model.is_complex else 1, model.growth_terms
         rows = [r for term in terms for r in (term.program.pointwise, term.program.conditions)]
-        moving = {leaf[1] // width for r in rows for _, leaf in r.pattern if leaf[0] == "scalar"}
+        moving = {k.number // width for r in rows for _, k in r.pattern if isinstance(k, Scalar)}
         free = range(len(model.problem.free_parameters))
         held = tuple(width * j + k for j in free if j not in moving for k in range(width))
         released = surplus_conditions(model, terms, len(free) - len(held) // width)
@@ -70,6 +78,10 @@ class LinearProblem:
     def parts(self) -> int:
         """How many of the program's real unknowns make one of the pencil's, which is complex."""
         return 2 if self.model.is_complex and self.state is None else 1
+
+    def gauge(self, x: Array) -> Array:
+        """Return the logarithm of a factor that the modes share, which balances the pencil."""
+        return np.zeros(x.shape) if self.weight is None else np.interp(x, *self.weight)
 
     def size_on(self, mesh: Mesh) -> int:
         """Return about how many eigenvalues the pencil on a mesh has, without building it."""
@@ -81,21 +93,21 @@ class LinearProblem:
         """Return the pencil on a mesh."""
         collocation = Collocation(self.terms[0], mesh)
         space = collocation.space
-        if self.state is None:
-            ones = np.ones((len(space.orders), *mesh.nodes.shape))
-            if self.sizes is not None:
-                ones *= self.sizes.repeat(self.parts)[:, None, None]
-            c = space.fit(ones, np.ones(space.scalars))
-        else:
-            c = space.transfer(self.state)
-        return Pencil(self, *System.around(collocation, c))
+        ones = np.ones((len(space.orders), *mesh.nodes.shape))
+        if self.sizes is not None:
+            ones *= self.sizes.repeat(self.parts)[:, None, None]
+        level = space.fit(ones, np.ones(space.scalars))
+        c = level if self.state is None else space.transfer(self.state)
+        system, z = System.around(collocation, c)
+        if system.sensitivity.shares is not None:  # A mode may be large where the state is small.
+            sensitivity = Sensitivity.at(collocation, system.evaluation(z)._replace(c=level))
+            system = System(collocation, system.scales, sensitivity)
+            z = c / system.units
+        return Pencil(self, system, z)
 
 
 class Pencil:
-    """The terms Aₚ, with the weights and units of a system.
-
-    ``tall`` are the terms with every row.
-    """
+    """The terms Aₚ, with the weights and units of a system."""
 
     def __init__(self, problem: LinearProblem, system: System, z: Array) -> None:
         self.problem, self.mesh, self.z = problem, system.mesh, z
@@ -109,9 +121,24 @@ class Pencil:
         self.is_sparse = self.size > MOST_DENSE and not program.operators
         self.is_sparse &= self.mesh.panels > 1 or len(self.space.orders) > 8
         self._shape = self.mesh.panels, len(self.space.orders), self.mesh.nodes.shape[1]
-        self._rows, self._checks = _rows(problem, system)
-        self._jacobians = [part.jacobian(z) for part in self.systems]
-        self.tall = self._select(self._rows)
+
+    @cached_property
+    def tall(self) -> list[Any]:
+        """The terms with every row."""
+        return self._select(self._rows[0])
+
+    @cached_property
+    def gauges(self) -> Array | None:
+        """The gauge of each panel, if the problem has one."""
+        middles = self.mesh.edges[:-1] + self.mesh.widths / 2
+        return None if self.problem.weight is None else self.problem.gauge(middles)
+
+    def solver(self, shift: complex, scale: float) -> ShiftInvert:
+        """Return the balanced pencil, shifted and inverted."""
+        if self.gauges is None:
+            return ShiftInvert(self.square, shift, scale)
+        logs = np.append(self.gauges.repeat(self.space.width), np.zeros(self.space.scalars))
+        return ShiftInvert(self.square, shift, scale, np.exp(logs))
 
     @cached_property
     def square(self) -> list[Any]:
@@ -126,7 +153,7 @@ class Pencil:
     @property
     def degree(self) -> int:
         """The highest power of λ."""
-        return len(self.tall) - 1
+        return len(self.systems) - 1
 
     @cached_property
     def smooth(self) -> Array:
@@ -148,20 +175,28 @@ class Pencil:
         ratios = []
         for power, (term, image) in enumerate(zip(rest, images[1:], strict=True), 1):
             if (felt := term > 0).any():
-                ratios.append(_median(first[felt] / term[felt], weights[felt]) ** (1 / power))
+                ratios.append(
+                    weighted_median(first[felt] / term[felt], weights[felt]) ** (1 / power)
+                )
             elif image.any():  # This power is only in the conditions.
                 ratios.append(float(images[0].max() / image.max()) ** (1 / power))
         return min(ratios, default=1.0) or 1.0
 
     def residuals(self, values: Array, vectors: Array) -> tuple[Array, Array]:
-        """Return relative residuals: the projected rows', and the rest by panel and point."""
+        """Return relative residuals: the projected rows', and by panel what they leave out."""
         r = _horner([term @ vectors for term in self.tall], values)
         sizes = [term @ np.abs(vectors) for term in self._magnitudes]
-        r = r / np.linalg.norm(_horner(sizes, np.maximum(np.abs(values), self.unit)), axis=0)
+        sizes = _horner(sizes, np.maximum(np.abs(values), self.unit))
         test, rows = _tests(self.mesh.n, 0), math.prod(self._shape)
         equations = r[:rows].reshape(*self._shape, -1)
-        rough = np.abs(equations - test @ (test.T @ equations)) ** 2
-        return np.linalg.norm(self._project(r), axis=0), rough.sum(axis=1)
+        rough = np.abs(equations - test @ (test.T @ equations))
+        whole = np.linalg.norm(sizes, axis=0)
+        shares = np.linalg.norm(rough / whole, axis=(1, 2))
+        if self.gauges is not None:  # An eigenvalue feels the residual of the balanced mode.
+            factors = np.exp(-self.gauges)[:, None]
+            peaks = (sizes[:rows].reshape(len(rough), -1, len(values)).max(1) * factors).max(0)
+            shares = np.maximum(shares, rough.max(axis=(1, 2)) * factors / peaks)
+        return np.linalg.norm(self._project(r), axis=0) / whole, shares
 
     def largest_residuals(self, values: Array, vectors: Array) -> Array:
         """Return each eigenpair's largest residual on the grid, relative to the terms."""
@@ -209,7 +244,7 @@ class Pencil:
 
     def violations(self, values: Array, vectors: Array) -> Array:
         """Return the relative residual of each released condition, one row for each."""
-        terms = [_as_array(term) for term in self._select(self._checks)]
+        terms = [_as_array(term) for term in self._select(self._rows[1])]
         r = _horner([term @ vectors for term in terms], values)
         sizes = _horner([np.abs(term) @ np.abs(vectors) for term in terms], np.abs(values))
         return np.asarray(r / (sizes + np.linalg.norm(vectors, axis=0)))
@@ -234,14 +269,22 @@ class Pencil:
         return Piecewise(real.edges, real.series + 1j * imaginary.series)
 
     @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        return _rows(self.problem, self.systems[0])
+
+    @cached_property
+    def _jacobians(self) -> list[Any]:
+        return [system.jacobian(self.z) for system in self.systems]
+
+    @cached_property
     def _magnitudes(self) -> list[Any]:
         return [abs(term) for term in self.tall]
 
     @cached_property
     def _slack(self) -> dict[int, int]:
         panels, count, points = self._shape
-        rows = len(self._rows) + panels * count * (_tests(self.mesh.n, 0).shape[1] - points)
-        return _slack(self.problem, self.size - rows)
+        rows = len(self._rows[0]) + panels * count * (_tests(self.mesh.n, 0).shape[1] - points)
+        return _slack(self.problem, self.size - rows, panels)
 
     def _select(self, rows: Array) -> list[Any]:
         terms = []
@@ -277,7 +320,8 @@ def _horner(terms: Sequence[Array], values: Array) -> Array:
     return total
 
 
-def _median(values: Array, weights: Array) -> float:
+def weighted_median(values: Array, weights: Array) -> float:
+    """Return the value that has half the weight below it."""
     order = values.argsort()
     return float(values[order[weights[order].cumsum().searchsorted(weights.sum() / 2)]])
 
@@ -306,23 +350,28 @@ def _rows(problem: LinearProblem, system: System) -> tuple[Array, Array]:
     return kept, conditions[is_released]
 
 
-def _slack(problem: LinearProblem, missing: int) -> dict[int, int]:
-    """Return the equations that take the place of conditions, and of how many.
+def _slack(problem: LinearProblem, missing: int, panels: int) -> dict[int, int]:
+    """Return the equations, counted panel by panel, that stand for conditions, and for how many.
 
     A constraint such as continuity has none of the highest derivatives. It is an equation of full
-    order that has been integrated, and so supplies the constants.
+    order that has been integrated, and so supplies the constants. Beside a singular end, only a
+    smooth solution can pass more tests than it has highest derivatives.
     """
     if not missing:
         return {}
     program = problem.model.program
-    slack = (np.array(program.orders) - program.signature).min(axis=1)[:: problem.parts]
-    if slack.sum() != missing:
+    constraints = (np.array(program.orders) - program.signature).min(axis=1)[:: problem.parts]
+    slack = Counter({e: int(constraints[e]) for e in np.flatnonzero(constraints).tolist()})
+    slack.update(
+        end % panels * len(constraints) + equation for equation, end in problem.smooth_ends
+    )
+    if slack.total() != missing:
         raise ValueError(
             "The highest derivatives cannot be solved for, even after differentiating the "
             "constraints, so the eigenvalue problem cannot be made square. Eliminate an unknown "
             "that another equation determines."
         )
-    return {e: int(slack[e]) for e in np.flatnonzero(slack).tolist()}
+    return slack
 
 
 @lru_cache(maxsize=32)

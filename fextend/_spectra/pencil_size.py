@@ -1,8 +1,13 @@
 """The size limits. A size is the number of coefficients, times the degree in λ."""
 
+import math
+
 from fextend._discrete.mesh import Mesh
 from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS
+from fextend._spectra.mode_meshes import PHASE_PER_MODE
+from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem
+from fextend._types import Array
 
 # A few modes can be found at up to this size, unless an integral operator fills the matrices.
 MOST_SPARSE = 100_000
@@ -14,6 +19,16 @@ ROOM = 3
 
 class TooLarge(ValueError):
     """A problem is past the eigensolver's size limit."""
+
+
+def check_reach(problem: LinearProblem, phases: Array, ordering: Ordering) -> None:
+    """Refuse modes that have more radians than any mesh could hold."""
+    if phases.sum() / PHASE_PER_MODE * problem.model.components > MOST_SPARSE:
+        raise TooLarge(
+            f"The modes {ordering} have {phases.sum() / 2 / math.pi:,.0f} waves or more, which is "
+            f"past the eigensolver's limit of {MOST_SPARSE:,} coefficients. Ask for modes nearer "
+            "to the start of the spectrum, or shorten the domain."
+        )
 
 
 def largest_size(problem: LinearProblem, mesh: Mesh, k: int) -> int:

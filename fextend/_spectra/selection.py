@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from fextend._spectra.candidates import Candidates
-from fextend._spectra.dispersion import Demand, Dispersion
+from fextend._spectra.dispersion import Demand, Dispersion, Edge
 from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS, ShiftInvert
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import Pencil
@@ -33,6 +33,7 @@ class Request:
     growing: bool = False
     window: int = 24
     radius: float = 0.0  # Within this magnitude, a condition may bind a mode of its own.
+    known: tuple[complex, ...] = ()  # What was chosen on a mesh that showed all beside a continuum.
 
     @property
     def pool(self) -> int:
@@ -44,18 +45,23 @@ class Request:
 class Selection:
     """The ``chosen`` places among some candidates, in order, and what may be missing.
 
-    ``shortfall`` is the factor by which there are too few. ``edges`` are the least keys of the
-    continuous spectrum at each end. ``unbound`` marks the ends at which a mode that would be
-    chosen has not died away, and ``is_level`` those where the coefficients have settled.
+    An eigenvalue with a key below the ``threshold`` would be chosen. ``shortfall`` is the factor by
+    which there are too few. ``edges`` are those of the continuous spectrum at each end, and modes
+    are sought as far as the ``horizon``. ``unbound`` marks the ends at which a mode that would be
+    chosen has not died away. Within ``blind`` of a continuous spectrum, one could not show.
     """
 
     candidates: Candidates
     chosen: Array
+    threshold: float
     demand: Demand
     shortfall: float
-    edges: Array
+    dispersion: Dispersion
+    edges: list[Edge]
+    horizon: float
     unbound: Array
-    is_level: Array
+    blind: float
+    is_beside: bool  # Whether modes were sought beside the curve of a continuous spectrum.
     is_continuous: Array  # For each candidate.
     short_waves_grow: bool
     shift: complex
@@ -70,21 +76,24 @@ class Selection:
 def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Selection:
     """Solve a pencil near a shift, widely enough to take in all that is wanted."""
     ordering, dispersion = request.ordering, Dispersion(pencil)
-    ends = zip((0, -1), pencil.problem.model.problem.domain, strict=True)
-    edges = np.array(
-        [dispersion.edge(ordering, j) if math.isinf(end) else math.inf for j, end in ends]
-    )
+    edges = horizons = dispersion.edges(ordering)
+    if np.isfinite(min(edges).key) and (request.k or min(edges).key < 0):
+        side = ordering if ordering.direction else dispersion.side or ordering
+        horizons = dispersion.edges(side, weighted=True)
+        if side is not ordering:
+            horizons = [Edge(edge.key, far.rate) for edge, far in zip(edges, horizons, strict=True)]
+    choose = partial(_choose, request, dispersion, edges, horizons)
     if shift is None:
         shift = ordering.centre + 0.731 * pencil.unit * (ordering.direction.real or -1)
     solver = _solver(pencil, shift)
-    count, block = 2 * request.k + 8, min(2 * len(pencil.space.orders) + 1, 8)
+    count, block = len(request.known) or 2 * request.k + 8, min(2 * len(pencil.space.orders) + 1, 8)
     is_covered = True
     while True:
-        pairs = solver.nearest(count, block)
-        selection = _choose(Candidates.among(pencil, pairs), request, dispersion, edges, solver)
-        wanted = np.concatenate([selection.modes.values, selection.demand.values])
+        pairs = solver.nearest(count, block, with_conditions=request.growing)
+        selection = choose(Candidates.among(pencil, pairs), solver.shift)
+        wanted = np.concatenate([selection.modes.values, selection.demand.values, request.known])
         is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
-        is_short &= not np.isfinite(edges).any()
+        is_short &= math.isinf(selection.horizon)
         farthest = np.abs(wanted - solver.shift).max(initial=request.radius)
         if math.isinf(pairs.radius):
             break
@@ -107,10 +116,16 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         again = (other.every() if math.isinf(pairs.radius) else other.nearest(count, block)).values
         misses = np.abs(selection.candidates.values[:, None] - again).min(axis=1, initial=math.inf)
         kept = selection.candidates[~is_remote | (misses < 1e-3 * distances)]
-        selection = _choose(kept, request, dispersion, edges, solver)
+        selection = choose(kept, solver.shift)
         candidates, chosen = selection.candidates, selection.chosen
         is_remote = np.abs(candidates.values[chosen] - solver.shift) > REMOTE * nearest
         selection = replace(selection, candidates=candidates.polished(chosen[is_remote]))
+    if pencil.gauges is not None:  # Where the gauge is large, it magnifies the vectors' rounding.
+        leading = ordering.sort(selection.candidates.values, selection.candidates.wavenumbers)
+        places = np.union1d(selection.chosen, leading[: request.k + 1])
+        selection = choose(selection.candidates.polished(places), solver.shift)
+    elif request.known:  # So few steps of Arnoldi's method leave no digits to spare.
+        selection = replace(selection, candidates=selection.candidates.polished(selection.chosen))
     return selection if is_covered else replace(selection, is_covered=False)
 
 
@@ -118,7 +133,7 @@ def _solver(pencil: Pencil, shift: complex) -> ShiftInvert:
     scale = max(pencil.unit, 0.1 * abs(shift))
     for nudge in (0.0, 0.0137, -0.291):
         try:
-            return ShiftInvert(pencil.square, shift + nudge * scale, scale)
+            return pencil.solver(shift + nudge * scale, scale)
         except np.linalg.LinAlgError:
             continue
     raise ValueError(
@@ -128,36 +143,40 @@ def _solver(pencil: Pencil, shift: complex) -> ShiftInvert:
 
 
 def _choose(
-    candidates: Candidates,
     request: Request,
     dispersion: Dispersion,
-    edges: Array,
-    solver: ShiftInvert,
+    edges: list[Edge],
+    horizons: list[Edge],
+    candidates: Candidates,
+    shift: complex,
 ) -> Selection:
     ordering, k = request.ordering, request.k
     values, keys = candidates.values, ordering.key(candidates.values)
     wavenumbers = candidates.wavenumbers if ordering.which is None else keys
     is_bound = candidates.leaks.max(axis=1, initial=0) <= BOUND
-    is_continuous = dispersion.is_continuous(values)
-    is_eligible = ~is_continuous
-    # Behind the edge, what a cut-off domain shows is neither first nor of any use for stability.
-    if request.growing:
-        is_eligible &= keys <= edges.min() + NEAR_AXIS * np.abs(values)
-    elif ordering.direction:
-        is_eligible &= keys < edges[dispersion.is_level].min(initial=math.inf)
+    is_continuous = dispersion.is_continuous(values, horizons)
+    is_eligible, horizon = ~is_continuous, min(horizons).key
+    # Behind the horizon, a cut-off domain shows only the continuous spectrum. A neutral mode may
+    # lie on it, as a pulse's shift does when its recovery is not damped.
+    if ordering.direction:
+        is_settled = dispersion.is_level | request.growing
+        limit = np.array(horizons)[is_settled, 0].min(initial=math.inf)
+        is_eligible &= (keys < limit) | (is_bound & (np.abs(keys) < NEAR_AXIS * candidates.sizes))
     ranked = ordering.sort(values, wavenumbers)
     pool = ranked[(is_bound & is_eligible)[ranked]]
-    is_growing = (keys < NEAR_AXIS * candidates.sizes) & request.growing
+    is_growing = np.zeros(len(keys), dtype=bool)
+    if request.growing:
+        is_growing = keys < np.maximum(NEAR_AXIS * candidates.sizes, candidates.drifts)
 
     def first(pool: Array) -> Array:
         return np.asarray(pool[is_growing[pool] | (np.arange(len(pool)) < k)])
 
     chosen, needed = first(pool), k
-    threshold = keys[chosen].max(initial=0.0 if request.growing else -math.inf)
-    if len(chosen) < k and np.isfinite(edges).any():
-        threshold = math.inf
-    threshold = min(threshold, edges.min()) if ordering.which else -math.inf
-    demand = dispersion.demand(ordering, threshold)
+    last = keys[chosen].max(initial=0.0 if request.growing else -math.inf)
+    threshold = last if len(chosen) >= k and ordering.which else math.inf
+    # Where nothing bounds the list, its next mode is asked for by the shortfall.
+    reach = min(threshold if math.isfinite(horizon) else last, horizon)
+    demand = dispersion.demand(ordering, reach if ordering.which else -math.inf)
     growth = dispersion.growth() if request.growing else None
     if demand.endless:
         needed = request.pool
@@ -172,18 +191,30 @@ def _choose(
     rivals = first(ranked[is_eligible[ranked]]) if len(chosen) >= k else ranked[: k + 1]
     unbound = np.asarray((candidates.leaks[rivals] > BOUND).any(axis=0))
     shortfall = needed / max(len(pool), 0.5)
-    shift = _next_shift(candidates, chosen, ordering, solver.shift)
+    short_waves_grow = request.growing and dispersion.grows_in_place
+    blind, is_beside = 0.0, False
+    if not short_waves_grow:
+        beside, blind = dispersion.beside_curve(ordering, threshold)
+        # A finer mesh may show a mode that puts the threshold further from the curve.
+        phases = np.minimum(beside.phases, 5 * candidates.pencil.mesh.n)
+        values, is_beside = np.append(demand.values, beside.values), bool(len(beside.values))
+        if not request.known:
+            demand = Demand(np.maximum(demand.phases, phases), values, demand.endless)
     return Selection(
-        candidates,
-        chosen,
-        demand,
-        shortfall,
-        edges,
-        unbound,
-        dispersion.is_level,
-        is_continuous,
-        request.growing and dispersion.grows_in_place,
-        shift,
+        candidates=candidates,
+        chosen=chosen,
+        threshold=threshold,
+        demand=demand,
+        shortfall=shortfall,
+        dispersion=dispersion,
+        edges=edges,
+        horizon=horizon,
+        unbound=unbound,
+        blind=blind,
+        is_beside=is_beside,
+        is_continuous=is_continuous,
+        short_waves_grow=short_waves_grow,
+        shift=_next_shift(candidates, chosen, ordering, shift),
     )
 
 

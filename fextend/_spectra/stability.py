@@ -1,6 +1,8 @@
 """``stability``: whether small perturbations of a steady solution grow."""
 
+import contextlib
 import numbers
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,28 +12,29 @@ from fextend._clock import Deadline, OutOfTime
 from fextend._refine.conversion import as_find
 from fextend._refine.recheck import holds_here
 from fextend._results.solution import Solution
-from fextend._results.solutions import Solutions
+from fextend._results.solutions import AccuracyWarning, Solutions
 from fextend._results.spectra import Modes, Stability
-from fextend._spectra.growth_rates import (
-    COUNTING,
-    continuum_grows,
-    is_undecided,
-    leading_modes,
-    signs,
-    unstable_count,
-)
-from fextend._spectra.mode_refinement import Outcome
-from fextend._spectra.mode_report import counted, shortfalls, why_fewer
+from fextend._spectra.growth_rates import COUNTING, Count, count_growing, leading_modes, signs
+from fextend._spectra.mode_report import counted, gaps, shortfalls, why_fewer
 from fextend._spectra.normalization import Shapes
+from fextend._spectra.ordering import read_ordering
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._workers import numerics
 
-# Counting may run past a time limit by this share of the search's time, or of a second.
-GRACE = 0.2
+# A search often uses all its time, and a count takes little. It may overrun by so many seconds.
+GRACE = 0.7
 
 
-def stability(problem: BVP, solution: Solution, k: int = 6, *, tol: float = 1e-10) -> Stability:
+def stability(
+    problem: BVP,
+    solution: Solution,
+    k: int = 6,
+    *,
+    sigma: complex | None = None,
+    tol: float = 1e-10,
+    time_limit: float | None = None,
+) -> Stability:
     """Return the growth rates σ of perturbations exp(σt) of a steady solution.
 
     Parameters
@@ -44,8 +47,12 @@ def stability(problem: BVP, solution: Solution, k: int = 6, *, tol: float = 1e-1
     k
         How many growth rates to list, by falling real part. Every growing mode is counted,
         whether it is listed or not.
+    sigma
+        List the rates nearest to this number instead, nearest first. The count is the same.
     tol
         The relative error wanted. It can be no less than that of the solution.
+    time_limit
+        Seconds after which to give up. What is not known by then is left out.
 
     Returns
     -------
@@ -55,7 +62,8 @@ def stability(problem: BVP, solution: Solution, k: int = 6, *, tol: float = 1e-1
     Warns
     -----
     AccuracyWarning
-        If a mode could not be resolved to ``tol``, or one may be missing.
+        If a mode could not be resolved to ``tol``, one may be missing, or the number that grow
+        cannot be told. That number is then ``None``.
 
     Examples
     --------
@@ -71,6 +79,9 @@ def stability(problem: BVP, solution: Solution, k: int = 6, *, tol: float = 1e-1
     check_problem(problem)
     check_whole("k", k, 1)
     check_positive("tol", tol, "1e-10")
+    if time_limit is not None:
+        check_positive("time_limit", time_limit, "30")
+    ordering, deadline = read_ordering(None, sigma), Deadline.after(time_limit)
     with numerics():
         model = _model_of(problem, solution)
         find = as_find(model, solution, tol)
@@ -79,31 +90,40 @@ def stability(problem: BVP, solution: Solution, k: int = 6, *, tol: float = 1e-1
                 "The solution does not solve this problem. Pass the problem that it came from, "
                 "or solve this one with it as the guess."
             )
-        tol = max(tol, 100 * find.error)
-        outcome = leading_modes(model, find, int(k), tol)
-        estimates, ordering = outcome.estimates, outcome.request.ordering
-        estimates = estimates[estimates.is_credible]
-        modes = estimates.modes
-        estimates = estimates[ordering.sort(modes.values, modes.wavenumbers, estimates.errors)[:k]]
         name = next(n for n in ("σ", "growth rate") if n not in solution.parameters)
-        shapes = Shapes.of(estimates, name, tol)
+        count, shapes = Count(0, doubt="The growing modes were not counted."), None
+        with contextlib.suppress(OutOfTime), deadline.enforced():
+            tol = max(tol, 100 * find.error)
+            count = count_growing(leading_modes(model, find, 0, COUNTING))
+            outcome = leading_modes(model, find, int(k), tol, ordering)
+            # A rate that is too slow for the count to tell from zero may show at this tolerance.
+            if ordering is None and not (closer := count_growing(outcome)).doubt:
+                count = max(closer, count, key=lambda each: each.growing)
+            estimates = outcome.estimates[outcome.estimates.is_credible]
+            modes, order = estimates.modes, outcome.request.ordering
+            places = order.sort(modes.values, modes.wavenumbers, estimates.errors)
+            shapes = Shapes.of(estimates[places[:k]], name, tol)
         items = tuple(
             replace(mode, parameters={**solution.parameters, **mode.parameters})
-            for mode in map(shapes.solution, range(len(shapes)))
+            for mode in (shapes.solutions() if shapes else ())
         )
-    kinds, unstable = tuple(signs(estimates).tolist()), unstable_count(outcome)
-    verdict = f"Unstable: {counted(unstable, 'growing mode')}." if unstable else "Stable."
-    if 0 in kinds and not unstable:
-        verdict = "Neutrally stable: no mode grows, but not all decay."
-    if not unstable and (is_undecided(outcome) or not outcome.is_complete):
-        verdict = "No growing mode is found."
-    notes = [verdict, *_caveats(outcome)]
-    if len(items) < k:
-        notes.append(f"Found {counted(len(items), 'mode')} of the {k} asked for.")
-        notes.append(why_fewer(outcome, ordering, name))
-    message = " ".join([*notes, *shortfalls(shapes, outcome, False, stacklevel=2)])
+    kinds = tuple(signs(shapes.estimates).tolist()) if shapes else ()
+    notes = [_verdict(count, 0 in kinds), *count.caveats]
+    if shapes is None:
+        notes.append("The time limit passed before any rate was confirmed.")
+        warnings.warn(" ".join(notes), AccuracyWarning, stacklevel=2)
+    else:
+        if count.doubt:
+            warnings.warn(count.doubt, AccuracyWarning, stacklevel=2)
+        if len(items) < k:
+            notes.append(f"Found {counted(len(items), 'mode')} of the {k} asked for.")
+            notes.append(why_fewer(outcome, order, name))
+        elif ordering is not None and not gaps(outcome, shapes):
+            notes.append(f"Listed: the {counted(k, 'rate')} {ordering}.")
+        notes += shortfalls(shapes, outcome, len(items) < k or bool(count.caveats), stacklevel=2)
+    message = " ".join(notes)
     modes_found = Modes(_items=items, name=name, message=message)
-    return Stability(modes=modes_found, unstable=unstable, message=message, _signs=kinds)
+    return Stability(modes=modes_found, unstable=count.unstable, message=message, _signs=kinds)
 
 
 def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> Solutions:
@@ -111,10 +131,8 @@ def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> So
     if not model.program.time_order:
         return solutions
     items, notes = list(solutions), []
-    # A search often uses all its time, and a count takes much less.
-    deadline = Deadline(deadline.at + GRACE * max(solutions.search.seconds, 1.0))
     try:
-        with deadline.enforced():
+        with Deadline(deadline.at + GRACE).enforced():
             for j, solution in enumerate(solutions):
                 items[j], caveats = _counted(model, solution)
                 notes += caveats
@@ -124,28 +142,24 @@ def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> So
     return replace(solutions, _items=tuple(items), message=message)
 
 
-def _counted(model: Model, solution: Solution) -> tuple[Solution, list[str]]:
+def _counted(model: Model, solution: Solution) -> tuple[Solution, tuple[str, ...]]:
     try:
-        outcome = leading_modes(model, as_find(model, solution, COUNTING), 0, COUNTING)
+        count = count_growing(leading_modes(model, as_find(model, solution, COUNTING), 0, COUNTING))
     except ValueError as refusal:
-        return solution, [f"Where unstable is blank, growing modes were not counted. {refusal}"]
-    count = unstable_count(outcome)
-    is_known = count or (outcome.is_complete and not is_undecided(outcome))
-    return replace(solution, unstable=count if is_known else None), _caveats(outcome)
+        return solution, (f"Where unstable is blank, growing modes were not counted. {refusal}",)
+    if count.doubt:
+        warnings.warn(count.doubt, AccuracyWarning, stacklevel=4)
+    caveats = (f"Where unstable is blank: {count.doubt}",) if count.doubt else count.caveats
+    return replace(solution, unstable=count.unstable), caveats
 
 
-def _caveats(outcome: Outcome) -> list[str]:
-    """Return what a count of growing modes leaves open."""
-    notes = []
-    if continuum_grows(outcome):
-        notes.append("A continuous spectrum reaches into Re σ > 0, and counts as one growing mode.")
-    if outcome.selection.short_waves_grow:
-        notes.append("The shortest waves grow, so there are infinitely many more than are counted.")
-    elif not outcome.is_complete:
-        notes.append("More modes may grow than could be counted within the size limit.")
-    if is_undecided(outcome):
-        notes.append("Some modes seem to grow, but could not be resolved and are not counted.")
-    return notes
+def _verdict(count: Count, has_neutral: bool) -> str:
+    growing = counted(count.growing, "growing mode")
+    if count.doubt:
+        return f"Unstable: at least {growing}. {count.doubt}" if count.growing else count.doubt
+    if count.growing:
+        return f"Unstable: {growing}."
+    return "Neutrally stable: no mode grows, but not all decay." if has_neutral else "Stable."
 
 
 def _model_of(problem: BVP, solution: Solution) -> Model:

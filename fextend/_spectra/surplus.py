@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from fextend._statement.model import Model
-from fextend._symbolic.graph import Leaf, is_unknown
+from fextend._statement.singular_ends import singular_ends
+from fextend._symbolic.leaves import Constant, Integral, Leaf, PointValue, jet_of
 
 
 def surplus_conditions(
@@ -24,7 +25,7 @@ def surplus_conditions(
             for part in (model, *terms)
             for row in part.program.conditions.outputs[width * place :][:width]
             for leaf in row.leaves
-            if is_unknown(leaf)
+            if leaf.is_unknown
         }
         for place in range(model.stated_conditions)
         if place not in known
@@ -43,8 +44,41 @@ def surplus_conditions(
     return surplus
 
 
+def smooth_ends(model: Model, released: Collection[int]) -> tuple[tuple[int, int], ...]:
+    """Return an equation and an end for each condition that is missing from an eigenproblem.
+
+    Smoothness stands in first at the singular end where the fewest are stated.
+    """
+    missing = model.program.conditions_needed - 1 - (model.stated_conditions - len(released))
+    if missing <= 0:
+        return ()
+    width, pattern = 2 if model.is_complex else 1, model.program.conditions.pattern
+
+    def stated(point: float) -> int:
+        return len(
+            {row // width for row, leaf in pattern if point in _points({leaf})} - {*released}
+        )
+
+    choices = sorted(
+        (stated(model.problem.domain[end]) + k, equation, end)
+        for end, equation, conditions in singular_ends(model)
+        for k in range(conditions)
+    )
+    return tuple(choice[1:] for choice in choices[:missing])
+
+
+def has_local_conditions(model: Model, released: Collection[int]) -> bool:
+    """Whether nothing ties distant points together, as periodicity or an integral does."""
+    width, program = 2 if model.is_complex else 1, model.program
+    rows = [row for j, row in enumerate(program.conditions.outputs) if j // width not in released]
+    leaves = [leaf for row in (*rows, *program.pointwise.outputs) for leaf in row.leaves]
+    if program.operators or any(isinstance(leaf, Integral) for leaf in leaves):
+        return False
+    return all(len(_points(set(row.leaves))) <= 1 for row in rows)
+
+
 def _points(leaves: set[Leaf]) -> set[float]:
-    return {leaf[2] for leaf in leaves if leaf[0] == "at"}
+    return {leaf.point for leaf in leaves if isinstance(leaf, PointValue)}
 
 
 def _rank(
@@ -55,13 +89,11 @@ def _rank(
     edges = {*model.problem.domain, *(point for _, point in model.program.lifted)}
     if not points & edges:
         return 2, not points, 0, 0
-    if any(leaf[0] == "integral" for leaf in leaves) or points - edges:
+    if any(isinstance(leaf, Integral) for leaf in leaves) or points - edges:
         return 1, 0, 0, 0
     crowd = max(crowding[point] / (1 if point in model.problem.domain else 2) for point in points)
-    order = max(
-        (leaf[1][2] for leaf in leaves if leaf[0] == "at" and leaf[1][0] == "jet"), default=0
-    )
+    order = max((jet.order for jet in map(jet_of, leaves) if jet), default=0)
     if all(map(math.isinf, points)):
         return 0, crowd, 0, order
     row = model.program.conditions.outputs[width * place]
-    return 0, crowd, any(leaf[0] == "constant" for leaf in row.leaves), 0
+    return 0, crowd, any(isinstance(leaf, Constant) for leaf in row.leaves), 0

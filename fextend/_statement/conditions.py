@@ -10,6 +10,7 @@ import numpy as np
 from fextend._plots.common import listed
 from fextend._statement.model import Model
 from fextend._statement.scipy_advice import advice_for
+from fextend._statement.singular_ends import singular_ends
 from fextend._symbolic.leaves import BlackBox, Coefficient, Constant, Jet, Leaf, PointValue, Scalar
 from fextend._types import EPSILON, Array
 
@@ -81,6 +82,10 @@ def check_conditions(model: Model) -> None:
     _check_sides(model)
     if program.lifted and model.stated_conditions != needed:
         raise ValueError(_miscounted_interfaces(model, needed))
+    if model.eigenproblem and model.stated_conditions < needed:  # Smoothness may stand in.
+        smooth = sum(end.conditions for end in singular_ends(model))
+        needed = max(needed - smooth, model.stated_conditions)
+        reason += f", with {smooth} met by smoothness," if smooth else ""
     if model.stated_conditions < needed:
         raise ValueError(
             f"Too few conditions: a problem of {reason} needs {needed}, but bc returns "

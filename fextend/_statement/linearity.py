@@ -99,7 +99,7 @@ def _product(a: _Degrees, b: _Degrees) -> _Degrees:
 
 
 def _power(base: _Degrees | None, exponent: Any) -> _Degrees | None:
-    if base in (_ZERO, _FIXED):
+    if base in (_ZERO, _FIXED) or exponent == 0:
         return _FIXED
     if base is None or exponent.imag or exponent.real < 0 or exponent.real % 1:
         return None

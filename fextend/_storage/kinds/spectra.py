@@ -38,7 +38,7 @@ def read_stability(body: Mapping[str, Any], reader: Reader) -> Stability:
         raise ValueError("the signs do not match the modes")
     return Stability(
         modes=modes,
-        unstable=whole(body["unstable"]),
+        unstable=None if body["unstable"] is None else whole(body["unstable"]),
         message=text(body["message"]),
         _signs=tuple(signs),
     )

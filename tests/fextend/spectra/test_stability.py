@@ -60,7 +60,7 @@ def test_a_kink_has_a_neutral_shift_and_one_internal_mode():
     assert spectrum.eigenvalues == pytest.approx([0, -3], abs=1e-10)
     assert (spectrum.stable, spectrum.neutral) == (True, 1)
     assert spectrum.modes[0](1.0) == pytest.approx(0.75**0.5 / np.cosh(1) ** 2)
-    assert "begins at σ = -4." in spectrum.message
+    assert "begins at sigma = -4." in spectrum.message
 
 
 def test_a_front_is_examined_at_its_own_speed():
