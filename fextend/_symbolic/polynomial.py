@@ -23,7 +23,7 @@ def _derivative(root: Node) -> Node:
     def of_leaf(leaf: Leaf) -> Node:
         if leaf == _REAL_PART:
             return graph.one
-        node = graph.leaf(*leaf)
+        node = graph.leaf(leaf)
         return node.over(_derivative(node.integrand)) if node.integrand else graph.zero
 
     return graph.derivative(root, of_leaf)
