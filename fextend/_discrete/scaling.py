@@ -98,14 +98,15 @@ class Sensitivity:
     def balance(self, sizes: Array, forcing: Evaluation | None = None) -> Array:
         """Return the least size at which each variable rivals the rest of a row, or else 0."""
         rows, variables, table = self._table
-        terms = table * sizes[variables]
-        totals = np.bincount(rows, terms)[rows]
-        # Taking a row's ruling term from its total would leave only rounding error.
-        rules = terms > 0.9 * totals
-        rest = np.where(rules, np.bincount(rows, terms * ~rules)[rows], totals - terms)
+        rest = terms = table * sizes[variables]
+        if np.count_nonzero(terms):
+            totals = np.bincount(rows, terms)[rows]
+            # Taking a row's ruling term from its total would leave only rounding error.
+            rules = terms > 0.9 * totals
+            rest = np.where(rules, np.bincount(rows, terms * ~rules)[rows], totals - terms)
         if forcing is not None:
-            means = np.abs(forcing.equations).mean(axis=(1, 2))
-            rest += finite(np.concatenate([means, np.abs(forcing.conditions)]))[rows]
+            means = [np.abs(row).sum() / row.size for row in forcing.equations]
+            rest += finite(np.abs([*means, *forcing.conditions]))[rows]
         if len(self.loads):
             rest[self.loads[rows] == np.inf] = np.inf
         ratios, least = rest / table, np.full(len(sizes), np.inf)
@@ -163,10 +164,11 @@ def scales_for(
     """Return a positive scale for each variable: its size, unless that says nothing."""
     if len(sizes) == 1 and sizes[0]:
         return sizes
-    if not sizes.any() and fallback is not None:
+    is_zero = not np.count_nonzero(sizes)
+    if is_zero and fallback is not None:
         return np.where(fallback > 0, fallback, 1.0)
     scales = sizes
-    if sizes.any():
+    if not is_zero:
         floors = sensitivity.floors(sizes)
         if paired := sensitivity.paired:  # A real value's imaginary part has no load.
             parts = floors[:paired].reshape(-1, 2)
@@ -175,15 +177,16 @@ def scales_for(
     # Above the size at which it rivals the rest of a row, a zero would hide the rest.
     most = np.inf if fallback is None else np.where(fallback > 0, fallback, np.inf)
     for _ in range(MOST_LINKS):
-        if scales.all():
+        if np.count_nonzero(scales) == len(scales):
             break
         rivals = np.minimum(sensitivity.balance(scales, evaluation), most)
-        if not rivals[scales == 0].any():
+        if not np.count_nonzero(rivals[unsized := scales == 0]):
             rivals = np.where(most < np.inf, most, 1.0)
-        scales = np.where(scales > 0, scales, rivals)
+        scales = np.where(unsized, rivals, scales)
     for field in sensitivity.pattern.fields:  # Its far tails cannot be had to relative accuracy.
         scales[field] = np.maximum(scales[field], TOO_FAINT * scales[field].max())
-    return scales if scales.all() else np.where(scales > 0, scales, np.minimum(most, 1.0))
+    is_whole = np.count_nonzero(scales) == len(scales)
+    return scales if is_whole else np.where(scales > 0, scales, np.minimum(most, 1.0))
 
 
 def _loads(

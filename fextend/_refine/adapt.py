@@ -17,6 +17,8 @@ from fextend._types import Array
 ECHO = 1e-3
 # The residual of a singularity at a panel's end lies mostly in this outer part of [−1, 1].
 END_ZONE, END_SHARE = 0.9, 0.75
+# Panels shrink by this factor towards it.
+GRADING = 0.2
 # No panel is narrower than this many floating-point numbers.
 LEAST_ULPS = 2e3
 _CHECKPOINTS = np.cos(np.pi * (np.arange(32) + 0.5) / 32)
@@ -41,10 +43,9 @@ def refined(mesh: Mesh, roughness: Array, error: float, tol: float) -> Mesh:
     cuts: list[float] = []
     for panel in np.flatnonzero((energy >= threshold) & (mesh.widths > narrowest)):
         shares = [0.25, 0.5, 0.75] if error > UNRESOLVED else [0.5]
-        if at_start[panel]:
-            shares = [1 / 25, 1 / 5]
-        elif at_end[panel]:
-            shares = [4 / 5, 24 / 25]
+        if at_start[panel] or at_end[panel]:
+            steps = GRADING ** np.arange(1, 4 if error > UNRESOLVED else 3)
+            shares = list(steps if at_start[panel] else 1 - steps)
         cuts += [mesh.edges[panel] + share * mesh.widths[panel] for share in shares]
     return mesh.cut(cuts).with_n(PANEL_RESOLUTION) if cuts else mesh
 

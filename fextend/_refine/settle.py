@@ -1,6 +1,7 @@
 """Gauss–Newton on one mesh, rescaled until the scales fit the answer."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,29 @@ from fextend._refine.outcome import MOST_STEPS, NEAR_NOISE, NOISE, PATIENCE
 from fextend._refine.valley import along_valley, is_in_valley
 from fextend._types import Array
 
+_BACKTRACK = cs.QuadraticLineSearch(1e-4)
+
+
+def _line_search(merit: Callable[[float], float], start: float, slope: float) -> float | None:
+    """Backtrack, and then double the step while that lowers ‖r‖² further.
+
+    A parabola says nothing of exponential terms: it cuts the step tenfold, time after time.
+    """
+    tried: dict[float, float] = {}
+    length = _BACKTRACK(lambda t: tried.setdefault(t, merit(t)), start, slope)
+    if length is None or length > 0.1:
+        return length
+    least = tried[length]
+    while length < 0.5:
+        if not (value := merit(2 * length)) < least:
+            merit(length)  # The run moves to the last point that was tried.
+            break
+        length, least = 2 * length, value
+    return length
+
+
 # Convergence is quadratic, so the step after one this small would be rounding error.
-BRISK = cs.Settings(
-    max_iterations=MOST_STEPS, step_tolerance=1e-7, line_search=cs.QuadraticLineSearch(1e-4)
-)
+BRISK = cs.Settings(max_iterations=MOST_STEPS, step_tolerance=1e-7, line_search=_line_search)
 # For singular and badly conditioned problems, where it is not.
 CAREFUL = cs.Settings(max_iterations=100, step_tolerance=1e-13)
 ONE_STEP = cs.Settings(max_iterations=1)
