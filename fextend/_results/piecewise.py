@@ -11,8 +11,6 @@ from fextend._types import Array
 
 # Points and values evaluated at once, which bound the memory that an evaluation takes.
 CHUNK, CHUNK_VALUES = 8192, 2**16
-# For fewer points than this, powers of exp(iθ) are quicker than the recurrence's Python loop.
-FEW_POINTS = 400
 TAIL_TERMS = 3
 
 Side = Literal["left", "right"]
@@ -46,19 +44,13 @@ class Piecewise:
 
     def _inside(self, x: Array, side: Side) -> Array:
         edges = self.edges
-        x = np.clip(x, edges[0], edges[-1])
+        x = np.minimum(np.maximum(x, edges[0]), edges[-1])
         panel = edges[1:-1].searchsorted(x, side)
         s = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-        terms = self.series.shape[2]
-        if len(x) < FEW_POINTS:
-            s, powers = np.clip(s, -1, 1), np.ones((len(x), terms), complex)
-            powers[:, 1:] = (s + 1j * np.sqrt((1 - s) * (1 + s)))[:, None]
-            basis = powers.cumprod(axis=1).real.copy()
-        else:
-            basis = chebyshev.chebvander(s, terms - 1)
+        basis = chebyshev_rows(s, self.series.shape[2])
         if len(edges) == 2:
-            return np.asarray(self.series[:, 0] @ basis.T)
-        return np.asarray(np.einsum("fpk,pk->fp", self.series[:, panel], basis))
+            return np.asarray(self.series[:, 0] @ basis)
+        return np.asarray(np.einsum("fpk,kp->fp", self.series[:, panel], basis))
 
     def diff(self, k: int = 1) -> "Piecewise":
         """Return the k-th derivative."""
@@ -105,6 +97,17 @@ class Piecewise:
         """Return some of the functions."""
         tails = None if self.tails is None else self.tails[rows]
         return Piecewise(self.edges, self.series[rows], tails)
+
+
+def chebyshev_rows(s: Array, terms: int) -> Array:
+    """Return T₀(s), T₁(s), … as rows, doubling their number by Tₘ₊ₖ = 2TₘTₖ − Tₘ₋ₖ."""
+    rows, m = np.empty((max(terms, 2), len(s))), 1
+    rows[0], rows[1] = 1.0, s
+    while (count := min(m, terms - 1 - m)) > 0:
+        new = np.multiply(rows[1 : count + 1], 2 * rows[m], rows[m + 1 : m + count + 1])
+        new -= rows[m - count : m][::-1]
+        m += count
+    return rows[:terms]
 
 
 def _polynomial(coefficients: Array, x: Array) -> Array:

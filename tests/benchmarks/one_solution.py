@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy import optimize
 
 import fextend as fx
 from tests.benchmarks import peers
@@ -59,7 +60,52 @@ def loosest_run(name, peer, guess, nodes, error, wanted):
     return run, achieved, taken
 
 
+def bratu_midpoint(lam):
+    """Return u(½) on the lower branch, where θ = √(2λ) cosh(θ/4)."""
+    theta = optimize.brentq(lambda t: t - np.sqrt(2 * lam) * np.cosh(t / 4), 0, 4.79, xtol=1e-15)
+    return 2 * np.log(np.cosh(theta / 4))
+
+
+def parameter_loop():
+    """Solve Bratu's problem at 200 values, each from the last."""
+    values = np.linspace(0.5, 3.4, 200).tolist()
+    exact = np.array([bratu_midpoint(lam) for lam in values])
+    problem = fx.BVP(
+        lambda x, u, lam: u.diff(2) + lam * np.exp(u),
+        lambda u: [u(0), u(1)],
+        (0, 1),
+        parameters={"lam": values[0]},
+    )
+
+    def ours():
+        found = [0.0]
+        for lam in values:
+            found.append(fx.solve(problem.with_parameters(lam=lam), found[-1], max_solutions=1)[0])
+        return found[1:]
+
+    def theirs(tol):
+        x, y, found = np.linspace(0, 1, 11), np.zeros((2, 11)), []
+        for lam in values:
+            force = partial(lambda lam, x, u: -lam * np.exp(u), lam)
+            result = peers.second_order(force, force).solve(x, y, tol)
+            x, y = result.x, result.y
+            found.append(lambda x, result=result: result.sol(x)[0])
+        return found
+
+    def error(found):
+        return np.abs(np.array([u(0.5) for u in found]) / exact - 1).max()
+
+    tol = next(tol for tol in 10 ** -np.arange(5, 11, 0.5) if error(theirs(tol)) <= 1e-10)
+    times = side_by_side(ours, partial(theirs, tol), rounds=5, burst=1)
+    row = [*(f"{1e3 * each / len(values):.2f}" for each in times), f"{times[1] / times[0]:.1f}×"]
+    row.append(f"{error(ours()):.0e} / {error(theirs(tol)):.0e}")
+    print_table(
+        "A loop over 200 values", ["fextend, ms", "solve_bvp, ms", "ratio", "errors"], [row]
+    )
+
+
 def main():
+    parameter_loop()
     rows = []
     for name, peer, wanted, guess, peer_guess in CASES:
         is_slow, error = name in LOOSEST_TOL, error_measure(name, guess)
