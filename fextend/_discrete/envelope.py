@@ -43,5 +43,6 @@ def growth(shares: Array, mesh: Mesh) -> Array:
     further out its error grows with it.
     """
     core = shares[:, mesh.reach == mesh.reach.min()].max(axis=1, keepdims=True)
-    inner = shares[:, mesh.reach <= mesh.reach.max() / FAR_GROWTH].max(axis=1, keepdims=True)
+    within = max(mesh.reach.min(), mesh.reach.max() / FAR_GROWTH)
+    inner = shares[:, mesh.reach <= within].max(axis=1, keepdims=True)
     return np.where(inner < STILL_GROWING, np.maximum(shares / core, 1.0), 1.0)
