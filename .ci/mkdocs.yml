@@ -44,9 +44,13 @@ nav:
   - Guide:
       - tutorial.md
       - problems.md
+      - search.md
+      - proofs.md
       - results.md
       - spectra.md
       - families.md
+      - studies.md
+      - orbits.md
       - convergence.md
       - parallel.md
       - from-solve-bvp.md

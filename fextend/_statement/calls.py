@@ -1,7 +1,6 @@
 """Calling a user's function on symbolic unknowns, and calling it again for its coefficients."""
 
 import contextlib
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -129,7 +128,7 @@ class RecordedCall:
         """Return the call at other values of the parameters that its formulas take."""
         if self.formulas is None:
             return self
-        recording, call = copy.copy(self.recording), copy.copy(self.call)
+        recording, call = _twin(self.recording), _twin(self.call)
         recording.values = self.formulas.values(recording.x, given)
         vars(call)["given"] = given
         return RecordedCall(call, recording, self.outputs, self.formulas)
@@ -200,3 +199,10 @@ class RecordedCall:
 
 def _constant_supply(value: float, shape: Sequence[int], _: int, pointwise: bool) -> Array:
     return np.full(shape if pointwise else (), value)
+
+
+def _twin(original: Any) -> Any:
+    """Return a shallow copy, several times as fast as ``copy.copy``."""
+    twin = object.__new__(type(original))
+    vars(twin).update(vars(original))
+    return twin
