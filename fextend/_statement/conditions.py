@@ -1,52 +1,20 @@
 """Checks that a problem's conditions can pin down a solution."""
 
-import cmath
 from bisect import bisect_left
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from fextend._plots.common import listed
+from fextend._statement.finite import check_finite
 from fextend._statement.model import Model
 from fextend._statement.scipy_advice import advice_for
 from fextend._statement.singular_ends import singular_ends
-from fextend._symbolic.leaves import BlackBox, Coefficient, Constant, Jet, Leaf, PointValue, Scalar
+from fextend._symbolic.leaves import BlackBox, Constant, Jet, Leaf, PointValue, Scalar
 from fextend._types import EPSILON, Array
 
 # Linear conditions are dependent if they agree this closely: far above rounding, far below intent.
 DEPENDENCE = 1e-13
-
-# A row that is finite at none of these values of its unknowns is taken to be finite nowhere.
-TRIAL_VALUES = np.array([-300, -0.7, 0.0, 0.3, 1.0, 2.1, 300])
-
-
-def check_finite(model: Model) -> None:
-    """Refuse a NaN or an infinity that leaves a row without a value. u / np.inf has one."""
-    numbers: dict[Leaf, Any] = {k: v for k, v in model.constants.items() if isinstance(k, Constant)}
-    for slot, values in enumerate(model._equation.recording.values):
-        if values.ndim and not cmath.isfinite(values[0]) and not np.isfinite(values).any():
-            numbers[Coefficient(slot, 0)] = values[0]
-    culprits = {leaf: value for leaf, value in numbers.items() if not cmath.isfinite(value)}
-    if not culprits:
-        return
-    program, equation = model.program, advice_for(model.problem.equation).equation
-    for label, rows in ((equation, program.pointwise), ("bc", program.conditions)):
-        inputs = dict.fromkeys(rows.values.leaves, TRIAL_VALUES) | model.constants
-        with np.errstate(all="ignore"):
-            stated, mended = (
-                np.array([np.isfinite(row).any() for row in rows.values(inputs | each)], bool)
-                for each in (culprits, dict.fromkeys(culprits, np.float64(1)))
-            )
-        for row in np.flatnonzero(mended & ~stated) // (2 if model.is_complex else 1):
-            given = model.parameters.items()
-            names = [repr(k) for k, v in given if _is_not_finite(v)]
-            is_integrand = label != "bc" and row >= model.components
-            raise ValueError(
-                f"{'An integrand' if is_integrand else f'Entry {row + 1} of {label}'} is infinite "
-                "or not a number (NaN), whatever the unknowns are. "
-                + (f"Give a finite value for {listed(names)}." if names else "Check its numbers.")
-            )
 
 
 def check_numbers(model: Model) -> None:
@@ -98,15 +66,6 @@ def check_conditions(model: Model) -> None:
             f"Too few conditions: {repeats} of them only repeat(s) the others, and a problem of "
             f"{reason} needs {needed} independent ones. Replace the repeat."
         )
-
-
-def _is_not_finite(value: object) -> bool:
-    is_numeric = isinstance(value, float | complex | np.number | np.ndarray)
-    return (
-        is_numeric
-        and (array := np.asarray(value)).dtype.kind in "fc"
-        and not np.isfinite(array).all()
-    )
 
 
 def _check_sides(model: Model) -> None:

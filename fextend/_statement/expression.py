@@ -10,7 +10,14 @@ import numpy as np
 from fextend._statement import vectors
 from fextend._statement.integral_kernels import add_operator
 from fextend._statement.numpy_calls import boxed, call_function, call_ufunc, product
-from fextend._statement.operands import NOT_POINTWISE, Operand, index_on, is_objects, is_truth
+from fextend._statement.operands import (
+    NO_INEQUALITY,
+    NOT_POINTWISE,
+    Operand,
+    index_on,
+    is_objects,
+    is_truth,
+)
 from fextend._statement.rewrites import REWRITES
 from fextend._types import Array
 
@@ -200,7 +207,8 @@ class Expression(Operand):
             self._index = vectors.add_assignment(recording, self._index, len(self), key, new)
 
     def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"An unknown has no {name!r}. {NOT_POINTWISE}")
+        remedy = NO_INEQUALITY if name in ("all", "any") else NOT_POINTWISE
+        raise AttributeError(f"An unknown has no {name!r}. {remedy}")
 
     def __iter__(self) -> Iterator["Expression"]:
         return map(self.__getitem__, range(len(self)))

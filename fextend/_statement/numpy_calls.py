@@ -9,6 +9,7 @@ import numpy as np
 
 from fextend._statement import vectors
 from fextend._statement.operands import (
+    NO_INEQUALITY,
     NOT_POINTWISE,
     Operand,
     index_on,
@@ -173,7 +174,8 @@ def _refuse_reduction(function: Any, args: Any, options: dict[str, Any], points:
     except (TypeError, ValueError, IndexError):
         return
     if isinstance(result, np.ndarray | np.generic) and result.size % points:
-        raise TypeError(f"np.{function.__name__} needs an array. {NOT_POINTWISE}")
+        remedy = f"{NOT_POINTWISE} {NO_INEQUALITY}" if result.dtype == bool else NOT_POINTWISE
+        raise TypeError(f"np.{function.__name__} needs an array. {remedy}")
 
 
 def _numbers(value: Any) -> Any:

@@ -33,7 +33,14 @@ class FirstOrderSystem(BVP):
             super()._check()
         else:
             functions = (replace(each, chains=self._chains) for each in (self.equation, self.bc))
-            higher = BVP(next(functions), next(functions), self.domain, **self._options)
+            try:
+                higher = BVP(next(functions), next(functions), self.domain, **self._options)
+            except (TypeError, ValueError) as error:
+                try:  # This numbers the rows as the user did.
+                    super()._check()
+                except type(error) as stated:
+                    raise stated from None
+                raise
         vars(self)["_higher_order"] = higher
 
     def __reduce__(self) -> tuple[Any, ...]:

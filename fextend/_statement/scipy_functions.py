@@ -38,7 +38,7 @@ class Trials(NamedTuple):
     outputs: Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ArrayFunction(ABC):
     """A user's function of one list of inputs, which gives a list of outputs.
 
@@ -64,6 +64,9 @@ class ArrayFunction(ABC):
     @abstractmethod
     def record(self) -> Formula:
         """Call the user's code on symbols."""
+
+    def __repr__(self) -> str:
+        return repr(self.code)
 
     def numbers(self, inputs: Inputs) -> Array:
         """Return the outputs for plain inputs."""
@@ -131,7 +134,7 @@ class ArrayFunction(ABC):
         return [values] if self.free else []
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Equation(ArrayFunction):
     """y' = fun(x, y, p) + S y / (x − start). Its inputs are x, each y and each p.
 
@@ -199,7 +202,7 @@ class Equation(ArrayFunction):
         return replace(self, formula=formula, longest_chains=_chains(slopes, self.unknowns))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Conditions(ArrayFunction):
     """bc(ya, yb, p) = 0. Its inputs are each ya, each yb and each p."""
 

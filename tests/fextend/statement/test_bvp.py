@@ -27,6 +27,16 @@ BAD = {
     "Python if.*inequality": {"bc": lambda u: [u(0), 0 < u(1) < 1]},
     "Entry 2 of bc.*NaN": {"bc": lambda u: [u(0), u(1) ** 2 - np.nan]},
     "Entry 1 of bc is infinite": {"bc": lambda u: [u(0) - np.inf, u(1)], "dtype": complex},
+    "Entry 2 of bc.*divides by": {"bc": lambda u: [u(0), u(1) + u.diff()(1) / 0]},
+    "np.all.*inequality": {"bc": lambda u: [u(0), u(1), np.all(u > 0)]},
+    "finite value for 'rate'": {
+        "equation": lambda x, u, rate: u.diff(2) + np.exp(rate * u),
+        "parameters": {"rate": np.inf},
+    },
+    "finite value for 'mass'": {
+        "equation": lambda x, u, mass: u.diff(2) - mass * u.dt(),
+        "parameters": {"mass": np.inf},
+    },
     "finite value for 'k'": {
         "equation": lambda x, u, k: u.diff(2) + k * np.sin(x) * u,
         "parameters": {"k": np.inf},

@@ -289,6 +289,7 @@ def test_the_callers_arrays_are_neither_changed_nor_kept():
         ({"fun": lambda x, y: None}, TypeError, "returned nothing"),
         ({"fun": lambda x, y: y[0]}, ValueError, "one row for each unknown"),
         ({"fun": lambda x, y: 1j * y}, TypeError, "astype"),
+        ({"fun": lambda x, y: [y[1], np.nan * y[0]]}, ValueError, "Entry 2 of fun.*NaN"),
         ({"fun": lambda x, y: 1 / 0}, ZeroDivisionError, "zero"),
         ({"fun": lambda x, y: y - y.mean()}, ValueError, "in fun.*add a row to y"),
         ({"bc": lambda ya, yb: [ya[0] == 1, yb[0]]}, TypeError, r"write ya\[0\] - 1"),
