@@ -6,7 +6,6 @@ from fextend._continuation.trace import trace
 from fextend._convergence.study import convergence
 from fextend._discrete.complex_system import discretize
 from fextend._fourier_extension.extension import FourierExtension
-from fextend._orbits import subject as _orbit_subject  # noqa: F401 (Makes Periodic known to trace.)
 from fextend._proofs.prove import prove
 from fextend._results.branch import Branch, BranchEnd
 from fextend._results.convergence import Convergence, Decay

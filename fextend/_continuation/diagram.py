@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from fextend._continuation.queries import at_value, of_interest
-from fextend._continuation.subject import Request, subject_of
+from fextend._continuation.subject import Request
+from fextend._continuation.subjects import subject_of
 from fextend._paths.family import Kind
 from fextend._results.branch import Branch
 from fextend._results.diagram import DiagramData

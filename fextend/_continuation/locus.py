@@ -13,7 +13,8 @@ from fextend._continuation.account import counted
 from fextend._continuation.branch_switching import Start
 from fextend._continuation.curve import Curve, follow, reason_for
 from fextend._continuation.diagram import Locus
-from fextend._continuation.subject import Request, Subject, as_result, subject_of
+from fextend._continuation.subject import Request, Subject, as_result
+from fextend._continuation.subjects import subject_of
 from fextend._continuation.trace import checked_interval
 from fextend._discrete.linear import factorize, softest_direction
 from fextend._discrete.mesh import PANEL_RESOLUTION, resolution_above

@@ -4,7 +4,6 @@ import contextlib
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from fextend._paths.monitors import Event, Monitor, Zeros
 from fextend._paths.singularities import Singularities
 from fextend._progress import Progress
 from fextend._refine.conversion import as_find, as_solution
-from fextend._refine.limits import check_size
 from fextend._refine.outcome import Find
 from fextend._refine.recheck import holds_here
 from fextend._refine.refine import Refiner
@@ -26,10 +24,9 @@ from fextend._region import Region
 from fextend._results.branch import BranchEnd
 from fextend._results.solution import Solution
 from fextend._results.solutions import Solutions, StopReason
-from fextend._search.guesses import Guess, read_guesses
+from fextend._search.guesses import Guess
 from fextend._search.options import Options
 from fextend._search.search import Search
-from fextend._statement.bvp import check_problem
 from fextend._statement.model import Model
 from fextend._types import Array
 from fextend._workers import Workers
@@ -198,20 +195,6 @@ class Subject:
                     f"This problem differs from the traced one in its {what}. Pass the problem "
                     "that was traced."
                 )
-
-
-@singledispatch
-def subject_of(problem: Any, request: Request) -> Subject:
-    """Check a problem against a request, and return what is to be traced."""
-    check_problem(problem)
-    for name in (request.name, request.other)[: 1 + (request.kind is not Kind.REGULAR)]:
-        check_parameter(problem, name)
-    family = request.family(Model(problem))
-    subject = Subject(problem, request, family, Region.read(request.within, problem))
-    if request.stops:
-        check_size(model := family.model(request.stops[0]), None)
-        subject.guesses = read_guesses(model, request.guess)
-    return subject
 
 
 def with_solved(solution: Solution, name: str, error: float) -> Solution:

@@ -12,7 +12,8 @@ from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline
 from fextend._continuation.account import report
 from fextend._continuation.diagram import Diagram
-from fextend._continuation.subject import Request, subject_of
+from fextend._continuation.subject import Request
+from fextend._continuation.subjects import subject_of
 from fextend._continuation.tracer import Tracer
 from fextend._paths.family import NEAR_ZERO
 from fextend._progress import Progress

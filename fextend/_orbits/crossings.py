@@ -2,7 +2,8 @@
 
 The test functions are the growth exponents in falling order, which are continuous however the
 modes collide, and for an orbit also Π (μ + 1) / (|μ| + 1), which changes sign where μ = −1. A real
-mode that crosses otherwise makes the Jacobian singular, and so is another monitor's to locate.
+mode that crosses otherwise makes the Jacobian singular, and so is another monitor's to locate,
+unless the parameter is frozen.
 """
 
 import contextlib
@@ -72,10 +73,17 @@ class Crossings(Monitor):
         if (crosses[:-1] & (old.oscillates != new.oscillates)).any():
             step.refuse()
         pairs = np.flatnonzero(crosses[:-1] & old.oscillates & new.oscillates)[::2]
+        kinds = dict.fromkeys(pairs.tolist(), Kind.TORUS if old.is_orbit else Kind.HOPF)
+        if crosses[-1]:
+            kinds[-1] = Kind.PERIOD_DOUBLING
+        elif is_frozen(step.first) and is_frozen(step.last):
+            kinds |= dict.fromkeys(
+                np.flatnonzero(crosses[:-1] & ~new.oscillates).tolist(), Kind.FOLD
+            )
         found: list[Point] = []
-        for k in [*pairs, *[-1] * int(crosses[-1])]:
+        for k, kind in kinds.items():
             try:
-                point = _located(step, k, (first[k], last[k]), old.is_orbit)
+                point = _located(step, k, (first[k], last[k]), kind)
             except StepFailure:  # In the end, the message tells of an unexplained change.
                 step.refuse()
                 continue
@@ -87,6 +95,11 @@ class Crossings(Monitor):
         """Whether no test has changed its sign."""
         old, new = (_tests(self.observed(point).spectrum) < 0 for point in (first, last))
         return bool((old == new).all())
+
+
+def is_frozen(at: Position) -> bool:
+    """Whether the parameter moves too little to show a fold, as in a canard explosion."""
+    return at.point.family.may_stand_still and abs(at.linear.tangent[-1]) < SAME_POINT
 
 
 def _tests(spectrum: Spectrum) -> Array:
@@ -102,24 +115,23 @@ def _spectrum(system: ExtendedSystem, y: Array) -> Spectrum:
     return cycle_at(system.point(y)).spectrum
 
 
-def _located(step: Step, k: int, ends: tuple[float, float], is_orbit: bool) -> Point:
+def _located(step: Step, k: int, ends: tuple[float, float], kind: Kind) -> Point:
     """Locate the zero of one test, given its values at the ends."""
 
     def test(system: ExtendedSystem, y: Array, _normal: Array) -> float:
         return float(_tests(_spectrum(system, y))[k])
 
-    kind = Kind.PERIOD_DOUBLING if k < 0 else Kind.TORUS if is_orbit else Kind.HOPF
     small, large = sorted(map(abs, ends))
     overlap = OVERLAP * (small < SAME_POINT * large)
     point = locate(zero_of(test, -overlap, 1 + overlap), step.arc, kind).point
-    spectrum = cycle_at(point).spectrum
     if not point.find.error < SAME_POINT**0.5:
         raise StepFailure
-    if kind is Kind.PERIOD_DOUBLING:
+    if kind not in (Kind.HOPF, Kind.TORUS):
         return point
-    if not spectrum.oscillates[k]:
+    if not (spectrum := cycle_at(point).spectrum).oscillates[k]:
         raise StepFailure
-    return point if is_orbit else replace(point, frequency=abs(float(spectrum.values[k].imag)))
+    frequency = abs(float(spectrum.values[k].imag))
+    return replace(point, frequency=frequency) if kind is Kind.HOPF else point
 
 
 def _is_alike(point: Point, other: Point) -> bool:

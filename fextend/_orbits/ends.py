@@ -9,12 +9,12 @@ import numpy as np
 from fextend._discrete.mesh import COARSEST
 from fextend._discrete.space import State
 from fextend._orbits import loops
-from fextend._orbits.crossings import Crossings
+from fextend._orbits.crossings import Crossings, is_frozen
 from fextend._orbits.family import cycle_at, family_of
 from fextend._paths.extended import StepFailure
 from fextend._paths.family import Kind, Point
 from fextend._paths.follower import FIRST_STEP, REACHED, Follower
-from fextend._paths.monitors import Event, Monitor, Position, Step
+from fextend._paths.monitors import Event, Monitor, Position, Reading, Step
 from fextend._paths.singularities import Singularities
 from fextend._refine.outcome import INDISTINCT
 from fextend._refine.truncation import plain_mesh
@@ -36,6 +36,11 @@ class Mergers(Singularities):
     is located on the parent branch, where nothing is singular.
     """
 
+    def read(self, at: Position) -> Reading:
+        """Return the tests, with no slopes where those would be rounding error."""
+        values, slopes = super().read(at)
+        return Reading(values, slopes * (not is_frozen(at)))
+
     def events(self, step: Step) -> Iterable[Event]:
         """Return the end of the branch, or else a fold or a branch point."""
         first, last = step.first.point, step.last.point
@@ -54,7 +59,7 @@ class Mergers(Singularities):
             # On a locus, the parent has a point of codimension two, which is only approached.
             if first.extras and size < min(FIRST_STEP, np.abs(before).max()):
                 return [Event(last, end=end)]
-        return super().events(step)
+        return [] if is_frozen(step.first) and is_frozen(step.last) else super().events(step)
 
 
 class EndlessPeriod(Monitor):

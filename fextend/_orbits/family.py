@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fextend._discrete.jacobian import Jacobian
+from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._orbits import loops
 from fextend._orbits.dynamics import Cycle, Dynamics
+from fextend._paths.extended import OFFSET
 from fextend._paths.family import SAME_POINT, Family, Kind, Point
 from fextend._results.orbit import EQUILIBRIUM, Form
 from fextend._results.piecewise import Piecewise
@@ -35,6 +37,11 @@ class CycleFamily(Family):
         """Return the family of another form, whose scales are yet to be set."""
         base = self.dynamics.model(form)
         return replace(self, base=base, form=form, doublings=doublings, floor=np.ones(0))
+
+    @property
+    def may_stand_still(self) -> bool:
+        """Autonomous orbits do, in a canard explosion and near a homoclinic loop."""
+        return not self.dynamics.is_forced and self.form != EQUILIBRIUM
 
     def anchored(self, point: Point) -> Point:
         """Return a point under a phase condition that is far from singular."""
@@ -78,6 +85,17 @@ class CycleFamily(Family):
             shift = np.append(self.shifts.turns(means[0] - means[1]), 0 * state.scalars)
             find = replace(find, state=shifted(state, shift)) if shift.any() else find
         return candidate if find is candidate.find else replace(candidate, find=find)
+
+    def sensitivity(self, own: System, c: Array) -> Sensitivity:
+        """An equilibrium's row may be flat, as at a fold, so it is also measured on either side."""
+        if self.form != EQUILIBRIUM:
+            return own.sensitivity
+        collocation, shifts = own.collocation, np.maximum(own.scales, self.floor) / OFFSET
+        shifts *= np.cos(np.arange(len(shifts)))  # In no direction that a symmetry would favour.
+        change = own.space.fit(np.multiply.outer(shifts, 1 + 0 * own.mesh.nodes), np.zeros(0))
+        sides = [Sensitivity.at(collocation, collocation.evaluate(c + s * change)) for s in (-1, 1)]
+        sides = [side if np.isfinite(side.conditions).all() else own.sensitivity for side in sides]
+        return Sensitivity.typical([own.sensitivity, *sides])
 
     def critical_terms(
         self, held: System, z: Array, frequency: float

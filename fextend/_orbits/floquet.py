@@ -20,6 +20,8 @@ from fextend._types import EPSILON, Array
 POINTS, REACH = 10, 3.0
 # A step spans at most so many terms of the orbit's series.
 TERMS_IN_STEP = 12
+# Decay alone asks for no more steps than this: what they cannot follow underflows in any case.
+DECAY_STEPS = 400
 # The steps' matrices may have so many entries in all, and are built so many at a time. Past that,
 # steps are longer than the reach: fast decay then stays decay, and the check shows the error.
 MOST_ENTRIES, CHUNK_ENTRIES = 2e7, 1e6
@@ -139,10 +141,19 @@ def _steps(flow: Flow, functions: Piecewise) -> tuple[Array, Array]:
     )
     t = edges[:-1, None] + np.outer(np.diff(edges), [0.05, 0.35, 0.65, 0.95])
     jacobians = flow.along(flow.fixed(t, edges), flow.jets_of(functions, t.ravel()))[1]
-    sizes = np.abs(np.nan_to_num(jacobians, posinf=0, neginf=0))
-    balance = matrix_balance(sizes.mean(axis=0), permute=False, separate=True)[1][0]
-    rates = np.abs(np.linalg.eigvals(sizes)).max(axis=1).reshape(t.shape).max(axis=1)
-    needed = rates * np.diff(edges) / REACH
+    jacobians = np.nan_to_num(jacobians, posinf=0, neginf=0)
+    balance = matrix_balance(np.abs(jacobians).mean(axis=0), permute=False, separate=True)[1][0]
+
+    def steps_for(rates: Array) -> Array:
+        return np.asarray(rates.reshape(len(t), -1).max(axis=1) * np.diff(edges) / REACH)
+
+    needed = steps_for(np.abs(jacobians * balance / balance[:, None]).sum(axis=2))
+    if needed.sum() > 2 * len(needed):  # That bound is quick, but may be far too high.
+        needed = steps_for(np.abs(np.linalg.eigvals(np.abs(jacobians))))
+    if needed.sum() > DECAY_STEPS:
+        values = np.linalg.eigvals(jacobians)
+        lasting = steps_for(np.where(values.real < -np.abs(values.imag), 0.0, np.abs(values)))
+        needed = np.maximum(needed * DECAY_STEPS / needed.sum(), lasting)
     allowed = MOST_ENTRIES / (POINTS * flow.size) ** 2
     counts = np.ceil(needed * min(1.0, allowed / (needed.sum() + 1)) + 1e-9)
     totals = np.append(0, np.cumsum(counts))

@@ -42,7 +42,8 @@ class Returns(NamedTuple):
         ranks = np.arange(len(order)) - np.searchsorted(cells[order], cells[order])
         # Long loops are many, dear and unstable, so they must come nearer to be preferred.
         chosen = order[np.lexsort(((self.gaps * self.steps**2)[order], ranks))][:count]
-        return self.some(chosen)
+        work = (self.steps[chosen] / np.median(self.steps) if len(chosen) else 1) ** 2
+        return self.some(chosen[self.gaps[chosen] * work < 2 * NEAR])
 
 
 def near_returns(

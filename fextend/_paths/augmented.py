@@ -20,8 +20,10 @@ from scipy import linalg
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import FIRM, factorize_quickly
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.space import State
 from fextend._paths.extended import (
     DIFFERENCE,
+    Direction,
     ExtendedSystem,
     StepFailure,
     generic,
@@ -31,10 +33,10 @@ from fextend._paths.extended import (
     solved_for_row,
     unit,
 )
-from fextend._paths.family import SAME_POINT, Kind, Point
-from fextend._paths.meshes import mesh_for, richer_mesh, working_mesh
+from fextend._paths.family import Kind, Point
+from fextend._paths.meshes import working_mesh
+from fextend._paths.planes import PlaneSystem
 from fextend._paths.switched import SwitchedSystem
-from fextend._refine.sides import violation
 from fextend._types import Array
 
 # Up to this many columns, dense matrices are quicker than sparse ones.
@@ -51,11 +53,12 @@ def system_near(point: Point, mesh: Mesh | None = None) -> ExtendedSystem:
     """Return the system whose solutions are the family's paths, by default on a point's mesh."""
     cls: type[ExtendedSystem] = AugmentedSystem
     if point.family.kind is Kind.REGULAR:
-        cls = SwitchedSystem if point.model.program.switching else ExtendedSystem
+        cls = PlaneSystem if point.family.may_stand_still else ExtendedSystem
+        cls = SwitchedSystem if point.model.program.switching else cls
     return cls(point, working_mesh(point) if mesh is None else mesh)
 
 
-class AugmentedSystem(ExtendedSystem):
+class AugmentedSystem(PlaneSystem):
     """Solves for the extras too: another parameter on a locus, and a Hopf point's frequency."""
 
     def __init__(self, point: Point, mesh: Mesh) -> None:
@@ -65,7 +68,6 @@ class AugmentedSystem(ExtendedSystem):
         self._last: tuple[Array, _Bordered] | None = None
         self._at: tuple[Array, Terms] | None = None
         self._rough: tuple[Array, Jacobian] | None = None
-        self._richer: AugmentedSystem | None = None
         # The directions in which the problem's own rows do not change, to first order.
         count = len(y) - self.size + (self.family.kind is Kind.BRANCH_POINT)
         self._free = np.array([generic(len(y), k) for k in range(count)])
@@ -129,38 +131,12 @@ class AugmentedSystem(ExtendedSystem):
         return super().correct(start, last_axis(start) if normal is None else normal, last_step)
 
     def verified(self, y: Array, normal: Array) -> Point | None:
-        """Solve on ever better meshes, until a richer one confirms the answer."""
-        family, system, best = self.family, self, None
-        try:
-            while True:
-                y = system.correct(y, normal)
-                if system.mesh.switches is not None:  # Its sides are held, and must stay true.
-                    held = system.held(y)
-                    if violation(held.collocation, y[: system.size] * held.units) > family.accuracy:
-                        raise StepFailure
-                coarse, heading = system.point(y), system.direction(normal)
-                if (richer := system._richer) is None:
-                    richer = system.on(coarse, richer_mesh(coarse, coarse.find.mesh))
-                    system._richer = richer
-                finer = richer.correct(richer.place(coarse), richer.vector(heading))
-                fine = richer.point(finer)
-                point = system.point(y, against=fine)
-                if family.accuracy < point.find.error < SAME_POINT:
-                    # Near a cusp the corrector is slow, and a finer mesh would not cure that.
-                    y = system.correct(y, normal, SAME_POINT**1.5)
-                    point = system.point(y, against=fine)
-                if best is not None and not point.find.error < best.find.error / 2:
-                    return min(best, point, key=lambda each: each.find.error)
-                if (best := point).find.error <= family.accuracy:
-                    return point
-                null = richer._bordered(finer).v
-                mode = richer.held(finer).state(null.real + null.imag)
-                if (mesh := mesh_for(fine, mode, coarse.find.mesh)) is None:
-                    return point
-                system = system.on(fine, mesh)
-                y, normal = system.place(fine), system.vector(heading)
-        except StepFailure:
-            return best
+        """Return the verified solution on the plane through y."""
+        return self._on_plane(y, normal)
+
+    def _mode(self, y: Array, heading: Direction) -> State:
+        null = self._bordered(y).v
+        return self.held(y).state(null.real + null.imag)
 
     def verified_at(self, y: Array, value: float) -> Point | None:
         """Return the verified solution near y, with the parameter held at a value near its own."""

@@ -77,9 +77,10 @@ class ExtendedSystem:
         c = self._space.transfer(point.find.state)
         own, _ = System.around(collocation, c, family.floor)
         self.sizes = np.maximum(own.scales, family.floor)
-        base = System(collocation, self.sizes, own.sensitivity)
+        sensitivity = family.sensitivity(own, c)
+        base = System(collocation, self.sizes, sensitivity)
         if (scales := _without_offsets(base, c)) is not None:
-            base = System(collocation, scales, own.sensitivity)
+            base = System(collocation, scales, sensitivity)
         self._base, self._centre = base, None if scales is None else c / base.units
 
         @lru_cache(maxsize=8)

@@ -13,6 +13,7 @@ from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.mesh import Mesh
+from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine.outcome import ERROR_MARGIN, Find, Miss
@@ -163,6 +164,10 @@ class Family:
         """Return the copy of a solution, under any symmetry, to compare with a point of this."""
         return candidate if type(candidate.family) is type(self) else None
 
+    def sensitivity(self, own: System, c: Array) -> Sensitivity:
+        """Return what the rows are weighted by near the coefficients that a system is scaled to."""
+        return own.sensitivity
+
     def critical_terms(
         self, held: System, z: Array, frequency: float
     ) -> list[tuple[complex, Jacobian]]:
@@ -171,6 +176,11 @@ class Family:
             return [(1.0, held.jacobian(z))]
         systems = [held, *map(held.with_model, held.model.growth_terms)]
         return [((1j * frequency) ** k, system.jacobian(z)) for k, system in enumerate(systems)]
+
+    @property
+    def may_stand_still(self) -> bool:
+        """Whether solutions may change much at one value, as orbits do in a canard explosion."""
+        return False
 
     @property
     def accuracy(self) -> float:

@@ -17,6 +17,7 @@ from fextend._paths.family import SAME_POINT, Kind, Point, rescaled
 from fextend._paths.layers import MovingLayer
 from fextend._paths.meshes import lightened, working_mesh
 from fextend._paths.monitors import COINCIDENT, Event, Monitor, OnSingularity, Position, Step
+from fextend._paths.planes import STILL
 from fextend._results.branch import BranchEnd
 from fextend._types import Array
 
@@ -38,6 +39,8 @@ REVIEW = 6
 SLOW, REACHED = 2e-2, 1e-4
 # A path that takes this many steps towards an end that it has all but reached is singular there.
 LINGERING = 12
+# Where the parameter may stand still, a solution may grow by this factor and yet stay bounded.
+EXPLOSION = 300.0
 
 
 class Unresolved(StepFailure):
@@ -208,7 +211,8 @@ class Follower:
             raise Unresolved
         if not point.find.isolated or length(system.place(point) - y) > allowed + SAME_POINT:
             raise StepFailure
-        return lightened(point) if is_due and not point.extras else point
+        is_free = bool(point.extras) or (family.may_stand_still and abs(tangent[-1]) < STILL)
+        return lightened(point) if is_due and not is_free else point
 
     def _join(self, here: Position, point: Point) -> Step:
         """Return the step to a new point, if one smooth arc joins the two."""
@@ -358,7 +362,8 @@ def _is_blowing_up(points: list[Point], is_stuck: bool = False) -> bool:
             break
         floor = np.append(family.floor, family.extra_floor)
         growth = (last.sizes / np.maximum(point.sizes, floor)).max()
-        if growth > (1 + 2 * TURN if is_stuck or moved <= SAME_POINT else 1 / SAME_POINT):
+        least = EXPLOSION if family.may_stand_still else 1 + 2 * TURN
+        if growth > (least if is_stuck or moved <= SAME_POINT else 1 / SAME_POINT):
             return True
     return False
 

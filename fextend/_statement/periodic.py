@@ -13,6 +13,7 @@ import numpy as np
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form
 from fextend._statement.bvp import BVP
 from fextend._statement.expression import Expression
+from fextend._statement.finite import check_finite
 from fextend._statement.model import Model
 from fextend._statement.operands import index_on
 from fextend._statement.signature import Caller
@@ -26,7 +27,7 @@ class _BareEquation(BVP):
     """The ODE in the user's own time, with no conditions."""
 
     def _check(self) -> None:
-        Model(self, check=True)
+        check_finite(Model(self, check=True))
 
 
 @dataclass(frozen=True, eq=False, init=False)

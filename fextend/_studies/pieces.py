@@ -14,7 +14,8 @@ import numpy as np
 
 from fextend._clock import Deadline, OutOfTime, checkpoint
 from fextend._continuation.curve import reason_for
-from fextend._continuation.subject import Request, Sample, Subject, subject_of
+from fextend._continuation.subject import Request, Sample, Subject
+from fextend._continuation.subjects import subject_of
 from fextend._paths.family import Kind, Point, Undefined
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason

@@ -12,7 +12,8 @@ import numpy as np
 
 from fextend._clock import OutOfTime
 from fextend._continuation.curve import reason_for
-from fextend._continuation.subject import Request, subject_of
+from fextend._continuation.subject import Request
+from fextend._continuation.subjects import subject_of
 from fextend._continuation.trace import NARROWEST, home_value
 from fextend._paths.follower import Follower
 from fextend._paths.lookup import solutions_at

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._continuation.account import counted
+from fextend._continuation import births
 from fextend._continuation.branch_switching import Start
 from fextend._continuation.subject import (
     EFFORT,
@@ -15,9 +15,7 @@ from fextend._continuation.subject import (
     Sample,
     Subject,
     check_parameter,
-    subject_of,
 )
-from fextend._orbits import births
 from fextend._orbits.crossings import Crossings
 from fextend._orbits.dynamics import Cycle, Dynamics, plain_solution
 from fextend._orbits.ends import EndlessPeriod, Mergers
@@ -26,6 +24,7 @@ from fextend._orbits.floquet import NEUTRAL
 from fextend._orbits.guesses import from_guess, read_orbit_guesses
 from fextend._orbits.search import OrbitSearch, shifts_of
 from fextend._orbits.solve import checked_dynamics, read_region
+from fextend._paths.extended import ExtendedSystem, length
 from fextend._paths.family import Kind, Point, Undefined, rescaled
 from fextend._paths.follower import FIRST_STEP
 from fextend._paths.monitors import Event, Monitor
@@ -33,7 +32,9 @@ from fextend._paths.singularities import Singularities
 from fextend._progress import Progress
 from fextend._refine.conversion import as_find
 from fextend._refine.limits import check_size
+from fextend._refine.outcome import ERROR_MARGIN
 from fextend._refine.recheck import holds_here
+from fextend._region import USUAL_ERROR
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, Orbits
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
@@ -83,7 +84,8 @@ class Cycles(Subject):
         """Return how far a point is inside each bound. An equilibrium has every period."""
         cycle = cycle_at(point)
         numbers = {PERIOD: cycle.period} if cycle.period else {}
-        margins = self.region.margins(cycle.in_time, np.zeros(0), numbers)
+        errors = USUAL_ERROR * point.find.sizes  # An unknown that is zero has borrowed a size.
+        margins = self.region.margins(cycle.in_time, np.zeros(0), numbers, errors)
         return np.where(np.isposinf(margins), 1.0, margins)
 
     def guessed(self, value: float) -> Iterator[Point]:
@@ -127,7 +129,7 @@ class Cycles(Subject):
         notes: list[tuple[StopReason | None, str]] = []
         if lost := [point for point in bare if self._is_wanted(point)]:
             where = f"{self.family.name} = {lost[0].value:.6g}"
-            sentence = f"The orbits of {counted(len(lost), 'point')} could not be started, as at"
+            sentence = "Some orbits could not be started where they are born, as at"
             notes.append((StopReason.UNRESOLVED, f"{sentence} {where}."))
         if math.isinf(self._longest) and any(not self._is_wanted(point) for point in bare):
             is_forced = self.family.dynamics.is_forced
@@ -168,6 +170,11 @@ class Cycles(Subject):
     def is_solved_by(self, point: Point) -> bool:
         """Whether a point from a file or a worker solves the problem as well as it claims."""
         family = self._family(family_of(point).form)
+        if family.form == EQUILIBRIUM:  # At a fold, a row may have no size to be judged by.
+            (point,) = rescaled([replace(point, family=family, extras=point.extras[:1])])
+            system = ExtendedSystem(point, point.find.mesh)
+            misfit = length(system.residual(system.place(point)))
+            return misfit < 100 * ERROR_MARGIN * max(point.find.error, family.accuracy)
         errors = np.maximum(point.find.errors, family.accuracy * point.find.sizes)
         return holds_here(family.model(*point.values), replace(point.find, errors=errors))
 
@@ -232,6 +239,3 @@ class Cycles(Subject):
             region=self.region,
         )
         return OrbitSearch(self._dynamics(value), options, workers, quiet, is_brief=True)
-
-
-subject_of.register(Periodic, Cycles)

@@ -13,7 +13,7 @@ from fextend._orbits.family import cycle_at, family_of
 from fextend._orbits.flow import Flow
 from fextend._orbits.starts import natural_length
 from fextend._paths.family import SAME_POINT, Kind, Point
-from fextend._refine.outcome import Find
+from fextend._refine.outcome import ERROR_MARGIN, Find
 from fextend._refine.truncation import plain_mesh
 from fextend._results.orbit import Form
 from fextend._results.piecewise import Piecewise
@@ -46,19 +46,24 @@ def first_orbit(point: Point, admits: Callable[[Point], bool]) -> Start | None:
 def criticality(point: Point) -> str | None:
     """Return what the sign of the first Lyapunov coefficient says of a Hopf point, if it has one.
 
-    A coefficient that shrinks with the spacing of its differences is zero.
+    It is computed twice, with other spacings and on either side of the parameter's error. If the
+    two disagree, it is zero.
     """
     if point.frequency is None:
         return None
-    flow, y, q, p = _critical_mode(point)
+    (_, y, q, p), slack = _critical_mode(point), ERROR_MARGIN * point.value_error
+    flows = [cycle_at(replace(point, value=point.value + s * slack)).dynamics.flow for s in (-1, 1)]
     with np.errstate(all="ignore"):
         try:
-            coarse, fine = (_lyapunov(flow, y, h * q, p / h, point.frequency) for h in SPACINGS)
+            coarse, fine = (
+                _lyapunov(flow, y, h * q, p / h, point.frequency)
+                for flow, h in zip(flows, SPACINGS, strict=True)
+            )
         except np.linalg.LinAlgError:
             return None
     # With q of length h, the coefficient goes as h².
     noise = 1e3 * EPSILON * np.abs(cycle_at(point).spectrum.values).max()
-    if not (abs(fine) > noise and 4 * fine / coarse > 1 / 2):
+    if not (abs(fine) > noise and 4 * fine * np.sign(coarse) > abs(coarse) / 2):
         return None
     return "supercritical" if fine < 0 else "subcritical"
 
