@@ -59,6 +59,11 @@ def check_belongs(model: Model, solution: Any) -> None:
             f"problem has ({', '.join(problem.unknowns)}) on {problem.domain}. Pass the whole "
             "solution, with the problem that it came from."
         )
+    check_parameters(problem, solution)
+
+
+def check_parameters(problem: Any, solution: Solution) -> None:
+    """Refuse a solution for other values of the parameters."""
     for name, value in problem.parameters.items():
         own: Any = solution.parameters.get(name)
         comparable = isinstance(own, numbers.Complex) and isinstance(value, numbers.Complex)

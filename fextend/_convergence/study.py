@@ -11,7 +11,8 @@ from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime, checkpoint
 from fextend._convergence.decay import LEVEL, fit_law, plateau_start
 from fextend._convergence.edges import with_edges
-from fextend._convergence.reference import SHARPEST, USUAL, Truth, check_belongs, reference_for
+from fextend._convergence.reference import SHARPEST, USUAL, Truth, reference_for
+from fextend._convergence.stated import Stated, stated
 from fextend._discrete.mesh import LARGEST_N
 from fextend._progress import Progress
 from fextend._refine.conversion import as_solution
@@ -19,8 +20,8 @@ from fextend._refine.discretization import Discretization, discretization_for
 from fextend._refine.outcome import Find
 from fextend._results.convergence import Convergence, Decay, Law
 from fextend._results.solution import Solution
-from fextend._statement.bvp import BVP, check_problem
-from fextend._statement.model import Model
+from fextend._statement.bvp import BVP
+from fextend._statement.periodic import Periodic
 from fextend._types import Array
 from fextend._workers import numerics
 
@@ -33,7 +34,7 @@ NEAR = 1e3
 
 
 def convergence(
-    problem: BVP,
+    problem: BVP | Periodic,
     solution: Solution,
     n: Iterable[int] | None = None,
     *,
@@ -54,7 +55,8 @@ def convergence(
     problem
         The problem that ``solution`` solves.
     solution
-        Which solution to study. It may have been loaded from a file.
+        Which solution or orbit to study. It may have been loaded from a file. An orbit's
+        ``breakpoints`` are shares of its period.
     n
         The resolutions, each at most 512. By default they rise from 2 until the error has
         levelled off, or to 128.
@@ -83,21 +85,24 @@ def convergence(
     >>> print(study.decay, study.plateau < 1e-13)
     geometric True
     """
-    check_problem(problem)
     wanted = None if n is None else _checked_resolutions(n)
     if time_limit is not None:
         check_positive("time_limit", time_limit, "30")
     deadline, rows, halt = Deadline.after(time_limit), list[Row](), ""
     with numerics(), Progress(progress, "Converging", " resolutions") as bar:
-        model = Model(problem)
-        check_belongs(model, solution)
+        model, solution, shown = stated(problem, solution)
+        if isinstance(problem, Periodic) and exact is not None:
+            raise ValueError(
+                "An orbit's phase is arbitrary, so it is measured against a finer orbit. Leave out "
+                "exact."
+            )
         largest = wanted[-1] if wanted and solution.basis is None else None
         discretization = discretization_for(model, USUAL, deadline, largest, solution.basis)
         if breakpoints is not None:
             discretization = with_edges(discretization, model, breakpoints)
         try:
             with deadline.enforced():
-                for row in _rows(model, solution, discretization, wanted, exact):
+                for row in _rows(Stated(model, solution, shown), discretization, wanted, exact):
                     rows.append(row)
                     bar.show(len(rows), wanted and len(wanted), f"n = {row.n}")
                     if wanted is None and len(rows) - _level(rows) >= PLATEAU_POINTS:
@@ -119,12 +124,12 @@ class Row(NamedTuple):
 
 
 def _rows(
-    model: Model,
-    solution: Solution,
+    subject: Stated,
     discretization: Discretization,
     wanted: list[int] | None,
     exact: Any,
 ) -> Iterator[Row]:
+    model, solution, shown = subject
     reference, is_sharp = reference_for(model, solution, USUAL, SHARPEST), False
     truth = Truth.of(as_solution(model, reference, USUAL), exact)
     for n in _affordable(discretization, reference, wanted):
@@ -134,8 +139,8 @@ def _rows(
             reference, is_sharp = reference_for(model, solution, SHARPEST, USUAL), True
             truth = Truth.of(as_solution(model, reference, USUAL), exact)
             find, is_held = discretization.at_resolution(reference, n)
-        coarse = as_solution(model, find, USUAL)
-        yield Row(n, replace(coarse, _errors=truth.errors(coarse)), is_held, truth)
+        errors = truth.errors(as_solution(model, find, USUAL))
+        yield Row(n, replace(shown(find, USUAL), _errors=errors), is_held, truth)
 
 
 def _level(rows: list[Row]) -> int:

@@ -128,8 +128,8 @@ class Convergence:
 
     def _table(self) -> Table:
         free = [
-            Column(name, [number(s.parameters[name], digits=13) for s in self.solutions])
-            for name in (self.solutions[0]._free if self.solutions else ())
+            Column(name, [number(s._constants[name][0], digits=13) for s in self.solutions])
+            for name in (self.solutions[0]._constants if self.solutions else ())
         ]
         columns = [
             Column("n", [str(n) for n in self.n]),

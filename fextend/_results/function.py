@@ -103,8 +103,8 @@ class Function:
     def integral(self) -> Any:
         """Return the integral over the domain. A system gives one for each unknown.
 
-        On an infinite domain it leaves out the tail beyond where the function falls below its
-        error, which matters only if the decay is as slow as a low power of x.
+        On an infinite domain it includes a tail that falls like a power of x, and so is infinite
+        if that is as slow as 1/x.
         """
         return self._unwrap(self._curves.integral(self.domain))
 

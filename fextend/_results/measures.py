@@ -190,7 +190,7 @@ def _noise_at(u: Solution, x: float, k: int) -> float:
         return float(smooth)
     missing = late**2 / (early - late) if late < early else math.inf
     missing = min(missing, noise * (2 * count**2 / widths[panel]) ** k)  # Markov's inequality.
-    return math.inf if missing > KNOWN * terms.max() else float(smooth + missing)
+    return math.inf if missing > KNOWN * terms.max() else float(smooth + 2 * missing)
 
 
 def peak(u: Solution, measure: np.ufunc, k: int = 0) -> float:

@@ -1,5 +1,6 @@
 """Functions held as a series on each panel: the form in which solutions are kept and moved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -12,6 +13,9 @@ from fextend._types import Array
 # Points and values evaluated at once, which bound the memory that an evaluation takes.
 CHUNK, CHUNK_VALUES = 8192, 2**16
 TAIL_TERMS = 3
+# The condition at a cut-off bends a slow tail over this many panels. Inside those, ratios that
+# agree to the share below show a power law.
+SPOILT, GEOMETRIC = 5, 3e-3
 
 Side = Literal["left", "right"]
 
@@ -74,15 +78,25 @@ class Piecewise:
         return Piecewise(self.edges, series, np.concatenate(tails) if tails else None)
 
     def integral(self, domain: tuple[float, float]) -> Array:
-        """Return each function's integral, which is infinite if a tail does not vanish."""
+        """Return each function's integral, which is infinite if a tail falls too slowly."""
+        if np.iscomplexobj(self.series):
+            total = np.empty(len(self.series), complex)
+            total.real, total.imag = (self._part(of).integral(domain) for of in (np.real, np.imag))
+            return total
         even = np.arange(0, self.series.shape[2], 2)
-        total = self.series[:, :, ::2] @ (1 / (1 - even**2)) @ np.diff(self.edges)
+        panels = self.series[:, :, ::2] @ (1 / (1 - even**2)) * np.diff(self.edges)
+        total = panels.sum(axis=1)
         for side in np.flatnonzero(np.isinf(domain)) if self.tails is not None else ():
-            limits = self(np.array(domain[side]))
-            parts, limits = total.view(float), np.ascontiguousarray(limits).view(float)
+            limits, inwards = self(np.array(domain[side])), slice(None, None, -1 if side else 1)
+            beyond = _power_law_tail(panels[:, inwards], np.diff(self.edges)[inwards])
             with np.errstate(invalid="ignore"):
-                parts[limits != 0] += limits[limits != 0] * np.inf
+                total += np.where(limits != 0, limits * np.inf, beyond)
         return np.asarray(total)
+
+    def _part(self, of: Callable[[Array], Array]) -> "Piecewise":
+        return Piecewise(
+            self.edges, of(self.series), None if self.tails is None else of(self.tails)
+        )
 
     @classmethod
     def stack(cls, parts: list["Piecewise"]) -> "Piecewise":
@@ -108,6 +122,22 @@ def chebyshev_rows(s: Array, terms: int) -> Array:
         new -= rows[m - count : m][::-1]
         m += count
     return rows[:terms]
+
+
+def _power_law_tail(panels: Array, widths: Array) -> Array:
+    """Return what some panels' integrals, from the outermost in, lack of the infinite one.
+
+    Under a power law, the integrals over panels that grow by one factor are a geometric series.
+    """
+    growth = (widths[:-1] / widths[1:])[SPOILT : SPOILT + 2]
+    if len(growth) < 2 or not abs(growth[0] / growth[1] - 1) < GEOMETRIC < growth[0] - 1:
+        return np.zeros(len(panels))
+    outer, middle, inner = panels[:, SPOILT : SPOILT + 3].T
+    with np.errstate(all="ignore"):
+        ratio = outer / middle
+        is_power = (np.abs(middle / inner / ratio - 1) < GEOMETRIC) & (ratio > 0)
+        series = np.where(ratio < 1 - GEOMETRIC, ratio / (1 - ratio), np.inf) * outer
+    return np.where(is_power, series - panels[:, :SPOILT].sum(axis=1), 0.0)
 
 
 def _polynomial(coefficients: Array, x: Array) -> Array:

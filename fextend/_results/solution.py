@@ -9,7 +9,7 @@ import numpy as np
 from fextend._plots.profiles import Profile
 from fextend._results.function import Function as Function
 from fextend._results.function import profiles as profiles
-from fextend._results.table import number
+from fextend._results.table import number, spelt
 from fextend._types import Array
 
 
@@ -119,7 +119,7 @@ class Solution(Function):
         return Profile(x, rows, caption, self._notes, bool(self._flags), bool(self.unstable))
 
     def __repr__(self) -> str:
-        notes = [f"{name} = {self.parameters[name]:.10g}" for name in self._free]
+        notes = [f"{spelt(name)} = {self.parameters[name]:.10g}" for name in self._free]
         if self.frequency is not None:
             notes.append(f"frequency {self.frequency:.10g}")
         owner = self._error_owner and f" in {self._error_owner}"

@@ -31,9 +31,10 @@ class Table:
         """Return aligned plain text."""
         padded = []
         for column in self._shown:
-            width = max(map(len, [column.heading, *column.cells]))
+            heading = spelt(column.heading)
+            width = max(map(len, [heading, *column.cells]))
             align = str.ljust if column.is_words else str.rjust
-            padded.append([align(c, width) for c in (column.heading, "-" * width, *column.cells)])
+            padded.append([align(c, width) for c in (heading, "-" * width, *column.cells)])
         lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
         note = textwrap.fill(self.note, NOTE_WIDTH, break_on_hyphens=False, break_long_words=False)
         return "\n".join(part for part in (self.title, *lines, note) if part)
@@ -59,6 +60,11 @@ class Table:
     @property
     def _shown(self) -> list[Column]:
         return [column for column in self.columns if any(column.cells)]
+
+
+def spelt(name: str) -> str:
+    """Return a name for plain text. A growth rate is called σ, which cp1252 lacks."""
+    return "sigma" if name == "σ" else name
 
 
 def number(value: complex, noise: float = 0.0, digits: int = DIGITS) -> str:

@@ -7,10 +7,9 @@ import numpy as np
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline
 from fextend._continuation.subject import check_parameter
-from fextend._statement.bvp import BVP
 
 
-def check_real_parameter(problem: BVP, name: Any) -> None:
+def check_real_parameter(problem: Any, name: Any) -> None:
     """Refuse a name that is not that of a given parameter with a real value."""
     check_parameter(problem, name)
     if np.imag(problem.parameters[name]):

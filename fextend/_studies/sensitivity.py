@@ -6,28 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fextend._arguments import check_positive
-from fextend._clock import Deadline
-from fextend._convergence.reference import SHARPEST, check_belongs, reference_for
+from fextend._clock import Deadline, OutOfTime
+from fextend._convergence.reference import SHARPEST, reference_for
+from fextend._convergence.stated import stated
 from fextend._discrete.mesh import Mesh, resolution_above
 from fextend._discrete.parameters import carried
 from fextend._discrete.space import State
+from fextend._orbits.loops import interpolated
 from fextend._refine import truncation
 from fextend._refine.conversion import as_find, as_solution
-from fextend._refine.outcome import NOISE, UNRESOLVED, Find, differences
+from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE, NOISE, UNRESOLVED, Find, differences
 from fextend._refine.passes import placed
 from fextend._refine.recheck import holds_here
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import settle
 from fextend._refine.verify import SAFETY
+from fextend._results.orbit import PERIOD, Orbit, stretched
 from fextend._results.sensitivity import Sensitivity
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning
-from fextend._statement.bvp import BVP, check_problem
+from fextend._statement.bvp import BVP
 from fextend._statement.model import Model
-from fextend._studies.arguments import check_real_parameter
+from fextend._statement.periodic import Periodic
+from fextend._studies.arguments import check_real_parameter, checked_limits
 from fextend._studies.gauge import with_gauge
-from fextend._studies.response import Linearized, predicted
+from fextend._studies.response import Linearized, Response, predicted
 from fextend._workers import numerics
 
 # A derivative is rougher than its solution, so that is refined to this share of the tolerance.
@@ -36,7 +39,14 @@ SHARPER = 1e-2
 NEIGHBOUR = 1e-3
 
 
-def sensitivity(problem: BVP, solution: Solution, name: str, *, tol: float = 1e-9) -> Sensitivity:
+def sensitivity(
+    problem: BVP | Periodic,
+    solution: Solution,
+    name: str,
+    *,
+    tol: float = 1e-9,
+    time_limit: float | None = None,
+) -> Sensitivity:
     """Return the derivative of a solution by a parameter, at fixed x.
 
     It solves the linearised problem, so it is no difference between solutions. The parameter may
@@ -47,11 +57,14 @@ def sensitivity(problem: BVP, solution: Solution, name: str, *, tol: float = 1e-
     problem
         The problem that ``solution`` solves.
     solution
-        One solution, mode or orbit. A mode with no amplitude condition keeps ∫|u|² = 1.
+        One solution, mode or orbit. A mode with no amplitude condition keeps ∫|u|² = 1. An
+        orbit's derivative is given over one period, since it drifts if the period changes.
     name
         One of ``problem.parameters``.
     tol
         The error wanted, relative to the derivative's size.
+    time_limit
+        Give up after this many seconds.
 
     Returns
     -------
@@ -62,6 +75,8 @@ def sensitivity(problem: BVP, solution: Solution, name: str, *, tol: float = 1e-
     ------
     ValueError
         At a fold, where there is no derivative.
+    TimeoutError
+        If the time limit passes.
 
     Warns
     -----
@@ -77,20 +92,22 @@ def sensitivity(problem: BVP, solution: Solution, name: str, *, tol: float = 1e-
     >>> print(f"{fx.sensitivity(rod, fx.solve(rod)[0], 'q')(0.5):.9f}")
     0.750000000
     """
-    check_problem(problem)
-    check_real_parameter(problem, name)
-    check_positive("tol", tol, "1e-9")
-    with numerics():
-        model = Model(problem)
-        check_belongs(model, solution)
-        model = with_gauge(model, solution)
-        find = _refined(model, solution, tol)
-        slope = _slope(model, find, find.mesh, name)
-        if not slope.find.error <= tol and (mesh := _neighbours_mesh(model, find, name, tol)):
-            slope = min(slope, _slope(model, find, mesh, name), key=lambda each: each.find.error)
-        if not slope.find.error < UNRESOLVED and slope.softness**2 < NOISE / UNRESOLVED**2:
-            raise _singular(model, name)
-        result = _as_result(model, slope.find, name, tol)
+    deadline = checked_limits(None, tol, 0, time_limit)
+    try:
+        with numerics(), deadline.enforced():
+            model, plain, _ = stated(problem, solution)
+            check_real_parameter(problem, name)
+            model = with_gauge(model, plain)
+            find = _refined(model, plain, tol)
+            slope = _best_slope(model, find, name, tol)
+            result = _as_result(model, slope.find, name, tol)
+    except OutOfTime:
+        raise TimeoutError(
+            f"The sensitivity was not finished within time_limit = {time_limit:g} s. Allow longer."
+        ) from None
+    if isinstance(problem, Periodic):
+        assert isinstance(solution, Orbit)
+        result = _of_orbit(result, problem, solution, as_solution(model, find, tol))
     if not result.resolved:
         warnings.warn(
             f"The sensitivity has a relative error of {slope.find.error:.0e}, above tol = {tol:g}. "
@@ -106,6 +123,48 @@ class Slope(NamedTuple):
 
     find: Find
     softness: float
+
+
+def _best_slope(model: Model, find: Find, name: str, tol: float) -> Slope:
+    slope = _slope(model, find, find.mesh, name)
+    if not slope.find.error <= tol and (mesh := _neighbours_mesh(model, find, name, tol)):
+        slope = min(slope, _slope(model, find, mesh, name), key=lambda each: each.find.error)
+    if not slope.find.error < UNRESOLVED and slope.softness**2 < NOISE / UNRESOLVED**2:
+        raise _singular(model, name)
+    return slope
+
+
+def _of_orbit(result: Sensitivity, problem: Periodic, orbit: Orbit, loop: Solution) -> Sensitivity:
+    """Go from a fixed phase s to a fixed time t = sT: ∂u/∂p loses u′ t (dT/dp) / T."""
+    if orbit.period is None:
+        return result
+    period, name = orbit.period, result.parameter
+    if problem.period is None:
+        rate, error = result.parameters[PERIOD], result.parameter_errors[PERIOD]
+    else:
+        value = float(np.real(problem.parameters[name]))
+        step = NEIGHBOUR * (abs(value) or 1.0)
+        a, b, c, d = (
+            float(problem._forcing_period({**problem.parameters, name: value + k * step}))
+            for k in (-2, -1, 1, 2)
+        )
+        rate = orbit._form.cycles * (8 * (c - b) - (d - a)) / (12 * step)
+        error = abs(rate) * (ERROR_MARGIN * NEIGHBOUR**4 + NEAR_NOISE)
+    curves = stretched(result._curves, period)
+    base = stretched(
+        interpolated(loop._curves, result._curves.edges, curves.series.shape[2]), period
+    )
+    response = Response(State(curves, np.zeros(0)), rate * curves.edges / period)
+    drifts = np.abs(base.diff().series).sum(axis=2).max(axis=1) * error
+    return replace(
+        result,
+        domain=orbit.domain,
+        parameters={PERIOD: rate},
+        parameter_errors={PERIOD: error},
+        _free=(PERIOD,),
+        _curves=response.at_fixed_x(base),
+        _errors=tuple((result._errors + drifts).tolist()),
+    )
 
 
 def _refined(model: Model, solution: Solution, tol: float) -> Find:

@@ -96,8 +96,12 @@ class Site:
         if self.solved is None:
             return self
         system, z = self.solved
-        site = _refined(self.space, self.values, system.collocation, z * system.units, self.find)
-        if site and site.find.mesh is self.find.mesh:
+        refiner = Refiner(self.model, self.space.tol, self.space.deadline, self.find.sizes)
+        find = refiner.from_settled(system, z)
+        if not (isinstance(find, Find) and find.isolated):
+            return None
+        site = Site(self.space, self.values, self.model, find)
+        if find.mesh is self.find.mesh:
             vars(site)["linear"] = self.linear
         return site
 

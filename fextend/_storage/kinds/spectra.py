@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fextend._results.spectra import Modes, Stability
+from fextend._storage.kind import Kind
 from fextend._storage.reading import Reader, text, whole
 from fextend._storage.writing import Writer
 
@@ -42,3 +43,9 @@ def read_stability(body: Mapping[str, Any], reader: Reader) -> Stability:
         message=text(body["message"]),
         _signs=tuple(signs),
     )
+
+
+KINDS = {
+    "modes": Kind(Modes, write_modes, read_modes),
+    "stability": Kind(Stability, write_stability, read_stability),
+}

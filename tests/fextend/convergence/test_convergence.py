@@ -173,3 +173,29 @@ def test_the_slow_decay_of_a_smooth_layer_is_still_geometric():
     study = fx.convergence(troesch, one(troesch, lambda x: x**20))
     assert study.decay == "geometric"
     assert study.rate < 0.1
+
+
+def test_the_edges_of_a_study_can_be_chosen():
+    kink = fx.BVP(lambda x, u: u.diff(2) + 30 * u - np.abs(x - 0.3), lambda u: [u(0), u(1)], (0, 1))
+    (u,) = fx.solve(kink)
+    ax = Figure().subplots()
+    for edges, decay in (([], "algebraic"), ([0.3], "geometric")):
+        study = fx.convergence(kink, u, [2, 3, 4, 6, 8, 12, 16, 24, 32], breakpoints=edges)
+        assert study.decay == decay
+        assert study.solutions[0].panels == len(edges) + 1
+        study.plot(ax, label=decay)
+    assert [text.get_text().split(":")[0].split(",")[0] for text in ax.get_legend().texts] == [
+        "algebraic",
+        "geometric",
+    ]
+    assert list(study.to_frame().columns[:2]) == ["n", "error"]
+    assert "time limit" in fx.convergence(kink, u, time_limit=1e-9).message
+
+
+@pytest.mark.parametrize("extension", [1.5, 2, 3])
+def test_an_extension_converges_at_the_rate_of_the_theory(extension):
+    """For an entire function, the error falls like cot(π / 4T)^(−2n)."""
+    problem = fx.BVP(lambda x, u: u.diff() - u, lambda u: [u(0) - 1], (0, 1))
+    basis = fx.FourierExtension(n=20, m=80, extension=extension)
+    study = fx.convergence(problem, fx.solve(problem, basis=basis)[0], range(3, 9), exact=np.exp)
+    assert study.rate == pytest.approx(-2 * np.log(np.tan(np.pi / (4 * extension))), rel=0.15)

@@ -154,3 +154,9 @@ def test_vectors_and_jumps_are_saved(step, tmp_path):
     vector, jump = fx.load(tmp_path / "vector"), fx.load(tmp_path / "jump")
     assert vector["u"](X) == pytest.approx(np.outer(range(1, 51), X))
     assert jump(0.3, side="left") == step(0.3, side="left")
+
+
+@pytest.mark.parametrize(("power", "integral"), [(0.5, np.inf), (1, np.inf), (1.1, 10), (3, 0.5)])
+def test_an_integral_includes_a_slow_tail(power, integral):
+    tail = fx.BVP(lambda x, u: (1 + x) * u.diff() + power * u, lambda u: [u(0) - 1], (0, np.inf))
+    assert fx.solve(tail)[0].integral() == pytest.approx(integral, rel=1e-11)

@@ -115,3 +115,12 @@ def test_a_slope_that_is_infinite_is_not_given_digits():
     table = repr(fx.solve(cusp, tol=1e-8))
     assert "u(0) " in table
     assert "u'(0)" not in table
+
+
+def test_a_slope_at_a_singular_end_shows_only_true_digits():
+    atom = fx.BVP(
+        lambda x, y: np.sqrt(x) * y.diff(2) - y**1.5, lambda y: [y(0) - 1, y(np.inf)], (0, np.inf)
+    )
+    slope = repr(fx.solve(atom, max_solutions=1)).splitlines()[2].split()[1]
+    assert len(slope) >= 6
+    assert abs(float(slope) + 1.588071022611375) < 10.0 ** (3 - len(slope))
