@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, SupportsIndex, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -84,7 +84,8 @@ class Fit:
     @property
     def _caveat(self) -> str:
         if not self.inseparable:
-            return ""
+            is_exact = len(self.residuals) <= len(self.parameters)
+            return "With no residual to spare, there is no standard error." * is_exact
         *others, last = self.inseparable
         if not others:
             return f"The data do not determine {last}: it has no effect on the residuals."
@@ -125,7 +126,7 @@ class Fits(Sequence[Fit]):
             items = self._items[index]
             note = f"A selection of {len(items)} from {len(self)}. " * (len(items) < len(self))
             return replace(self, _items=items, message=note + self.message)
-        if not isinstance(index, SupportsIndex):
+        if not hasattr(index, "__index__"):
             raise TypeError(
                 f"Choose a fit by its number, not by {index!r}. For a value of the best, write "
                 "fits[0].parameters[name]."

@@ -3,7 +3,7 @@
 import enum
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, SupportsIndex, overload
+from typing import TYPE_CHECKING, overload
 
 from fextend._plots.history import plot_history
 from fextend._plots.profiles import plot_grid, plot_nothing, plot_together
@@ -112,7 +112,7 @@ class Solutions(Sequence[Solution]):
     def __getitem__(self, index: int | slice) -> "Solution | Solutions":
         if isinstance(index, slice):
             return self._part(index)
-        if not isinstance(index, SupportsIndex):
+        if not hasattr(index, "__index__"):
             raise TypeError(
                 f"Choose a solution by its number, not by {index!r}. For one unknown of a "
                 "solution, write solutions[0][name]."

@@ -5,7 +5,7 @@ import numbers
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Sweep(Sequence[Solution]):
             return replace(
                 self, _items=items, _places=self._places[index], message=note + self.message
             )
-        if not isinstance(index, SupportsIndex):
+        if not hasattr(index, "__index__"):
             raise TypeError(
                 f"Choose a row by its number, not by {index!r}. For the solutions at a point, use "
                 "at(); for a column, use to_frame()."

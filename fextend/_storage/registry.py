@@ -17,14 +17,7 @@ def _declared(table: str) -> dict[str, Any]:
     return {key: entry for each in tables for key, entry in each.items()}
 
 
-KINDS: dict[str, Kind] = {}
-if not hasattr(diagram, "KINDS"):
-    KINDS["diagram"] = Kind(Diagram, diagram.write, diagram.read)
-    KINDS["locus"] = Kind(Locus, diagram.write_locus, diagram.read_locus)
-if not hasattr(spectra, "KINDS"):
-    KINDS["modes"] = Kind(Modes, spectra.write_modes, spectra.read_modes)
-    KINDS["stability"] = Kind(Stability, spectra.write_stability, spectra.read_stability)
-KINDS |= _declared("KINDS")
+KINDS: dict[str, Kind] = _declared("KINDS")
 VARIANTS: dict[str, Variant] = _declared("VARIANTS")
 
 

@@ -75,15 +75,13 @@ def batch_between(left: Point, right: Point, values: Sequence[float]) -> list[Po
     ]
     sizes = np.maximum(collocation.sizes(c), np.minimum(*borrowed))
     errors += (NOISE + EPSILON / coarse.softness) * sizes * np.sign(errors)
-    if is_infinite := truncation.is_infinite(middle):  # The cut-off was checked at the two ends.
+    if truncation.is_infinite(middle):  # The cut-off was checked at the two ends.
         errors = np.maximum(errors, sizes * np.maximum(*(e.errors / e.sizes for e in ends)))
     is_good &= (errors <= family.accuracy * sizes).all(axis=1) & (sizes > 0).all(axis=1)
     is_good &= residuals <= ERROR_MARGIN * max(family.accuracy, *(end.residual for end in ends))
     points = nothing
     for k in np.flatnonzero(is_good).tolist():
-        state = collocation.space.state(c[k])
-        if is_infinite:
-            state = truncation.with_tails(middle, state, sizes[k])
+        state = truncation.with_tails(middle, collocation.space.state(c[k]), sizes[k])
         find = Find(state, mesh, errors[k], sizes[k], float(residuals[k]), True, ())
         points[k] = _Row(family, values[k], find)
         vars(points[k])["model"] = models[k]

@@ -23,9 +23,6 @@ from fextend._studies.misfit import Misfit, described
 from fextend._studies.sheet import Space
 from fextend._workers import numerics
 
-# A cost is lower than the best fit's if by more than this share of it.
-LOWER = 1e-3
-
 _ENDINGS = {
     StopReason.SATURATED: "Further starts found no better one, which is evidence and not proof.",
     StopReason.NONE_FOUND: "",
@@ -174,13 +171,12 @@ def _report(fitter: Fitter, reason: StopReason) -> Fits:
         _ENDINGS[reason],
         fits[0]._caveat if fits else "",
     ]
-    if fitter.lowest is not None:
+    if fitter.lowest and fitter.is_outdone:
         cost, site = fitter.lowest
-        if not fits or cost < (1 - LOWER) * fits[0].cost - fitter.least_cost:
-            sentences.append(
-                f"The cost falls to {cost:.4g} at {described(site)}, which is not known to be a "
-                "minimum: the best fit may lie beyond the ranges, or at infinity."
-            )
+        sentences.append(
+            f"The cost falls to {cost:.4g} at {described(site)}, which is not known to be a "
+            "minimum: the best fit may lie beyond the ranges, at a fold, or at infinity."
+        )
     if fitter.refusals:
         sentences.append(
             f"{fitter.refusals.total()} trial(s) were stepped back from because the residuals had "

@@ -5,6 +5,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ from fextend._workers import Workers
 
 # Each evaluation is a solve, so the core's search is less patient here than by default.
 PATIENCE, MOST_RUNS = 8, 300
+# Runs that press against a fold are dear. So a sheet is left once the solves since its last gain
+# number twice those before, and this many for each parameter.
+IDLE_STEPS = 400
 # The first run on a sheet, in units of the parameters' scales.
 DESCENT = cs.Settings(max_iterations=25, step_tolerance=1e-8, max_step=3.0)
 # An endless sequence of solutions is cut off after this many sheets.
@@ -36,16 +40,22 @@ MOST_SHEETS = 12
 # Sheets are searched for at this many values across the ranges, besides the start.
 SCOUTS = 6
 # An open range is scouted up to the first of these multiples of the start, and tried up to the
-# second multiple of the start or of the best values so far.
+# second multiple of the start or of the best values so far. So is the size of a solution.
 SCOUTED, REACH = 30.0, 100.0
 # Two fits with one solution are the same if their parameters agree to this share.
 SAME_VALUES = 1e-6
+# A cost is lower than the best fit's if by more than this share of it.
+LOWER = 1e-3
 # The ends of a search that leave no doubt.
 _SETTLED = StopReason.SATURATED, StopReason.UNIQUE, StopReason.NONE_FOUND
 
 
 class Enough(Exception):
     """Unwinds the search, for the ``StopReason`` in its argument."""
+
+
+class Fruitless(Exception):
+    """Unwinds the search of one sheet, on which nothing has been gained for long."""
 
 
 class Fitter:
@@ -69,8 +79,10 @@ class Fitter:
         self.lowest: tuple[float, Site] | None = None  # The least cost in the region, and where.
         self.least_cost = 0.0  # What the errors of the solutions can account for.
         self._fitted: list[Site] = []
+        self._flat: list[Site] = []
         self._waiting: deque[Array] = deque()
         self._solves = 0
+        self._news = 0, math.inf  # The sheet's steps at its last gain, and its least cost.
 
     def run(self, start: Array, guess: Any) -> None:
         """Fit on every sheet that is found at the start, across the ranges, or beside another."""
@@ -82,11 +94,14 @@ class Fitter:
             )
         # A linear problem has one sheet, and each mode of an eigenproblem exists throughout.
         model = self.space.base
-        if self.sheets and (model.program.is_linear or model.eigenproblem):
-            return
-        self._waiting.extend(self._spread(start))
-        while self._waiting:
-            self._scout(self._waiting.popleft(), None)
+        if not (self.sheets and (model.program.is_linear or model.eigenproblem)):
+            self._waiting.extend(self._spread(start))
+            while self._waiting:
+                self._scout(self._waiting.popleft(), None)
+        # Any values at all fit a flat sheet, which is worth saying only if nothing does better.
+        for site in self._flat:
+            if all(self.misfit.fit(site).cost < fit.cost for fit in self.fits):
+                self._admit(site, True)
 
     def _spread(self, start: Array) -> Array:
         """Return a Latin hypercube: even across a finite range, and by ratio across an open one."""
@@ -136,66 +151,103 @@ class Fitter:
         self.doubts.add(search.reason)
 
     def _minimize(self, sheet: Sheet) -> None:
-        size, count, before = self.misfit.size or 0, len(self.space.names), len(self._fitted)
+        before, lowest = len(self.fits), self.lowest
+        if self._is_flat(sheet):
+            self._flat.append(sheet.seed)
+            return
+        self._news = 0, math.inf
+        with contextlib.suppress(Fruitless):
+            self._descend(sheet, sheet.seed.values, least_steps=2)  # A start may be a maximum.
+            self._search(sheet)
+        if self.lowest and self.lowest is not lowest and self.is_outdone:
+            self._news = sheet.steps, self._news[1]
+            with contextlib.suppress(Fruitless):
+                self._descend(sheet, self.lowest[1].values)
+        # Another sheet may join this one at its edge, or explain the data at like values.
+        edges = [site for site, _ in sheet.walls[:1] + sheet.walls[1:][-1:]]
+        self._waiting.extend(site.values + (sheet.seed.values - site.values) / 16 for site in edges)
+        if new := range(before, len(self.fits)):
+            self._waiting.append(self._fitted[min(new, key=lambda k: self.fits[k].cost)].values)
 
-        def residuals(values: Array) -> Array:
-            with self._refusing():
-                if site := self._site(sheet, values):
-                    return self._noted(site, self.misfit.residuals(site))
-            return np.full(size, np.nan)
+    def _search(self, sheet: Sheet) -> None:
+        def admit(point: cs.Point) -> None:
+            self._consider(sheet, point.x, True)
 
-        def jacobian(values: Array) -> Array:
-            with self._refusing():
-                if site := self._site(sheet, values):
-                    return self.misfit.jacobian(site)
-            return np.full((size, count), np.nan)
-
-        def admit(values: Array, is_minimum: bool) -> None:
-            with self._refusing():
-                if (trial := sheet.at(values)) is None:
-                    return
-                if (site := trial.verified()) and site.find.is_same(trial.find):
-                    self._admit(site, is_minimum)
-                elif not sheet.is_careful:
-                    sheet.distrust_trials()
-                    descend(values, is_minimum)
-
-        def descend(start: Array, is_minimum: bool) -> None:
-            """Take plain Gauss–Newton steps. Only a minimum attracts them, so none is examined."""
-            scales, (low, high) = self.space.scales, self.box / self.space.scales
-            run = cs.iterate(
-                lambda z: residuals(z * scales),
-                lambda z, r: cs.DenseLinearization(jacobian(z * scales) * scales, r),
-                start / scales,
-                replace(DESCENT, project=lambda z: z.clip(low, high)),
-            )
-            if run.status is cs.Status.CONVERGED and (is_minimum or len(run.history) > 2):
-                admit(run.x * scales, is_minimum)
-
-        descend(sheet.seed.values, False)
         points = cs.find_minima(
-            residuals,
+            partial(self._residuals, sheet),
             sheet.seed.values,
-            jacobian,
+            partial(self._jacobian, sheet),
             bounds=tuple(self.box) if np.isfinite(self.box).any() else None,
             patience=PATIENCE,
             max_runs=MOST_RUNS,
             seed=self.options.seed,
-            callback=lambda point: admit(point.x, True),
+            callback=admit,
         )
         if points.stop_reason is cs.StopReason.INTERRUPTED:
             raise KeyboardInterrupt
         if points.stop_reason in (cs.StopReason.MAX_RUNS, cs.StopReason.CONTINUUM):
             self.doubts.add(StopReason.WORK_LIMIT)
-        # Another sheet may join this one at its edge, or explain the data at like values.
-        edges = [site for site, _ in sheet.walls[:1] + sheet.walls[1:][-1:]]
-        self._waiting.extend(site.values + (sheet.seed.values - site.values) / 16 for site in edges)
-        best = min(
-            zip(self.fits[before:], self._fitted[before:], strict=True),
-            key=lambda pair: pair[0].cost,
-            default=None,
+
+    def _descend(
+        self, sheet: Sheet, start: Array, is_minimum: bool = False, least_steps: int = 0
+    ) -> None:
+        """Take plain Gauss–Newton steps. Only a minimum attracts them, so none is examined."""
+        scales, (low, high) = self.space.scales, self.box / self.space.scales
+        run = cs.iterate(
+            lambda z: self._residuals(sheet, z * scales),
+            lambda z, r: cs.DenseLinearization(self._jacobian(sheet, z * scales) * scales, r),
+            start / scales,
+            replace(DESCENT, project=lambda z: z.clip(low, high)),
         )
-        self._waiting.extend([best[1].values] if best else [])
+        if run.status is cs.Status.CONVERGED and len(run.history) > least_steps:
+            self._consider(sheet, run.x * scales, is_minimum)
+
+    def _consider(self, sheet: Sheet, values: Array, is_minimum: bool) -> None:
+        """Admit a minimum if its solution passes its check, and else look again with care."""
+        with self._refusing():
+            if (trial := sheet.at(values)) is None:
+                return
+            if (site := trial.verified()) and site.find.is_same(trial.find):
+                count = len(self.fits)
+                self._admit(site, is_minimum)
+                self._news = sheet.steps if len(self.fits) > count else self._news[0], self._news[1]
+            elif not sheet.is_careful:
+                sheet.distrust_trials()
+                self._descend(sheet, values, is_minimum)
+
+    def _residuals(self, sheet: Sheet, values: Array) -> Array:
+        with self._refusing():
+            if site := self._site(sheet, values):
+                residuals, state = self.misfit.residuals(site), site.find.state
+                cost = float(residuals @ residuals) / 2
+                if cost < (1 - LOWER) * self._news[1]:
+                    self._news = sheet.steps, cost
+                is_lower = cost < (self.lowest[0] if self.lowest else math.inf)
+                if is_lower and self.options.region.margin(state.functions, state.scalars) >= 0:
+                    self.lowest = cost, site
+                return residuals
+        return np.full(self.misfit.size or 0, np.nan)
+
+    def _jacobian(self, sheet: Sheet, values: Array) -> Array:
+        with self._refusing():
+            if site := self._site(sheet, values):
+                return self.misfit.jacobian(site)
+        return np.full((self.misfit.size or 0, len(values)), np.nan)
+
+    def _is_flat(self, sheet: Sheet) -> bool:
+        """Whether no parameter has any effect, as on a trivial branch."""
+        with self._refusing():
+            if self.misfit.jacobian(sheet.seed).any():
+                return False
+            sites = [*filter(None, map(sheet.at, self._spread(sheet.seed.values)))]
+            return bool(sites) and not any(self.misfit.jacobian(site).any() for site in sites)
+        return False
+
+    @property
+    def is_outdone(self) -> bool:
+        """Whether some trial had a lower cost than every fit."""
+        best = min((fit.cost for fit in self.fits), default=math.inf)
+        return self.lowest is not None and self.lowest[0] < (1 - LOWER) * best - self.least_cost
 
     @contextlib.contextmanager
     def _refusing(self) -> Iterator[None]:
@@ -206,19 +258,17 @@ class Fitter:
 
     def _site(self, sheet: Sheet, values: Array) -> Site | None:
         checkpoint()
+        if sheet.steps > 3 * self._news[0] + IDLE_STEPS * len(values):
+            raise Fruitless
         self._solves += 1
         self._bar.show(self._solves, None, f"{len(self.fits)} found")
-        best = np.abs(self.lowest[1].values) if self.lowest else 0.0
+        best, sizes = np.abs(self.lowest[1].values) if self.lowest else 0.0, sheet.seed.find.sizes
+        if self.lowest and len(self.lowest[1].find.sizes) == len(sizes):
+            sizes = np.maximum(sizes, self.lowest[1].find.sizes)
+        sheet.ceiling = REACH * sizes
         reach = REACH * np.maximum(self.space.scales, np.maximum(best, np.abs(sheet.seed.values)))
         is_bounded = np.isfinite(np.where(values > 0, self.box[1], self.box[0]))
         return sheet.at(values) if (is_bounded | (np.abs(values) <= reach)).all() else None
-
-    def _noted(self, site: Site, residuals: Array) -> Array:
-        cost, state = float(residuals @ residuals) / 2, site.find.state
-        is_lower = cost < (self.lowest[0] if self.lowest else math.inf)
-        if is_lower and self.options.region.margin(state.functions, state.scalars) >= 0:
-            self.lowest = cost, site
-        return residuals
 
     def _admit(self, site: Site, is_minimum: bool) -> None:
         """List a new fit. Where the data are blind to a parameter, it must be a known minimum."""

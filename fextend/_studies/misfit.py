@@ -85,8 +85,7 @@ class Misfit:
                     continue
                 model, edges = moved, carried(find.mesh, model, moved).edges
             state = predicted(find.state, [(change, response)], edges)
-            if truncation.is_infinite(model):
-                state = truncation.with_tails(model, state, find.sizes)
+            state = truncation.with_tails(model, state, find.sizes)
             with contextlib.suppress(NotFinite):
                 sides[change] = self.residuals(
                     Site(space, values, model, replace(find, state=state))

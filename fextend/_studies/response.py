@@ -52,17 +52,17 @@ class Linearized:
         """Linearise a solution on its own mesh."""
         return cls(*System.around(*placed(model, find.state, find.mesh), find.sizes))
 
-    def response(self, name: str, unit: float | None = None) -> Response:
+    def response(self, name: str, unit: float | None = None, precise: bool = True) -> Response:
         """Solve J dz/dp = −∂r/∂p. ``unit`` is the parameter's scale, by default its size."""
         system = self.system
-        slope = parameter_slope(system, self.z, name, unit, precise=True)
+        slope = parameter_slope(system, self.z, name, unit, precise)
         dz = self._solved(slope)
         # The seminormal equations are as accurate as QR once corrected (Björck, 1987).
         dz += self._solved(slope + self._jacobian.times(dz))
         self._slopes[name] = dz
         model, edges = system.model.varying(name), system.mesh.edges
         is_still = model is not None and not (model.moves_coefficients(name) and model.breakpoints)
-        speeds = 0 * edges if is_still else edge_speeds(system, name, unit, precise=True)
+        speeds = 0 * edges if is_still else edge_speeds(system, name, unit, precise)
         return Response(system.state(dz), speeds)
 
     def slopes(self, names: Iterable[str]) -> Array:

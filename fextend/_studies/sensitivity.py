@@ -199,8 +199,7 @@ def _slope(model: Model, find: Find, mesh: Mesh, name: str) -> Slope:
     natural = find.sizes / (abs(model.value_of(name)) or 1.0)
     sizes = np.maximum(sizes, NEIGHBOUR * natural)
     errors += NOISE * sizes
-    if truncation.is_infinite(model):
-        state = truncation.with_tails(model, state, sizes)
+    state = truncation.with_tails(model, state, sizes)
     slope = replace(find, state=state, mesh=system.mesh, errors=errors, sizes=sizes)
     return Slope(slope, linear.softness)
 

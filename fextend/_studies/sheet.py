@@ -80,7 +80,8 @@ class Site:
     @cached_property
     def responses(self) -> list[Response]:
         """Its derivative by each parameter."""
-        return [*map(self.linear.response, self.space.names, self.space.units(self.values))]
+        pairs = zip(self.space.names, self.space.units(self.values), strict=True)
+        return [self.linear.response(name, unit, precise=False) for name, unit in pairs]
 
     @cached_property
     def rates(self) -> Array:
@@ -116,7 +117,9 @@ class Sheet:
     def __init__(self, seed: Site) -> None:
         self.seed, self.space = seed, seed.space
         self.walls: list[tuple[Site, Array]] = []
+        self.steps = 0
         self.is_careful = False  # Whether every trial is verified.
+        self.ceiling = np.inf * seed.find.sizes  # No step is taken from a larger solution.
         self._sites, self._places = [seed], seed.values[None]
         self._known: dict[bytes, Site | None] = {seed.values.tobytes(): seed}
 
@@ -156,6 +159,9 @@ class Sheet:
             site = self._sites[min(choices, key=lambda k: gaps[k] @ self._rates(k))]
         for _ in range(1 if is_linear else MOST_STEPS):
             checkpoint()
+            self.steps += 1
+            if not is_linear and (site.find.sizes > self.ceiling).any():
+                return None
             values = target if share >= 1 else site.values + share * (target - site.values)
             if (there := self._step(site, values)) is None:
                 step, share = values - site.values, min(share, 1.0) / 3
@@ -219,8 +225,7 @@ class Sheet:
         ):
             return _refined(space, values, system.collocation, z * system.units, site.find)
         state, sizes = system.state(z), system.scales_at(z)
-        if truncation.is_infinite(model):
-            state = truncation.with_tails(model, state, sizes)
+        state = truncation.with_tails(model, state, sizes)
         find = Find(state, system.mesh, misfit * sizes, sizes, misfit, True, ())
         return Site(space, values, model, find, checked, (system, z))
 
