@@ -57,7 +57,8 @@ def fit_law(n: Array, errors: Array, usable: Array, plateau: int, size: float) -
             return geometric
         is_kink = algebraic.rate < GENTLE_POWER and n[-1] >= WIDE_RANGE * n[0]
         return algebraic if is_kink else Law()
-    return algebraic
+    # A geometric decay that starts quickly passes for a steep power, unless n has grown far.
+    return Law() if algebraic.rate > GENTLE_POWER and n[-1] < 2 * WIDE_RANGE * n[0] else algebraic
 
 
 def _line(decay: Decay, n: Array, abscissa: Array, logs: Array) -> tuple[Law, float]:

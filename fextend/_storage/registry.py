@@ -4,11 +4,8 @@ import importlib
 import pkgutil
 from typing import Any
 
-from fextend._continuation.diagram import Diagram, Locus
-from fextend._results.spectra import Modes, Stability
 from fextend._storage import kinds
 from fextend._storage.kind import Kind, Variant
-from fextend._storage.kinds import diagram, spectra
 
 
 def _declared(table: str) -> dict[str, Any]:

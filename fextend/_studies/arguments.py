@@ -7,11 +7,18 @@ import numpy as np
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline
 from fextend._continuation.subject import check_parameter
+from fextend._statement.bvp import BVP
+from fextend._statement.periodic import Periodic
 
 
-def check_real_parameter(problem: Any, name: Any) -> None:
+def ode_of(problem: BVP | Periodic) -> Any:
+    """Return the statement that holds a problem's equations and parameters."""
+    return problem._ode if isinstance(problem, Periodic) else problem
+
+
+def check_real_parameter(problem: BVP | Periodic, name: Any) -> None:
     """Refuse a name that is not that of a given parameter with a real value."""
-    check_parameter(problem, name)
+    check_parameter(ode_of(problem), name)
     if np.imag(problem.parameters[name]):
         raise TypeError(
             f"The parameter {name!r} is complex, and only a real one can be varied. Give its real "

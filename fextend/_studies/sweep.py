@@ -20,7 +20,7 @@ from fextend._results.sweep import Sweep, described
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._statement.periodic import Periodic
-from fextend._studies.arguments import checked_limits
+from fextend._studies.arguments import checked_limits, ode_of
 from fextend._studies.grid import Grid
 from fextend._studies.labels import joined
 from fextend._studies.pieces import Plan
@@ -119,7 +119,7 @@ def sweep(
         check_problem(problem)
     given = Grid.read(grid, problem)
     for name in given.axes.keys() - problem.parameters.keys():
-        check_parameter(problem, name)
+        check_parameter(ode_of(problem), name)
     check_whole("samples", samples, 3)
     deadline = checked_limits(max_solutions, tol, seed, time_limit)
     guesses = len(guess) if isinstance(guess, list | Solutions) else int(guess is not None)
@@ -127,7 +127,7 @@ def sweep(
     plan = Plan(problem, guess, within, max_solutions, scope, samples, float(tol), seed, deadline)
     distinct, places = given.distinct()
     with numerics(), Progress(progress, "Sweeping", " solutions") as bar:
-        model = Model(problem._ode if isinstance(problem, Periodic) else problem)
+        model = Model(ode_of(problem))
         pool = Workers(workers, deadline, partial(fingerprint, model))
         sweeper = Sweeper(plan, distinct, None if isinstance(problem, Periodic) else model, bar)
         sweeper.run(pool)
@@ -222,7 +222,7 @@ def _remarks(sweeper: Sweeper, verdicts: dict[int, StopReason]) -> Iterator[str]
         if seen[reason]:
             yield f"{words} {at([k for k, verdict in verdicts.items() if verdict is reason])}."
     if sweeper.halted and not seen[sweeper.halted]:
-        yield f"{_DOUBTS[sweeper.halted]} between the lines of the grid, so a branch may be missing."
+        yield f"{_DOUBTS[sweeper.halted]} between the grid's lines, so there may be more."
     lines = [piece for piece in sweeper.pieces if isinstance(piece, TracedLine)]
     ends = [
         f"{described(line.held | {line.name: value})} ({end.replace('_', ' ')})"

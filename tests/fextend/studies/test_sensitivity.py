@@ -68,8 +68,8 @@ def test_an_orbit_drifts_as_its_period_changes():
     assert du.parameters["period"] == pytest.approx(-np.pi / 8)
     assert du(X) == pytest.approx(np.array([x / 8 - X * y, y / 8 + X * x]), abs=1e-9)
     assert fx.sensitivity(circle, rest, "m")(0.0) == pytest.approx([0, 0])
-    study = fx.convergence(circle, orbit, [4, 8, 16, 24])
-    assert study.errors[0] > 1e4 * study.errors[-1]
+    study = fx.convergence(circle, orbit, [8, 16])
+    assert study.errors.max() < 1e-12
     assert study.solutions[-1].period == pytest.approx(np.pi / 2, abs=1e-11)
 
 
