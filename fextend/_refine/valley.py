@@ -15,13 +15,14 @@ from fextend._types import Array
 # A weakly held front lies in a curved valley of ‖r‖, where descent stalls. Below this residual a
 # run goes on for so many whole steps, each of which goes at most so far along the valley.
 VALLEY_RESIDUAL, VALLEY_STEPS, VALLEY_STRIDE = 0.02, 80, 0.2
+ON_FLOOR = 0.01
 
 
 def along_valley(system: System, z: Array, settings: cs.Settings) -> cs.Run:
     """Iterate while ‖r‖ stays small, uphill too, as in a Lyapunov–Schmidt reduction.
 
     Off the valley's floor by d, the least singular value σ is wrong by about d. So a step goes
-    along the softest direction only once its other part is shorter than σ.
+    along the softest direction only once its other part is much shorter than σ.
     """
 
     def linearize(z: Array, r: Array) -> Any:
@@ -29,7 +30,8 @@ def along_valley(system: System, z: Array, settings: cs.Settings) -> cs.Run:
         linear = factorize(system.jacobian(z), r)
         softness, softest = softest_direction(linear)
         step = linear.step - (along := linear.step.dot(softest)) * softest
-        if np.linalg.norm(step) < max(softness, settings.step_tolerance * (1 + np.linalg.norm(z))):
+        converged = settings.step_tolerance * (1 + np.linalg.norm(z))
+        if np.linalg.norm(step) < max(ON_FLOOR * softness, converged):
             step += np.clip(along, -VALLEY_STRIDE, VALLEY_STRIDE) * softest
         return Step(step, linear.unexplained, linear.solve_normal)
 
