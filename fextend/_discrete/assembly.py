@@ -20,7 +20,8 @@ class Weights(NamedTuple):
     joins: Array  # By inner edge and join.
     conditions: Array
     variables: Array  # The units of the columns, by panel and variable,
-    units: Array  # and by coefficient.
+    units: Array  # and by coefficient,
+    offsets: Array | None  # and any ratio of the two, by panel and column.
 
 
 class Assembly:
@@ -82,6 +83,8 @@ class Assembly:
         """Return the weighted derivatives by panel, row, point and column."""
         partials, (row_weights, weights) = call(rows.partials, inputs, c), self._tables[rows]
         blocks = self._prepared.chain(rows).blocks(partials, weights, c.shape[:-1])
+        if self._weights.offsets is not None:
+            blocks *= self._weights.offsets[:, None, None]
         if not self._prepared.program.operators:
             return blocks
         blocks = self._prepared.space.widened(blocks)

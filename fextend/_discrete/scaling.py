@@ -52,16 +52,13 @@ class Sensitivity:
         mesh, terms = collocation.mesh, terms_of(collocation.program)
         pattern, local_rates = terms.pattern, WAVENUMBER / distances(mesh)
         operators = _operator_sizes(collocation, evaluation)
-        pointwise = _pointwise_sizes(collocation, evaluation, terms, local_rates, operators)
+        shares = envelope(collocation, evaluation.c)
+        pointwise = _pointwise_sizes(collocation, evaluation, terms, local_rates, operators, shares)
         equations = pointwise[: len(pattern.equations.rows)]
         rates = _diffusive_rates(pattern, equations, local_rates)
         joins = np.zeros((len(pattern.joins.rows), mesh.panels - 1))
         if joins.size:
-            joins = _join_sizes(collocation, evaluation, terms, rates, operators)
-        if (shares := envelope(collocation, evaluation.c)) is not None:
-            padded = np.vstack([shares, np.ones(mesh.panels)])  # Scalars have one size.
-            pointwise *= padded.take(terms.pointwise.pair_variables, 0, mode="clip")[:, None]
-            joins *= _at_joins(padded).take(pattern.joins.variables, 0, mode="clip")
+            joins = _join_sizes(collocation, evaluation, terms, rates, operators, shares)
         conditions = _condition_sizes(
             collocation, evaluation, terms, rates, operators, pointwise, shares
         )
@@ -241,6 +238,7 @@ def _pointwise_sizes(
     terms: Terms,
     rates: Array,
     operators: dict[Operator, Array],
+    shares: Array | None,
 ) -> Array:
     part, inputs, weights = terms.pointwise, evaluation.inputs, grid(collocation.mesh.n).weights
     partials = collocation.program.pointwise.partials(inputs)
@@ -251,6 +249,11 @@ def _pointwise_sizes(
     means = means.dot(weights)
     means[: part.first_value] **= 2
     sizes = part.products(means, operators)
+    if shares is not None:
+        if collocation.mesh.is_locally_scaled:
+            least = part.least_slopes(finite(sizes), rates[0], shares.shape[1])
+            shares[1] = np.maximum(shares[1], shares[0] * np.minimum(least, 1.0))
+        sizes *= part.shares(shares)
     return finite(part.merged(sizes[:, None] * rates ** part.derivatives[:, None, None]))
 
 
@@ -260,11 +263,14 @@ def _join_sizes(
     terms: Terms,
     rates: Array,
     operators: dict[Operator, Array],
+    shares: Array | None,
 ) -> Array:
     part, inputs = terms.joins, evaluation.end_inputs
     partials = collocation.program.joins.partials(inputs)
     ends = part.magnitudes(partials, inputs, (collocation.mesh.panels, 2)).max(axis=2)
     sizes = part.products(_at_joins(ends), operators)
+    if shares is not None:
+        sizes *= _at_joins(part.shares(shares))
     rates = _at_joins(rates).take(part.variables, axis=0, mode="clip")
     return finite(part.merged(sizes * rates ** part.derivatives[:, None]))
 
@@ -303,7 +309,7 @@ def _condition_sizes(
                     value = derivatives[k][i, panel].dot(grid(mesh.n).weights)
                 table[places[row, steep]] += size * value
                 size = size * rates[i, panel] ** k
-            table[places[row, i]] += size if shares is None else size * shares[i, panel]
+            table[places[row, i]] += size if shares is None else size * shares[min(k, 1), i, panel]
     return finite(np.array(table))
 
 

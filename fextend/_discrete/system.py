@@ -50,7 +50,7 @@ class System:
             self._per_variable = self._per_variable.repeat(mesh.panels, axis=0)
             self._per_variable[:, :count] *= math.sqrt(mesh.panels)
             if sensitivity.shares is not None:
-                self._per_variable[:, :count] *= sensitivity.shares.T
+                self._per_variable[:, :count] *= sensitivity.shares[1].T
             self._effects = ((mesh.widths / distances(mesh))[:, :, None] / sizes).max(axis=0)
             self._join_weights = CONSTRAINT_WEIGHT / _positive(joins)
             if collocation.program.lifted:
@@ -66,7 +66,12 @@ class System:
 
     def _spread(self) -> None:
         """Repeat the scales over the coefficients, and the weights over the points."""
-        self.units = self.space.units(self._per_variable)
+        self.units, self._offsets = self.space.units(self._per_variable), None
+        if (shares := self.sensitivity.shares) is not None and self.mesh.is_locally_scaled:
+            # An unknown's first coefficient on a panel is its mean, which has the larger scale.
+            self._offsets = np.ones((self.mesh.panels, self.space.width + self.space.scalars))
+            self._offsets[:, [own.start for own in self.space.columns]] = (shares[0] / shares[1]).T
+            self.space.by_panel(self.units)[:] *= self._offsets[:, : self.space.width]
         self._weights = self._effects[:, :, None] * grid(self.mesh.n).roots
         parts = self._weights, self._join_weights, self.condition_weights
         self._row_weights = np.concatenate(parts, axis=None)
@@ -208,9 +213,8 @@ class System:
         if integrals := len(prepared.program.integrals):
             quadrature = prepared.quadrature[:, None].repeat(integrals, axis=1)
             pointwise = np.concatenate([pointwise, quadrature], axis=1)
-        weights = Weights(
-            pointwise, self._join_weights, self.condition_weights, self._per_variable, self.units
-        )
+        rows = pointwise, self._join_weights, self.condition_weights
+        weights = Weights(*rows, self._per_variable, self.units, self._offsets)
         if (plan := sparse_plan(prepared.program, self.mesh)) is None:
             return Assembly(prepared, weights)
         return SparseAssembly(prepared, weights, plan)

@@ -74,7 +74,6 @@ class PointwiseTerms:
         starts = {term[:2]: place for place, term in reversed(list(enumerate(terms)))}
         self.pairs = sorted(starts)
         self._starts = np.array([starts[pair] for pair in self.pairs], int)
-        self.pair_variables = self.variables[self._starts]
         self._operators = [
             (np.flatnonzero(self._first == place), leaf)
             for place, (_, leaf) in enumerate(rows.pattern)
@@ -96,6 +95,25 @@ class PointwiseTerms:
         for places, leaf in self._operators:
             terms[places] *= operators[leaf][:-1, None]
         return terms
+
+    def shares(self, envelope: Array) -> Array:
+        """Return by term and panel the share of its variable's scale. Scalars have one size."""
+        padded = np.pad(envelope, [(0, 0), (0, 1), (0, 0)], constant_values=1.0)
+        kinds, last = (self.derivatives > 0).astype(int), envelope.shape[1]
+        return np.asarray(padded[kinds, np.minimum(self.variables, last)])
+
+    def least_slopes(self, terms: Array, rates: Array, count: int) -> Array:
+        """Return by unknown and panel how its undifferentiated terms compare with the others.
+
+        With a smaller scale than that for its variation, its derivatives would not count.
+        """
+        is_plain = self.derivatives[:, None] == 0
+        plain = self.merged(terms * is_plain)
+        steep = self.merged(terms * ~is_plain * rates ** self.derivatives[:, None])
+        least = np.zeros((count + 1, terms.shape[1]))
+        variables = np.minimum(self.variables[self._starts], count)
+        np.maximum.at(least, variables, np.where(steep > 0, plain / steep, 0.0))
+        return least[:count]
 
     def merged(self, terms: Array) -> Array:
         """Sum the terms of each pair."""

@@ -2,7 +2,8 @@
 
 In u′ = 30u with u(0) = 1, the mode exp(30x) is 10⁻¹³ of its size where the condition holds it, so
 with one scale for the whole domain the Jacobian is singular to rounding. With a scale for each
-panel it is well conditioned. No such scaling mends a resonance.
+panel it is well conditioned. The same goes for a slope that is tiny beside the values, as under
+a weak Robin condition. No such scaling mends a resonance.
 """
 
 import math
@@ -16,6 +17,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import FIRM, factorize, softest_direction
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._discrete.size import within_limit
+from fextend._discrete.space import Space
 from fextend._discrete.system import System
 from fextend._refine.rates import Rates
 from fextend._types import Array
@@ -32,19 +34,27 @@ def spans(values: Array) -> Array:
     """Return how many decades the quarters of each panel span, from values on the grid."""
     quarters = _quarters(values)
     peaks = quarters.max(axis=2)
-    lows = np.maximum(quarters.min(axis=2), peaks * 10**-TRUSTED_DECADES)
-    return np.asarray(np.log10(np.where(peaks > 0, peaks / lows, 1.0)).max(axis=0))
+    lows = np.nan_to_num(quarters.min(axis=2) / peaks, nan=1.0)
+    return np.asarray(-np.log10(lows.min(axis=0).clip(10**-TRUSTED_DECADES)))
 
 
-def is_localised(values: Array) -> bool:
-    """Whether some function is negligible on a part of the domain, beside its peak."""
+def jets(space: Space, c: Array) -> Array:
+    """Return the values on the grid, and then the slopes."""
+    return np.concatenate([space.values(c), space.values(c, 1)])
+
+
+def is_uneven(space: Space, c: Array) -> bool:
+    """Whether a function or its slope is negligible somewhere, or it is nearly a constant."""
+    values, least = jets(space, c), 10**-PANEL_DECADES
     quarters = _quarters(values).reshape(len(values), -1)
-    return bool((quarters.min(axis=1) < 10**-PANEL_DECADES * quarters.max(axis=1)).any())
+    peaks, count = quarters.max(axis=1), len(values) // 2
+    is_level = peaks[count:] * space.mesh.length < least * peaks[:count]
+    return bool((quarters.min(axis=1) < least * peaks).any() or is_level.any())
 
 
 def by_decades(mesh: Mesh, decades: Array) -> Mesh:
     """Return a locally scaled mesh whose panels span few of these decades; or the same one."""
-    pieces = np.ceil(decades / PANEL_DECADES).clip(1).astype(int)
+    pieces = np.ceil(decades / PANEL_DECADES).clip(2 if mesh.panels == 1 else 1).astype(int)
     if mesh.is_locally_scaled and pieces.max() == 1:
         return mesh
     if mesh.n > PANEL_RESOLUTION:
@@ -66,7 +76,7 @@ def locally_scaled(collocation: Collocation, c: Array) -> tuple[Collocation, Arr
     hidden *= hidden.sum() < math.log10(sys.float_info.max)
     for _ in range(MOST_ROUNDS):
         checkpoint()
-        mesh = by_decades(collocation.mesh, np.maximum(spans(collocation.space.values(c)), hidden))
+        mesh = by_decades(collocation.mesh, np.maximum(spans(jets(collocation.space, c)), hidden))
         hidden = np.zeros(1)
         if mesh is not collocation.mesh:
             if within_limit(model.program, mesh) is not mesh:
@@ -76,12 +86,13 @@ def locally_scaled(collocation: Collocation, c: Array) -> tuple[Collocation, Arr
         if not model.program.is_linear:
             break
         system, z = System.around(collocation, c)
-        softness, mode = softest_direction(factorize(system.jacobian(z), system.residual(z)))
-        if softness > FIRM or not is_localised(collocation.space.values(mode)):
+        try:
+            softness, mode = softest_direction(factorize(system.jacobian(z), system.residual(z)))
+        except np.linalg.LinAlgError:  # The mode has overflowed, so it is a free one.
+            return None
+        if softness > FIRM or not is_uneven(collocation.space, mode):
             break
         c = c + mode * system.units * min(1 / softness, 10**TRUSTED_DECADES)
-        if not np.isfinite(c).all():
-            return None
     return collocation, c
 
 

@@ -20,6 +20,8 @@ from fextend._refine.outcome import (
     Flaw,
     Miss,
 )
+from fextend._refine.passes import placed
+from fextend._refine.rates import SAMPLES_PER_PANEL, Rates
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -27,8 +29,9 @@ from fextend._types import Array
 MOST_DOUBLINGS, MOST_STRIDE = 160, 16
 # A tail is taken to be integrable if a move of the cut-off shrinks x·u to this share.
 SHRINKING = 0.8
-# A tail that turns more often than this in one stride is a lasting wave.
-MOST_TURNS = 30
+# A tail that turns more often than this in one stride is a wave. It is followed if its rate of
+# decay is at least this share of its wavenumber.
+MOST_TURNS, LEAST_DAMPING = 10, 1e-3
 
 
 def to_infinity(
@@ -70,21 +73,34 @@ def to_infinity(
         is_integrable = (is_left & moving & (masses < SHRINKING * last_masses)).any()
         if not find.isolated or (is_settled and not is_integrable):
             return find
-        if not moving.any() or (change > WORTH_REPORTING and _has_wave(longer, shorter)):
+        is_wave = _has_wave(longer, shorter)
+        if not moving.any() or (
+            is_wave and change > WORTH_REPORTING and _is_undamped(model, longer)
+        ):
             break
-        if change > WORTH_REPORTING * last_change or is_settled:
+        if is_wave:  # It takes panels in proportion to the length.
+            stride = 1
+        elif change > WORTH_REPORTING * last_change or is_settled:
             stride = min(2 * stride, MOST_STRIDE)
         last_change, last_masses = change, masses
     return find if reached and find.error < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
 
 
 def _has_wave(find: Find, shorter: Mesh) -> bool:
-    """Whether a function keeps turning past a shorter mesh. Such a tail has no limit in reach."""
+    """Whether a function keeps turning past a shorter mesh."""
     x = find.mesh.nodes.ravel()
     values = find.mesh.sample(find.state.functions).reshape(-1, len(x))
     beyond = values[:, (x < shorter.edges[0]) | (x > shorter.edges[-1])]
     steps = np.diff(beyond / find.sizes[: len(beyond), None])
     return max(sign_changes(row) for row in steps) > MOST_TURNS
+
+
+def _is_undamped(model: Model, find: Find) -> bool:
+    """Whether the equations at a cut-off have a wave that would not die within reach."""
+    rates = Rates.at(*(start := placed(model, find.state, find.mesh)))
+    outer = np.repeat(start[0].mesh.reach == start[0].mesh.reach.max(), SAMPLES_PER_PANEL)
+    roots = rates.roots[outer]
+    return bool((np.abs(roots.real) < LEAST_DAMPING * np.abs(roots.imag)).any())
 
 
 def _masses(find: Find) -> Array:

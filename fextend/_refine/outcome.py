@@ -20,6 +20,8 @@ WORTH_REPORTING = 1e-4
 # Two solutions are one if they differ by less than this many times their errors, or than this
 # share of their size, which is as closely as a fold lets a pair be told apart.
 ERROR_MARGIN, INDISTINCT = 10.0, 1e-7
+# An unknown counts as varying by at least this share of its size.
+LEAST_SPREAD = 1e-3
 # A function this far from a solution, relative to its size, no longer stands for it.
 ASTRAY = 0.3
 # Newton's method that has not arrived in so many steps is not converging,
@@ -40,6 +42,13 @@ def differences(mesh: Mesh, one: State, other: State, sizes: Array | None = None
     if sizes is not None and mesh.has_far_field:
         gaps /= np.maximum(np.abs(values).max(axis=2) / sizes[: len(gaps), None], 1.0)
     return np.concatenate([gaps.max(axis=1), np.abs(one.scalars - other.scalars)])
+
+
+def spreads(mesh: Mesh, state: State, sizes: Array) -> Array:
+    """Return the sizes without most of any offset, such as that of a temperature in kelvin."""
+    values = mesh.sample(state.functions)
+    offsets = np.maximum(values.min(axis=(1, 2)), -values.max(axis=(1, 2))).clip(0)
+    return np.maximum(sizes - np.append(offsets, 0 * state.scalars), LEAST_SPREAD * sizes)
 
 
 def largest_ratio(errors: Array, sizes: Array) -> float:
@@ -88,6 +97,10 @@ class Find:
         """The largest relative error."""
         return largest_ratio(self.errors, self.sizes)
 
+    @cached_property
+    def _spreads(self) -> Array:
+        return spreads(self.mesh, self.state, self.sizes)
+
     def differences(self, other: State) -> Array:
         """Return the largest difference from another state, for each variable."""
         return differences(self.mesh, self.state, other, self.sizes)
@@ -95,7 +108,7 @@ class Find:
     def is_same(self, other: "Find") -> bool:
         """Whether two finds are the same solution."""
         margin = ERROR_MARGIN * (self.errors + other.errors)
-        margin += INDISTINCT * np.minimum(self.sizes, other.sizes)
+        margin += INDISTINCT * np.minimum(self._spreads, other._spreads)
         inner, outer = sorted((self, other), key=lambda find: np.ptp(find.mesh.edges))
         return bool((inner.differences(outer.state) <= margin).all())
 

@@ -1,6 +1,7 @@
 """Gauss–Newton, verification and a finer mesh in turn, while that gains anything."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -27,6 +28,8 @@ from fextend._refine.outcome import (
     Find,
     Flaw,
     Miss,
+    largest_ratio,
+    spreads,
 )
 from fextend._refine.rates import Rates
 from fextend._refine.settle import Settled, settle
@@ -81,12 +84,9 @@ class Refinement(Adaptation[Verdict]):
         self._start, self._first = (collocation, c), first
         self.adapt(collocation.mesh)
         outcome = self._outcome or self._conclude()
-        if not self._wants_local_scales(outcome):
+        if _badness(outcome) <= self.tol or self.last is None:
             return outcome
-        if (start := decades.locally_scaled(self._run.system.collocation, self._run.c)) is None:
-            return outcome
-        other = Refinement(self.model, self.tol, self.typical).run(*start)
-        return min(outcome, other, key=_badness)
+        return min([outcome, *self._rescaled(self.last)], key=_badness)
 
     def solve(self, mesh: Mesh) -> Verdict | None:
         """Run Gauss–Newton from the last pass, and verify where it ends."""
@@ -124,10 +124,14 @@ class Refinement(Adaptation[Verdict]):
             self._outcome = self._find(verdict, isolated=False)
         elif not self._misplaced < UNRESOLVED or _is_artefact(verdict):
             self._outcome = Miss(Flaw.NOT_A_SOLUTION)
-        if self._outcome or not goes_on:
+        if self._outcome or not goes_on or (mesh.panels > PATIENCE and self._noise(verdict).any()):
             return None
-        is_early = not (self._is_careful or self._is_at_rest(verdict)) and error < UNRESOLVED
-        finer = mesh if is_early else self._next_mesh(verdict, run)
+        if not self._is_careful and error < UNRESOLVED:
+            if _is_inexact_beside_offset(verdict, self.tol):
+                return mesh
+            if not self._is_at_rest(verdict):
+                return mesh if error > self.tol else None
+        finer = self._next_mesh(verdict, run)
         return None if finer is mesh and (self._is_careful or error <= self.tol) else finer
 
     def affordable(self, mesh: Mesh) -> Mesh | None:
@@ -139,18 +143,31 @@ class Refinement(Adaptation[Verdict]):
             held if held is mesh or (held and held.panels * held.n > last.panels * last.n) else None
         )
 
-    def _wants_local_scales(self, outcome: Find | Miss) -> bool:
-        """Whether the outcome may be the fault of one scale for values of very different sizes.
-
-        On an infinite domain local scales would let the cut-offs hold a free pulse in place.
-        """
-        last = self.last
-        if last is None or _badness(outcome) <= (False, self.tol) or last.softness > FIRM:
-            return False
+    def _rescaled(self, last: Verdict) -> Iterator[Find | Miss]:
+        """Yield the outcomes with other scales, where the scales may be what went wrong."""
+        collocation, c = self._run.system.collocation, self._run.c
+        again = Refinement(self.model, self.tol, self.typical)
+        if self._first is None and (is_noise := self._noise(last)).any():
+            collocation, c = self._start
+            c = c * collocation.space.spread(~is_noise)
+            first = Settled(*System.around(collocation, c, self.typical), [])
+            yield again.run(collocation, c, first)
+            return
+        # On an infinite domain local scales would let the cut-offs hold a free pulse in place.
         if last.mesh.is_locally_scaled or truncation.is_infinite(self.model):
-            return False
-        shape = last.softest if self.model.program.is_linear else last.z
-        return decades.is_localised(last.finer.space.values(shape))
+            return
+        is_linear = self.model.program.is_linear
+        if last.softness > FIRM or not (is_linear or last.misfit + last.rough < ADRIFT):
+            return
+        is_uneven = decades.is_uneven(last.finer.space, last.softest if is_linear else last.z)
+        if is_uneven and (start := decades.locally_scaled(collocation, c)):
+            yield again.run(*start)
+
+    def _noise(self, verdict: Verdict) -> Array:
+        """Mark the variables that are the rounding error of terms that cancel: tiny and rough."""
+        if self.typical is None or verdict.error < UNRESOLVED:
+            return np.zeros(0, bool)
+        return np.asarray(self._run.system.collocation.sizes(self._run.c) < NOISE * self.typical)
 
     def _calibrated(self, verdict: Verdict) -> Verdict:
         """Scale up an error estimate that only creeps down, by as much as the last was too small.
@@ -194,12 +211,16 @@ class Refinement(Adaptation[Verdict]):
                 return mesh if n is None else mesh.with_n(n)
             return mesh
         if mesh.is_locally_scaled and verdict.softness < FIRM:
-            graded = decades.by_decades(mesh, decades.spans(settled.system.space.values(settled.c)))
+            graded = decades.by_decades(
+                mesh, decades.spans(decades.jets(settled.system.space, settled.c))
+            )
             if graded is not mesh:
                 return graded
         if verdict.error > WORTH_REPORTING:
             rates = Rates.at(settled.system.collocation, settled.c)
             suited = rates.suited(mesh, truncation.layer_sites(self.model))
+            if suited.panels > 1 and mesh.n > suited.n:  # What the modes held must not be lost.
+                suited = suited.cut(mesh.in_panels().edges)
             if suited is not mesh and (
                 is_linear or suited.panels < MOST_GROWTH * (mesh.panels + 4)
             ):
@@ -248,10 +269,15 @@ class Refinement(Adaptation[Verdict]):
         return Find(verdict.state, verdict.mesh, errors, sizes, verdict.residual, isolated, history)
 
 
-def _badness(outcome: Find | Miss) -> tuple[bool, float]:
-    if isinstance(outcome, Miss):
-        return True, np.inf
-    return not outcome.isolated, outcome.error
+def _badness(outcome: Find | Miss) -> float:
+    return outcome.error if isinstance(outcome, Find) and outcome.isolated else np.inf
+
+
+def _is_inexact_beside_offset(verdict: Verdict, tol: float) -> bool:
+    """Whether a run met ``tol`` only for an unknown's offset, and more steps would gain digits."""
+    if not NEAR_NOISE / 10 < verdict.error <= tol or verdict.misfit < verdict.rough:
+        return False
+    return largest_ratio(verdict.errors, spreads(verdict.mesh, verdict.state, verdict.sizes)) > tol
 
 
 def _is_artefact(verdict: Verdict) -> bool:

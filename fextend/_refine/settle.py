@@ -9,9 +9,9 @@ import numpy as np
 import core_solvers as cs
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.envelope import envelope
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import Step, factorize, factorize_quickly
+from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.system import System
 from fextend._refine.outcome import MOST_STEPS, NEAR_NOISE, NOISE, PATIENCE
 from fextend._refine.valley import along_valley, is_in_valley
@@ -86,7 +86,7 @@ def settle(
         quickly = settings is BRISK
         linearize = _Quickly(system) if quickly else system.linearize
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
-        if quickly and is_in_valley(system, run):
+        if not collocation.program.is_linear and is_in_valley(system, run):
             slide = along_valley(system, run.x, BRISK)
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
@@ -141,7 +141,9 @@ def is_scaled_for(system: System, z: Array) -> bool:
 def _has_left_envelope(system: System, z: Array) -> bool:
     if (before := system.sensitivity.shares) is None:
         return False
-    ratios = envelope(system.collocation, z * system.units) / before
+    after = Sensitivity.at(system.collocation, system.evaluation(z)).shares
+    assert after is not None
+    ratios = after / before
     return bool(max(ratios.max(), 1 / ratios.min()) > RESCALE_RATIO)
 
 

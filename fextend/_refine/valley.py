@@ -10,6 +10,7 @@ import core_solvers as cs
 from fextend._clock import checkpoint
 from fextend._discrete.linear import Step, factorize, softest_direction
 from fextend._discrete.system import System
+from fextend._refine.outcome import NEAR_NOISE
 from fextend._types import Array
 
 # A weakly held front lies in a curved valley of ‖r‖, where descent stalls. Below this residual a
@@ -43,7 +44,9 @@ def along_valley(system: System, z: Array, settings: cs.Settings) -> cs.Run:
 
 
 def is_in_valley(system: System, run: cs.Run) -> bool:
-    if run.status is cs.Status.CONVERGED or not run.history[-1].residual_norm < VALLEY_RESIDUAL:
+    """Whether a run has stalled with a small, smooth residual."""
+    left = run.history[-1].residual_norm
+    if run.status is cs.Status.CONVERGED or not NEAR_NOISE < left < VALLEY_RESIDUAL:
         return False
     misfit, roughness = system.smooth_and_rough(run.residual)
     return bool(misfit**2 > roughness.sum())

@@ -83,7 +83,7 @@ def verify(system: System, z: Array) -> Verdict | None:
     changes, sizes = finer.space.values(better, 0, nodes) - values, system.scales_at(z)
     scales = system.scales
     if mesh.panels > 1 and mesh.has_far_field and system.sensitivity.shares is not None:
-        grown = growth(system.sensitivity.shares, mesh)
+        grown = growth(system.sensitivity.shares[0], mesh)
         most = np.append(grown.max(axis=1), np.ones(len(state.scalars)))
         changes, sizes, scales = changes / grown[:, :, None], sizes / most, scales / most
     errors = finer.collocation.magnitudes(

@@ -23,9 +23,11 @@ Sampler = Callable[[Array], Array]
 
 # A rough mesh misses a guess by less than this share of its size, and a faithful one by less than
 # this. In between, a miss this small is left for refinement to mend.
-ROUGH, FAITHFUL, HARMLESS = 0.1, 1e-11, 1e-6
+ROUGH, FAITHFUL, HARMLESS = 3e-3, 1e-11, 1e-6
 # Panels are halved at most so often, and so many at a time. A jump would never be held.
 MOST_HALVINGS = 30
+# So many panels span the range of floating-point numbers. A power of x at 0 would take more.
+MOST_PANELS = 300
 # A guess still bends where it leaves its chord by this share of its range.
 BEND = 1e-3
 # One that keeps its sign and falls below this share of its peak gets a scale for each panel.
@@ -71,7 +73,8 @@ def faithful_mesh(sample: Sampler, mesh: Mesh, domain: tuple[float, float]) -> M
             values = sample(mesh.nodes.ravel()).reshape(-1, *mesh.nodes.shape)
             if (graded := decades.by_decades(mesh, decades.spans(values))) is mesh:
                 break
-            mesh = graded
+            if (mesh := graded).panels > MOST_PANELS:
+                return None
     return _halved(sample, mesh, FAITHFUL)
 
 
@@ -111,7 +114,7 @@ def _last_bend(sample: Sampler, mesh: Mesh, side: int, bend: float) -> float:
     sizes = np.maximum.accumulate(np.abs(values - values[:, :1]), axis=1)[:, 2:]
     bends = np.abs(values[:, 1:-1] - chords) > bend * sizes + EPSILON * np.abs(chords) * 8
     last = np.flatnonzero(bends.any(axis=0)).max(initial=0)
-    return float(_OUTWARDS[last]) if last < bends.shape[1] - 1 else math.inf
+    return float(_OUTWARDS[last + 2]) if last < bends.shape[1] - 1 else math.inf
 
 
 @lru_cache(maxsize=16)

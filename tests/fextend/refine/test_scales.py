@@ -124,3 +124,59 @@ def test_a_wide_and_weakly_held_solution_is_reached_from_a_guess(offset):
     rate = b + offset
     (f,) = fx.solve(problem, lambda x: 5 - (1 - exp(-rate * x)) / rate, max_solutions=1, tol=1e-7)
     assert abs(f(inf) - b) < f.error < 1e-6
+
+
+def test_a_wave_that_decays_slowly():
+    rate = 1 + 0.02j
+    problem = BVP(
+        lambda x, u: u.diff(2) + rate**2 * u, lambda u: [u(0) - 1, u(inf)], HALF_LINE, dtype=complex
+    )
+    (u,) = fx.solve(problem, tol=1e-6)
+    assert u(50) == pytest.approx(exp(50j * rate), abs=1e-6)
+
+
+def test_a_bubble_whose_wall_is_a_hundredth_of_its_radius():
+    tilt = 0.01
+    inside, _, outside = np.sort(np.roots([1, 0, -1, tilt]).real)
+    problem = BVP(
+        lambda r, y: y.diff(2) + 2 * y.diff() / r - (y**3 - y + tilt),
+        lambda y: [y.diff()(0), y(inf) - outside],
+        HALF_LINE,
+    )
+    (y,) = fx.solve(problem, lambda r: np.tanh((r - 94) / 2**0.5), max_solutions=1)
+    assert y(0) == pytest.approx(inside, abs=1e-10)
+    assert y(94) < 0 < y(94.5)  # Coleman's thin-wall radius is 2√2 / (3·tilt) = 94.3.
+
+
+def test_a_turning_point_that_is_exponentially_ill_conditioned():
+    """By symmetry the plateau lies halfway between the end values."""
+    problem = BVP(
+        lambda x, u: 0.01 * u.diff(2) - x * u.diff(), lambda u: [u(-1) - 1, u(1) - 3], (-1, 1)
+    )
+    (u,) = fx.solve(problem)
+    assert u.isolated
+    assert abs(u(0) - 2) < u.error < 1e-9
+
+
+@pytest.mark.parametrize("biot", [1e-7, 1e-14])
+def test_a_nearly_insulated_body_is_no_resonance(biot):
+    problem = BVP(
+        lambda x, u: u.diff(2) + 1, lambda u: [u.diff()(0), u.diff()(1) + biot * u(1)], (0, 1)
+    )
+    (u,) = fx.solve(problem)
+    assert u.resolved
+    assert [u(1), u.diff()(0.5)] == pytest.approx([1 / biot, -0.5], rel=1e-10)
+
+
+def test_an_offset_costs_no_more_digits_than_it_must():
+    problem = BVP(
+        lambda x, T: T.diff(2) + 3 * exp(T - 1e6), lambda T: [T(0) - 1e6, T(1) - 1e6], (0, 1)
+    )
+    heights = [T(0.5) - 1e6 for T in fx.solve(problem)]
+    assert heights == pytest.approx([0.640146696, 1.975266971], abs=1e-7)
+
+
+def test_a_guess_with_a_zero_of_high_order():
+    problem = BVP(lambda x, u: u.diff(2) - u, lambda u: [u(0), u(1) - 1], (0, 1))
+    (u,) = fx.solve(problem, lambda x: x**20)
+    assert u(0.5) == pytest.approx(np.sinh(0.5) / np.sinh(1))
