@@ -49,7 +49,18 @@ class PanelJacobian(NamedTuple):
         """Return a single matrix as an array."""
         if len(self.equations) == 1:
             return np.concatenate([self.equations[0], self.conditions])
-        return np.asarray(self.matrix().toarray())
+        panels, width = self.panels, self.after.shape[-1]
+        equations, before = (
+            np.zeros((*blocks.shape[:2], self.conditions.shape[1]), blocks.dtype)
+            for blocks in (self.equations, self.before)
+        )
+        for whole, blocks in ((equations, self.equations), (before, self.before)):
+            whole[..., panels * width :] = blocks[..., width:]
+            for j, block in enumerate(blocks):
+                whole[j, :, j * width : (j + 1) * width] = block[:, :width]
+        for j, block in enumerate(self.after):
+            before[j, :, (j + 1) * width : (j + 2) * width] = block
+        return np.concatenate([*equations, *before, self.conditions])
 
     def matrix(self) -> Any:
         """Return a single matrix as a SciPy CSR array."""

@@ -142,9 +142,15 @@ def _differentiated(n: int, order: int, k: int) -> Array:
 def _extension(n: int) -> Array:
     """Return an orthonormal basis of the extension, in orthonormal Legendre polynomials."""
     frequencies = np.pi * np.arange(n + 1) / 2
-    degrees = np.arange(int(frequencies[-1] + 12 * frequencies[-1] ** (1 / 3) + 6))[:, None]
-    terms = special.spherical_jn(degrees, frequencies) * np.sqrt(2 * degrees + 1)
-    terms *= (-1) ** (degrees // 2)
+    count = int(frequencies[-1] + 12 * frequencies[-1] ** (1 / 3) + 6)
+    # The terms are spherical Bessel functions. Their ratios jₗ/jₗ₋₁ are stable downwards.
+    ratios = np.zeros((count + 21, n + 1))
+    for degree in range(count + 19, 0, -1):
+        divisors = 2 * degree + 1 - frequencies * ratios[degree + 1]
+        ratios[degree] = frequencies / np.where(divisors, divisors, 1e-30)
+    ratios[0], degrees = 1.0, np.arange(count)[:, None]
+    terms = np.cumprod(ratios[:count], axis=0) * np.sqrt(2 * degrees + 1) * (-1) ** (degrees // 2)
+    terms /= np.linalg.norm(terms, axis=0)  # Σ (2l + 1) jₗ² = 1, and a column's sign is free.
     halves = []
     for parity in (0, 1):
         vectors, sizes, _ = np.linalg.svd(terms[parity::2, parity:], full_matrices=False)

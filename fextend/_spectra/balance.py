@@ -32,7 +32,7 @@ def balanced(pencil: Pencil) -> tuple[LinearProblem, Mesh] | None:
     For large λ, the solutions exp(νx) split into those that fall and those that rise. The drift is
     the limit of the middle of the gap between their Re ν, where that has a limit.
     """
-    symbol, mesh, model = Dispersion(pencil).symbol, pencil.mesh, pencil.problem.model
+    symbol, mesh, model = Dispersion.of(pencil).symbol, pencil.mesh, pencil.problem.model
     if symbol.is_even or not has_local_conditions(model, pencil.problem.released):
         return None
     gaps = []

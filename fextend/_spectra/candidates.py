@@ -113,10 +113,10 @@ class Candidates:
             return np.zeros(0), np.zeros((self.pencil.mesh.panels, 0))
         return self.pencil.residuals(self.values, self.vectors)
 
-    def near(self, value: complex, reach: float = 0.0) -> Array:
-        """Return the places of the eigenvalues in a cluster around a value, or within ``reach``."""
-        reach = max(reach, CLUSTER * max(abs(value), CLUSTER * self.pencil.unit))
-        return np.flatnonzero(np.abs(self.values - value) <= reach)
+    def near(self, values: Array, reach: Array | float = 0.0) -> Array:
+        """Return for each value which eigenvalues are in a cluster with it, or within ``reach``."""
+        reach = np.maximum(reach, CLUSTER * np.maximum(np.abs(values), CLUSTER * self.pencil.unit))
+        return np.asarray(np.abs(self.values - values[:, None]) <= reach[:, None])
 
     def polished(self, places: Array) -> "Candidates":
         """Solve again, from close by, for some eigenpairs that rounding may have spoilt."""
@@ -125,7 +125,7 @@ class Candidates:
         while waiting:
             checkpoint()
             first = min(waiting)
-            group = self.near(values[first], 1e-3 * CLUSTER * self.pencil.unit)
+            group = np.flatnonzero(self.near(values[[first]], 1e-3 * CLUSTER * self.pencil.unit))
             waiting -= set(group.tolist())
             centre, others = values[group].mean(), np.delete(values, group)
             gap = min(np.abs(others - centre).min(initial=math.inf), self.sizes[first])

@@ -70,18 +70,23 @@ def compare(modes: Candidates, coarse: Candidates, noise: float) -> Estimates:
     mesh = modes.pencil.mesh
     targets = modes.samples.reshape(len(modes), -1)
     distances = np.abs(modes.values[:, None] - coarse.values)
-    groups = [coarse.near(v, 2 * row.min()) for v, row in zip(modes.values, distances, strict=True)]
-    used = np.unique(np.concatenate(groups))
+    errors = distances.min(axis=1)
+    groups = coarse.near(modes.values, 2 * errors)
+    used = np.flatnonzero(groups.any(axis=0))
     resampled = _resampled(coarse[used], modes)
     sources = np.zeros((len(coarse), targets.shape[1]), resampled.dtype)
     sources[used] = resampled.reshape(len(used), -1)
     roots = np.broadcast_to(grid(mesh.n).roots, modes.samples.shape[1:]).ravel()
-    for j, (target, group) in enumerate(zip(targets, groups, strict=True)):
-        errors[j] = distances[j].min()
-        span[j] = own[j] = _distance(target, sources[group], roots)
-        twins = np.flatnonzero(distances[j] <= 4 * errors[j] + 100 * ROUNDING * modes.sizes[j])
-        if 0 < len(twins) < len(group):
-            own[j] = _distance(target, sources[twins], roots)
+    nearest = sources[distances.argmin(axis=1)]
+    weighted = nearest.conj() * roots**2
+    mixes = (weighted * targets).sum(axis=1) / (weighted * nearest).sum(axis=1)
+    own = np.abs(mixes[:, None] * nearest - targets).max(axis=1) / np.abs(targets).max(axis=1)
+    span = own.copy()
+    for j in np.flatnonzero(groups.sum(axis=1) > 1):
+        span[j] = own[j] = _distance(targets[j], sources[groups[j]], roots)
+        twins = distances[j] <= 4 * errors[j] + 100 * ROUNDING * modes.sizes[j]
+        if twins.sum() < groups[j].sum():
+            own[j] = _distance(targets[j], sources[twins], roots)
     floor = ROUNDING * np.abs(modes.values) + EPSILON * modes.pencil.unit
     errors = SAFETY * (errors + noise * modes.sizes) + floor
     return Estimates(modes, errors, SAFETY * own + ROUNDING, SAFETY * span + ROUNDING)
@@ -89,11 +94,7 @@ def compare(modes: Candidates, coarse: Candidates, noise: float) -> Estimates:
 
 def _distance(target: Array, sources: Array, roots: Array) -> float:
     """Return the largest relative difference between some values and a mix of others."""
-    if len(sources) == 1:
-        weighted = sources[0] * roots**2
-        mix = np.array([np.vdot(weighted, target) / np.vdot(weighted, sources[0])])
-    else:
-        mix = np.linalg.lstsq((sources * roots).T, target * roots, rcond=None)[0]
+    mix = np.linalg.lstsq((sources * roots).T, target * roots, rcond=None)[0]
     return float(np.abs(mix @ sources - target).max() / np.abs(target).max())
 
 
@@ -122,10 +123,12 @@ def _on_richer_grid(n: int, order: int, richer: int) -> Array:
 
 def _merged(modes: Candidates, noise: float) -> Candidates:
     """List a defective eigenvalue once. Rounding splits it by its square root, about its mean."""
-    values, vectors = modes.values.copy(), modes.vectors.astype(complex)
+    values = modes.values.copy()
     reach = 10 * math.sqrt(max(noise, 100 * ROUNDING)) * modes.sizes
     is_close = np.triu(np.abs(values[:, None] - values) < reach[:, None], 1)
-    kept = np.ones(len(modes), dtype=bool)
+    if not is_close.any():
+        return modes
+    kept, vectors = np.ones(len(modes), dtype=bool), modes.vectors.astype(complex)
     for i in np.flatnonzero(is_close.any(axis=1)):
         overlaps = vectors.T.conj() @ vectors[:, i]
         twins = np.flatnonzero(is_close[i] & kept & (np.abs(overlaps) > 1 - PARALLEL**4))

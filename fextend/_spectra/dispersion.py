@@ -7,7 +7,8 @@ spectrum: that of an infinite end, and the curve along x of the shortest waves' 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,7 +34,7 @@ LEVEL = 1e-3
 NEGLIGIBLE = 0.3
 # A mode at a distance d from a curve λ(x) has a pole d/|λ′| off the real axis. Showing it takes as
 # fine a mesh as a wave of this many radians over that length.
-POLE_PHASE = 2.4
+POLE_PHASE = 3.2
 # Modes are sought no nearer to such a curve than this share of its extent.
 NEAREST = 1e-2
 # Towards an end at which it must be smooth, a wave may get so many times shorter than elsewhere.
@@ -63,6 +64,13 @@ class Edge(NamedTuple):
 class Dispersion:
     """The relation at some points of each panel of a pencil's mesh."""
 
+    _known: ClassVar[WeakKeyDictionary[Pencil, "Dispersion"]] = WeakKeyDictionary()
+
+    @classmethod
+    def of(cls, pencil: Pencil) -> "Dispersion":
+        """Return a pencil's relation, which is solved only once."""
+        return cls._known.get(pencil) or cls._known.setdefault(pencil, cls(pencil))
+
     def __init__(self, pencil: Pencil) -> None:
         mesh, count, points = pencil.mesh, len(pencil.space.orders), pencil.mesh.nodes.shape[1]
         samples = points if count * pencil.degree == 1 else max(2, SAMPLES // count)
@@ -83,6 +91,7 @@ class Dispersion:
         self._is_infinite = np.isinf(pencil.problem.model.problem.domain)
         slowest, fastest = 2 * np.pi / mesh.widths.sum(), MOST_WAVES * self._slowest.max()
         self._wavenumbers = np.geomspace(slowest, fastest, WAVENUMBERS)
+        self._longest = 1e-4 * slowest  # For ξ = 0, where a symbol with a factor ξ has no root.
         # A balanced pencil acts on these waves times the gauge, for which the bound is tighter.
         rates = np.diff(pencil.problem.gauge(mesh.edges)) / mesh.widths
         self._exponents = rates[:, None, None] + 1j * self._wavenumbers
@@ -171,7 +180,10 @@ class Dispersion:
         lowest = best.copy()
         lowest[..., 1:-1] -= np.where(dips, (left + right - 2 * middle) / 4, 0.0)
         wanted = (lowest < threshold) & ~endless[..., None]
-        wavenumbers = (wanted * self._wavenumbers).max(axis=-1)
+        # The shortest wanted wave lies on the way to the next sample.
+        shares = np.nan_to_num((threshold - lowest[..., :-1]) / np.diff(lowest), nan=1).clip(0, 1)
+        reached = self._wavenumbers[:-1] + shares * np.diff(self._wavenumbers)
+        wavenumbers = (wanted[..., :-1] * reached).max(axis=-1)
         values = self._bounds[(keys < threshold) & wanted[..., None]]
         return Demand(self._phases(wavenumbers), values, bool(endless.any()))
 
@@ -205,15 +217,16 @@ class Dispersion:
         np.maximum.at(phases, panels, POLE_PHASE * speeds / np.maximum(gaps, floor))
         return Demand(phases, starts[gaps < extent], False), floor * bool(gaps.min() < floor)
 
-    def is_continuous(self, values: Array, edges: list[Edge]) -> Array:
-        """Return which values stand for the continuous spectrum.
-
-        The limits' curve is blurred by the distance within which the mesh can show no mode.
-        """
+    def is_on_curve(self, values: Array) -> Array:
+        """Return which values are too near to the limits' curve for the mesh to show a mode."""
         starts, steps, _, speeds = self._curve
-        found = _is_near(values, starts, steps, POLE_PHASE * speeds / PHASE_PER_MODE / self._mesh.n)
+        return _is_near(values, starts, steps, POLE_PHASE * speeds / PHASE_PER_MODE / self._mesh.n)
+
+    def is_of_far_field(self, values: Array, edges: list[Edge]) -> Array:
+        """Return which values are on the continuous spectrum of an infinite end."""
+        found = np.zeros(len(values), dtype=bool)
         for end in np.array([0, -1])[self.is_level]:
-            exponents = edges[end].rate + 1j * np.append(0, self._wavenumbers)
+            exponents = edges[end].rate + 1j * np.append(self._longest, self._wavenumbers)
             curve = self.symbol[[end], [end]].eigenvalues(exponents)[0, 0]
             steps = _steps(curve)
             is_step = np.abs(steps) > NOISE * np.abs(curve[:-1])
@@ -232,7 +245,7 @@ class Dispersion:
             is_moved = weighted and ordering.direction and not symbol.is_even
             rate = self._best_rate(ordering, symbol, -1 if end else 1) if is_moved else 0.0
             wavenumbers = np.geomspace(self._slowest.min(), self._wavenumbers[-1], 64)
-            wavenumbers = np.append(0, wavenumbers)
+            wavenumbers = np.append(self._longest, wavenumbers)
             for _ in range(3):
                 roots = symbol.eigenvalues(rate + 1j * wavenumbers)[0, 0]
                 keys = self._keys(ordering, roots).min(axis=-1)
@@ -246,7 +259,7 @@ class Dispersion:
     def _best_rate(self, ordering: Ordering, symbol: Symbol, inward: int) -> float:
         """Return the rate of decay at which the least key, a concave function of it, is largest."""
         rates = np.append(0, np.geomspace(self._wavenumbers[0] / 100, self._wavenumbers[-1], 16))
-        wavenumbers = np.append(0, self._wavenumbers[::3])
+        wavenumbers = np.append(self._longest, self._wavenumbers[::3])
         for _ in range(4):
             exponents = inward * rates[:, None] + 1j * wavenumbers
             keys = self._keys(ordering, symbol.eigenvalues(exponents.ravel())[0, 0])

@@ -75,10 +75,8 @@ def _first_mesh(problem: LinearProblem, k: int) -> Mesh:
     if is_infinite(model):
         return natural_mesh(problem, least)
     mesh = plain_mesh(model, min(least, mode_meshes.LOW))
-    waves = k / model.components + 2
-    return mode_meshes.holding(
-        mesh, np.pi * waves * mesh.widths / mesh.widths.sum() + 12 / mesh.panels
-    )
+    phases = np.pi * k / model.components * mesh.widths / mesh.widths.sum()
+    return mode_meshes.for_waves(mesh, phases)
 
 
 def _balanced(pencil: Pencil) -> Pencil:
@@ -100,7 +98,7 @@ def _balanced(pencil: Pencil) -> Pencil:
 
 def _likely_order(pencil: Pencil) -> Ordering:
     """Return the order from the side that is away from where the eigenvalues of short waves go."""
-    dispersion = Dispersion(pencil)
+    dispersion = Dispersion.of(pencil)
     if dispersion.is_empty:
         return Ordering("SM")
     if dispersion.side is not None:

@@ -59,7 +59,8 @@ class ShiftInvert:
             )
             for j in range(degree + 1)
         ]
-        first, *self._terms = shifted
+        first, *rest = shifted
+        self._terms = [term if isinstance(term, np.ndarray) else term.tocsr() for term in rest]
         self._solve, self.dtype = _factorize(first), first.dtype
         self.size = degree * self.width
 
@@ -70,20 +71,19 @@ class ShiftInvert:
 
     def nearest(self, count: int, block: int, with_conditions: bool = False) -> Eigenpairs:
         """Return ``count`` eigenpairs if affordable, with up to ``block`` copies of each."""
-        basis = np.zeros((self.size, 0), self.dtype)
-        images = basis
+        if self.size <= max(SMALL, 2.5 * (dimension := 3 * count + 8 * block)):
+            return self.every(with_conditions)
+        images = basis = np.zeros((self.size, 0), self.dtype)
         new = self(np.random.default_rng(0).standard_normal((self.size, block)))
-        dimension = 3 * count + 8 * block
-        while self.size > max(SMALL, 2.5 * dimension) and np.isfinite(new).all():
+        while self.size > 2.5 * dimension and np.isfinite(new).all():
             first = basis.shape[1]
             room = np.zeros((self.size, -(-(dimension - first) // block) * block), self.dtype)
             basis, images = (np.asfortranarray(np.hstack([a, room])) for a in (basis, images))
             for j in range(first, basis.shape[1], block):
                 checkpoint()
                 for _ in range(2):
-                    new = np.linalg.qr(new - basis[:, :j] @ (new.conj().T @ basis[:, :j]).conj().T)[
-                        0
-                    ]
+                    parts = (new.conj().T @ basis[:, :j]).conj().T
+                    new = np.linalg.qr(new - basis[:, :j] @ parts)[0]
                 basis[:, j : j + block] = new
                 images[:, j : j + block] = new = self(new)
             mu, mixes, conditions = _eig(basis.conj().T @ images, with_conditions)

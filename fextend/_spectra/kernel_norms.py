@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
+from fextend._discrete.mesh import Mesh
+from fextend._fourier_extension.reduced import grid
 from fextend._types import EPSILON, Array
 
 # The kernel is sampled at so many points each way. That shows all that a dense pencil holds.
@@ -13,6 +16,8 @@ SAMPLES = 1024
 STEPS, SAFETY = 5, 1.2
 # A peak on the diagonal, between the samples, counts if it has this share of the norm.
 HIDDEN = 1e-3
+# A Legendre term with less than this share of the largest drives no mode of its own.
+FAINT = 3e-2
 
 # The filters start at these terms of the cosine series.
 _BANDS = np.unique(np.append(0, np.geomspace(1, 0.7 * SAMPLES, 30)).astype(int))
@@ -55,6 +60,17 @@ def kernel_norms(
             _KNOWN.clear()
         _KNOWN[key] = known
     return known
+
+
+def rank_one_norms(mesh: Mesh, profile: Array) -> KernelNorms:
+    """Return 1 for the waves that a function on the grid is made of, and 0 for shorter ones."""
+    rule = grid(mesh.n)
+    degrees = np.arange(len(rule.nodes))
+    basis = legendre.legvander(rule.nodes, degrees[-1]) * np.sqrt(2 * degrees + 1)
+    terms = np.abs(np.nan_to_num(profile) * rule.weights @ basis)
+    highest = (degrees * (terms > FAINT * terms.max())).max(axis=1)
+    shortest = max((2 * highest / mesh.widths).max(), 3 * np.pi / mesh.widths.sum())
+    return KernelNorms(np.array([0, shortest]), np.array([1.0, 0.0]), False)
 
 
 def _by_term(kernel: Callable[[Array, Array], Array]) -> tuple[Array, Array]:

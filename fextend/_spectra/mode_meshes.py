@@ -18,8 +18,9 @@ from fextend._types import Array
 
 # The resolution of graded panels, the most for several panels, and the most for one.
 LOW, HIGH, HIGHEST = 16, 48, RESOLUTIONS[-2]
-# Each mode of an extension holds about this much phase, in radians, to full accuracy.
-PHASE_PER_MODE = 1.9
+# Each mode of an extension holds π radians at most, and is given this many. A mesh that
+# falls short of that by less than a factor still shows every wave.
+PHASE_PER_MODE, SLACK = 2.5, 1.15
 # Each mode shows this many decay lengths of a layer, well enough for it to be noticed.
 LAYERS_PER_MODE = 2.0
 # Panels shrink by this factor towards a singular point, at most so many at a time.
@@ -34,7 +35,20 @@ SAMPLES, BUMP = 2048, 1e-2
 
 def richer(mesh: Mesh, ends: Array) -> Mesh:
     """Return the mesh that checks another: it has more modes, and moves the marked ends out."""
-    return longer(mesh, 1.5 * ends).with_n(resolution_above(mesh.n))
+    return longer(mesh, 1.5 * ends).with_n(next_n(mesh.n))
+
+
+def next_n(n: int) -> int:
+    """Return a resolution that is at least a fifth higher. The cost grows with its cube."""
+    return min(resolution_above(n), 8 * math.ceil(1.25 * n / 8))
+
+
+def for_waves(mesh: Mesh, phases: Array) -> Mesh:
+    """Return the first mesh that holds so many radians in each panel."""
+    needed = phases / PHASE_PER_MODE
+    pieces = np.ceil(needed / HIGH)
+    n = max(mesh.n, resolution_above((needed / pieces).max() - 1e-9))
+    return (mesh if pieces.max() == 1 else _split(mesh, pieces)).with_n(n)
 
 
 def longer(mesh: Mesh, factors: Array, ratio: float = 4.0) -> Mesh:
@@ -67,7 +81,8 @@ def showing_coefficients(mesh: Mesh, model: Model) -> Mesh:
             if isinstance(leaf, Coefficient) and not leaf.order and np.isfinite(values).all():
                 terms = np.abs(fft.dct(values + 0.0))
                 # A singular end is for the residual to judge.
-                is_singular = np.isin(x.flat[np.abs(values).argmax()], x[[0, -1], [0, -1]])
+                sizes = np.abs(values).ravel()
+                is_singular = sizes[[0, -1]].max() == sizes.max() > 2 * np.quantile(sizes, 0.9)
                 if not (ends and is_singular):
                     tails = terms[:, 2 * mesh.n :].max(axis=1)
                     is_rough |= tails > BUMP * terms[:, 1:].max() + 1e-12 * terms.max()
@@ -98,7 +113,7 @@ def divided(mesh: Mesh) -> Mesh:
 def holding(mesh: Mesh, phases: Array) -> Mesh:
     """Return a mesh that holds so many radians in each panel, which may be the same one."""
     needed = phases / PHASE_PER_MODE
-    if needed.max() <= mesh.n:
+    if needed.max() <= SLACK * mesh.n:
         return mesh
     if (needed > mesh.n).mean() > 0.5 and mesh.n < _highest(mesh):
         if needed.max() <= _highest(mesh):

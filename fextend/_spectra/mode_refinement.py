@@ -139,12 +139,8 @@ def _check(
     checked = select(problem.on(mesh), request, selection.shift)
     fine, coarse = checked.candidates, selection.candidates
     # A neighbour in a cluster is needed to compare its fellows, even if it is not wanted itself.
-    fellows = [
-        j
-        for value in checked.modes.values
-        for j in fine.near(value, 1e-6 * fine.pencil.unit)
-        if fine.leaks[j].max() <= BOUND
-    ]
+    is_near = fine.near(checked.modes.values, 1e-6 * fine.pencil.unit).any(axis=0)
+    fellows = np.flatnonzero(is_near & (fine.leaks.max(axis=1, initial=0) <= BOUND))
     places = np.array([*dict.fromkeys([*checked.chosen, *fellows])], dtype=int)
     estimates = compare(fine[places], coarse, noise)
     if len(spoilt := estimates.modes.values[estimates.overall > tol]) and len(coarse):
@@ -214,7 +210,14 @@ class ModeRefinement(Adaptation[Outcome]):
         """Return a mesh on which a wanted mode could appear that is missing."""
         mesh = selection.candidates.pencil.mesh
         count = 0 if selection.is_continuous.any() else len(selection.candidates)
-        if (finer := self._to_wells(selection)) is mesh:
+        finer, leaks = self._to_wells(selection), selection.candidates.leaks
+        if (
+            finer is mesh
+            and selection.is_beside
+            and (leaks[~selection.is_continuous] > BOUND).any()
+        ):
+            finer = self._to_reach(selection)  # Closing in on a continuum costs far more.
+        if finer is mesh:
             needed = selection.demand.phases.sum() / mode_meshes.PHASE_PER_MODE
             finer = mode_meshes.holding(mesh, np.minimum(selection.demand.phases, 8 * mesh.n))
             is_bounded = finer is not mesh and not self._is_infinite.any()

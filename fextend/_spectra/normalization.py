@@ -1,15 +1,17 @@
 """From eigenvectors to solutions: independent, of unit norm, and with a fixed sign."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from fextend._discrete.mesh import resolution_above
 from fextend._fourier_extension.reduced import grid
+from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
 from fextend._spectra.candidates import Candidates
 from fextend._spectra.comparison import Estimates
+from fextend._spectra.mode_meshes import next_n
 from fextend._types import Array
 
 # The first lobe that reaches this share of a mode's height is positive.
@@ -98,7 +100,7 @@ class Shapes:
         modes, pencil = estimates.modes, estimates.modes.pencil
         if not len(modes):
             return cls(estimates, np.zeros(0), name, tol)
-        other = pencil.problem.on(pencil.mesh.with_n(resolution_above(pencil.mesh.n)))
+        other = pencil.problem.on(pencil.mesh.with_n(next_n(pencil.mesh.n)))
         residuals = other.largest_residuals(modes.values, pencil.embedded(modes.vectors, other))
         return cls(estimates, residuals, name, tol)
 
@@ -114,14 +116,23 @@ class Shapes:
         """Return every mode, with unit norm."""
         return [self.solution(j) for j in range(len(self))]
 
+    @cached_property
+    def _series(self) -> Array:
+        return self.estimates.modes.pencil.series(self.estimates.modes.vectors)
+
+    @cached_property
+    def _peaks(self) -> Array:
+        modes = self.estimates.modes
+        return np.outer(np.abs(modes.samples).max(axis=(1, 2, 3)), modes.pencil.scales)
+
     def solution(self, j: int, factor: complex = 1.0, doubt: float = 0.0) -> Solution:
         """Return mode j times a factor, whose relative error is ``doubt``."""
         estimates, modes = self.estimates, self.estimates.modes
         pencil, model = modes.pencil, modes.pencil.problem.model
-        value, vector = complex(modes.values[j]), modes.vectors[:, j] * factor
+        value, series = complex(modes.values[j]), self._series[j] * factor
         is_real = not value.imag and pencil.problem.parts == 1
-        errors = np.abs(modes.samples[j]).max() * abs(factor) * pencil.scales
-        problem, curves = model.problem, pencil.functions(vector.real if is_real else vector)
+        problem, errors = model.problem, abs(factor) * self._peaks[j]
+        curves = Piecewise(pencil.mesh.edges, series.real if is_real else series)
         unknowns, sizes = problem.unknowns, dict(problem.sizes)
         if model.is_complex and pencil.problem.parts == 1:
             unknowns, sizes, rows = _in_parts(unknowns, sizes)

@@ -48,6 +48,9 @@ class Ordering:
             columns.insert(0, (wavenumbers, 100 * TIE * wavenumbers))
         else:
             columns.insert(0, (self.key(values), slack))
+        plain = np.argsort(columns[0][0], kind="stable")
+        if (np.diff(columns[0][0][plain]) > 2 * np.max(columns[0][1], initial=0)).all():
+            return plain
         table = [(keys.tolist(), slacks.tolist()) for keys, slacks in columns]
 
         def compare(i: int, j: int) -> int:
@@ -56,8 +59,7 @@ class Ordering:
                     return -1 if keys[i] < keys[j] else 1
             return 0
 
-        plain = np.argsort(columns[0][0], kind="stable").tolist()
-        return np.array(sorted(plain, key=cmp_to_key(compare)), dtype=int)
+        return np.array(sorted(plain.tolist(), key=cmp_to_key(compare)), dtype=int)
 
     def __str__(self) -> str:
         if self.which == "SM" and self.centre:

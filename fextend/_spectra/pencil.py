@@ -19,8 +19,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import Space, State
 from fextend._discrete.system import System
-from fextend._fourier_extension.reduced import embedding, grid, on_grid
-from fextend._results.piecewise import Piecewise
+from fextend._fourier_extension.reduced import embedding, grid, modes, on_grid
 from fextend._spectra.eigensolver import ShiftInvert
 from fextend._spectra.surplus import smooth_ends, surplus_conditions
 from fextend._statement.model import Model
@@ -260,13 +259,14 @@ class Pencil:
             return np.zeros((0, len(self.space.orders), *self.mesh.nodes.shape))
         return self.space.values(vectors.T, k)
 
-    def functions(self, vector: Array) -> Piecewise:
-        """Return the functions that one vector stands for, in the user's units."""
-        real = self.space.state(vector.real * self.units).functions
-        if not np.iscomplexobj(vector):
-            return real
-        imaginary = self.space.state(vector.imag * self.units).functions
-        return Piecewise(real.edges, real.series + 1j * imaginary.series)
+    def series(self, vectors: Array) -> Array:
+        """Return Chebyshev series in the user's units, by vector, unknown and panel."""
+        bases = [modes(self.mesh.n, order).series for order in self.space.orders]
+        shape = vectors.shape[1], len(bases), self.mesh.panels, max(map(len, bases))
+        series = np.zeros(shape, vectors.dtype)
+        for i, c in enumerate(self.by_panel(vectors * self.units[:, None])):
+            series[:, i, :, : len(bases[i])] = c @ bases[i].T
+        return series
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from fextend._spectra.dispersion import Demand, Dispersion, Edge
 from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS, ShiftInvert
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import Pencil
+from fextend._spectra.symbol import NOISE
 from fextend._types import Array
 
 # A mode that leaks more than this at the cut-off of an infinite domain is not bound, or not yet.
@@ -75,7 +76,7 @@ class Selection:
 
 def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Selection:
     """Solve a pencil near a shift, widely enough to take in all that is wanted."""
-    ordering, dispersion = request.ordering, Dispersion(pencil)
+    ordering, dispersion = request.ordering, Dispersion.of(pencil)
     edges = horizons = dispersion.edges(ordering)
     if np.isfinite(min(edges).key) and (request.k or min(edges).key < 0):
         side = ordering if ordering.direction else dispersion.side or ordering
@@ -97,8 +98,8 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         farthest = np.abs(wanted - solver.shift).max(initial=request.radius)
         if math.isinf(pairs.radius):
             break
-        copies = (len(selection.candidates.near(value)) for value in selection.modes.values)
-        if block <= max(copies, default=0) and block < MOST_SPARSE_PAIRS / 2:
+        copies = selection.candidates.near(selection.modes.values).sum(axis=1).max(initial=0)
+        if block <= copies and block < MOST_SPARSE_PAIRS / 2:
             block *= 2
         elif not (is_short or farthest > 0.9 * pairs.radius):
             break
@@ -154,14 +155,18 @@ def _choose(
     values, keys = candidates.values, ordering.key(candidates.values)
     wavenumbers = candidates.wavenumbers if ordering.which is None else keys
     is_bound = candidates.leaks.max(axis=1, initial=0) <= BOUND
-    is_continuous = dispersion.is_continuous(values, horizons)
-    is_eligible, horizon = ~is_continuous, min(horizons).key
-    # Behind the horizon, a cut-off domain shows only the continuous spectrum. A neutral mode may
-    # lie on it, as a pulse's shift does when its recovery is not damped.
-    if ordering.direction:
+    horizon = min(horizons).key
+    # A neutral mode may lie on the far field's spectrum, as a pulse's shift does when its recovery
+    # is not damped. Any other must be ahead of it, or else clear of it.
+    is_neutral = request.growing & is_bound & (np.abs(values) < NOISE * candidates.sizes)
+    is_ahead = is_neutral | (bool(ordering.direction) & (keys < horizon))
+    is_continuous = dispersion.is_on_curve(values)
+    is_continuous |= dispersion.is_of_far_field(values, horizons) & ~is_ahead
+    is_eligible = ~is_continuous
+    if ordering.direction:  # Behind the horizon, a cut-off domain shows only that spectrum.
         is_settled = dispersion.is_level | request.growing
         limit = np.array(horizons)[is_settled, 0].min(initial=math.inf)
-        is_eligible &= (keys < limit) | (is_bound & (np.abs(keys) < NEAR_AXIS * candidates.sizes))
+        is_eligible &= (keys < limit) | is_neutral
     ranked = ordering.sort(values, wavenumbers)
     pool = ranked[(is_bound & is_eligible)[ranked]]
     is_growing = np.zeros(len(keys), dtype=bool)
@@ -200,6 +205,11 @@ def _choose(
         values, is_beside = np.append(demand.values, beside.values), bool(len(beside.values))
         if not request.known:
             demand = Demand(np.maximum(demand.phases, phases), values, demand.endless)
+    shift = _next_shift(candidates, chosen, ordering, shift)
+    if ordering.direction.real and len(chosen) and math.isfinite(horizon):
+        # A disc about a near shift would have to take in much of the continuum.
+        room = 1.5 * np.abs(demand.values.imag).max(initial=0) * ordering.direction
+        shift = min(shift, values[chosen[0]].real + room, key=ordering.key) if room else shift
     return Selection(
         candidates=candidates,
         chosen=chosen,
@@ -214,7 +224,7 @@ def _choose(
         is_beside=is_beside,
         is_continuous=is_continuous,
         short_waves_grow=short_waves_grow,
-        shift=_next_shift(candidates, chosen, ordering, shift),
+        shift=shift,
     )
 
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._discrete.system import System
-from fextend._spectra.kernel_norms import KernelNorms, kernel_norms
+from fextend._spectra.kernel_norms import KernelNorms, kernel_norms, rank_one_norms
 from fextend._spectra.pencil import Pencil
-from fextend._symbolic.leaves import Jet, Leaf, Operator
+from fextend._symbolic.leaves import Integral, Jet, Leaf, Operator, PointValue
 from fextend._types import Array
 
 # The relative error of a root. Those of a constraint are infinite, and come out as 1/√rounding.
@@ -50,11 +50,12 @@ class Symbol:
             for (row, leaf), slope in zip(rows.pattern, rows.partials(inputs), strict=True):
                 if row >= count * parts:
                     continue
-                slope = np.broadcast_to(slope, mesh.nodes.shape)[:, points]
+                whole = np.broadcast_to(slope, mesh.nodes.shape)
+                slope = whole[:, points]
                 if isinstance(leaf, Jet) and not leaf.unknown % parts:
                     place = row // parts, leaf.unknown // parts, leaf.order
                     table[power, :, :, *place] += slope * 1j ** (row % parts)
-                for jet, size, norms in _integrated(system, inputs, leaf):
+                for jet, size, norms in _nonlocal(system, inputs, leaf, whole):
                     if not jet.unknown % parts:
                         sizes = np.zeros(shape)
                         place = row // parts, jet.unknown // parts, jet.order
@@ -104,6 +105,26 @@ class Symbol:
         """Return by panel and point the ν that have one eigenvalue, given a typical size for ν."""
         terms = np.tensordot(value ** np.arange(len(self.table)), self.table, 1)
         return _roots(np.moveaxis(terms, -1, 0), typical)
+
+
+def _nonlocal(
+    system: System, inputs: dict[Leaf, Any], leaf: Leaf, slope: Array
+) -> Iterator[tuple[Jet, float, KernelNorms]]:
+    """Yield each derivative in a nonlocal term, with its largest factor and the term's norms.
+
+    A term a(x)·ℓ(u), with ℓ an integral or a value, drives only the waves that a(x) has.
+    """
+    program, mesh = system.model.program, system.mesh
+    if isinstance(leaf, Operator):
+        yield from _integrated(system, inputs, leaf)
+    elif isinstance(leaf, PointValue) and isinstance(leaf.of, Jet):
+        yield leaf.of, 1.0, rank_one_norms(mesh, slope)
+    elif isinstance(leaf, Integral):
+        own, rows = len(program.orders) + program.integrals.index(leaf), program.pointwise
+        for (row, inner), weight in zip(rows.pattern, rows.partials(inputs), strict=True):
+            if row == own and isinstance(inner, Jet):
+                size = float((np.abs(weight) * system.collocation.quadrature).sum())
+                yield inner, size, rank_one_norms(mesh, slope)
 
 
 def _integrated(
