@@ -32,7 +32,9 @@ def main(output: Path) -> None:
     figure, axes = plt.subplots(1, 3, figsize=(12, 4), sharey=True, layout="constrained")
     for ax, (name, (equation, guess)) in zip(axes, CASES.items(), strict=True):
         problem = fx.BVP(equation, pinned, (0, 1))
-        study = fx.convergence(problem, fx.solve(problem, guess, max_solutions=1)[0])
+        study = fx.convergence(
+            problem, fx.solve(problem, guess, max_solutions=1)[0], breakpoints=[]
+        )
         print(f"{name}\n{study}\n")
         study.plot(ax).set_title(name)
         ax.label_outer()

@@ -197,7 +197,9 @@ class Sweep(Sequence[Solution]):
         )
         curves: dict[tuple[str, int], dict[int, Solution]] = defaultdict(dict)
         x = self._coordinates(against)[0]
-        for k in np.argsort(x[indices[against]], kind="stable").tolist():
+        for k in np.lexsort(
+            [x[indices[against]], *(indices[name] for name in others[::-1])]
+        ).tolist():
             held = described({name: self.grid[name][indices[name][k]] for name in others})
             curves[held, self[k].branch or 0][int(indices[against][k])] = self[k]
         return curves

@@ -197,7 +197,6 @@ def test_an_extension_converges_at_the_rate_of_the_theory(extension):
     """For an entire function, the error falls like cot(π / 4T)^(−2n)."""
     problem = fx.BVP(lambda x, u: u.diff() - u, lambda u: [u(0) - 1], (0, 1))
     basis = fx.FourierExtension(n=20, m=80, extension=extension)
-    study = fx.convergence(
-        problem, fx.solve(problem, basis=basis)[0], range(2, 17, 2), exact=np.exp
-    )
+    (u,) = fx.solve(problem, basis=basis)
+    study = fx.convergence(problem, u, range(2, 17, 2), exact=np.exp)
     assert study.rate == pytest.approx(-2 * np.log(np.tan(np.pi / (4 * extension))), rel=0.15)

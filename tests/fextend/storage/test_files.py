@@ -16,6 +16,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fextend as fx
+from fextend._storage.registry import KINDS, VARIANTS
 
 DATA = Path(__file__).parents[1] / "data"
 BRATU = fx.BVP(
@@ -165,6 +166,45 @@ def test_files_of_format_2_still_open():
     assert (locus.kind, len(locus.cusps)) == ("fold", 1)
 
 
+def test_every_kind_has_a_sample():
+    kinds, variants = set(), set()
+    for sample in DATA.glob("*.npz"):
+        with np.load(sample) as archive:
+            header = json.loads(bytes(archive["header"]))
+        kinds.add(header["kind"])
+        variants |= {each["variant"][0] for each in header["solutions"] if each.get("variant")}
+    assert (kinds, variants) == (set(KINDS), set(VARIANTS))
+
+
+def test_studies_of_format_3_still_open():
+    rows, fit, fits, du, study, proof = (
+        fx.load(DATA / f"format3-{kind}.npz")
+        for kind in ("sweep", "fit", "fits", "sensitivity", "convergence", "proof")
+    )
+    assert (rows.grid, rows.counts.tolist()) == ({"lam": (3, 4, 1)}, [2, 0, 2])
+    assert rows.at(lam=3)[1](0.5) == pytest.approx(1.975266971)
+    assert [u.branch for u in rows] == [0, 1, 0, 1]
+    assert sorted(each.parameters["k"] for each in fits) == pytest.approx([-3, 3], abs=0.02)
+    assert 0 < fit.stderr["k"] < 0.02
+    assert (du.parameter, du(0.5)) == ("k", pytest.approx(-np.exp(-0.5)))
+    assert (study.decay, study.solutions[0].basis.extension) == ("geometric", 3)
+    assert (proof.exists, proof.complete, len(proof.undecided)) == (True, False, 1)
+
+
+def test_orbits_of_format_3_still_open():
+    """The orbit is a circle of radius √m, born at m = 0."""
+    orbit, orbits, diagram = (
+        fx.load(DATA / f"format3-{kind}.npz") for kind in ("orbit", "orbits", "orbit-diagram")
+    )
+    assert (orbit.period, np.hypot(*orbit(100.0))) == pytest.approx((2 * np.pi, 0.5))
+    assert orbit.multipliers == pytest.approx([1, np.exp(-np.pi)])
+    assert orbits[0].eigenvalues.real == pytest.approx([0.25, 0.25])
+    assert orbits.plot_phase(Figure().subplots()).lines
+    (hopf,) = diagram.hopf_points
+    assert (hopf.parameters["m"], hopf.criticality) == (pytest.approx(0, abs=1e-9), "supercritical")
+    assert diagram.plot(Figure().subplots()).lines
+
+
 def assert_holds(whole, part):
     """A later format may add keys to a header."""
     if isinstance(part, dict):
@@ -177,8 +217,8 @@ def assert_holds(whole, part):
         assert whole == part
 
 
-@pytest.mark.parametrize("sample", sorted(DATA.glob("format2-*")), ids=lambda sample: sample.stem)
-def test_nothing_in_a_file_of_format_2_is_lost(sample, path):
+@pytest.mark.parametrize("sample", sorted(DATA.glob("format[23]-*")), ids=lambda each: each.stem)
+def test_nothing_in_a_sample_is_lost(sample, path):
     fx.save(path, fx.load(sample))
     with np.load(path) as new, np.load(sample) as old:
         assert_holds(*(json.loads(bytes(archive["header"])) for archive in (new, old)))
