@@ -26,6 +26,10 @@ def log_eigenvalues(factors: Array) -> tuple[Array, Array]:
         entries = factors.reshape(len(factors), n)
         return np.log(np.abs(entries)).sum(axis=0), np.sign(entries).prod(axis=0) + 0j
     factors, log_size = _merged(factors)
+    if len(factors) == 1 and np.linalg.cond(factors[0]) < WELL_CONDITIONED:
+        values = np.linalg.eigvals(factors[0]) + 0j
+        values = values[np.lexsort((-values.imag, -np.abs(values)))]
+        return np.log(np.abs(values)) + log_size, values / np.abs(values)
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
     for _ in range(MOST_SWEEPS):
         checkpoint()
