@@ -19,7 +19,7 @@ from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form
 from fextend._results.solutions import StopReason
 from fextend._search.coverage import Coverage
 from fextend._search.options import Options
-from fextend._search.periods import Periods, periods_of
+from fextend._search.periods import Periods, has_angles, periods_of
 from fextend._search.scales import Scales
 from fextend._search.search import Search
 from fextend._search.verdict import judged
@@ -28,7 +28,7 @@ from fextend._workers import Workers
 
 # A round follows so many trajectories for so many steps, and closes so many near returns. There
 # are fewer of both in a system so large that a step's arithmetic outweighs its overhead.
-TRAJECTORIES, STEPS, SHOTS, LARGE_SYSTEM = 96, 400, 192, 8
+TRAJECTORIES, STEPS, SHOTS, BRIEF_SHOTS, LARGE_SYSTEM = 96, 400, 192, 48, 8
 # Some of those that have not settled go on for this long. One whose neighbours move away by the
 # factor while it stays bounded is chaotic: a shear would give about the number of its loops.
 LONG_TRAJECTORIES, LONG_STEPS, CHAOTIC_GROWTH = 8, 3000, 1e6
@@ -215,7 +215,9 @@ class OrbitSearch:
         catalogue, first = self.catalogue, len(self.catalogue.orbits)
         self._trajectories += len(paths)
         most = first + (SHORTEST_IN_DIAGRAM if self._is_brief and self._has_room else SHORTEST)
-        for _ in self.closer.run(paths, int(self._share * SHOTS)):
+        for _ in self.closer.run(
+            paths, int(self._share * (BRIEF_SHOTS if self._is_brief else SHOTS))
+        ):
             yield
             # Under chaos there is no end to them, and that has yet to be looked for.
             is_many = math.isinf(catalogue.ceiling) and len(catalogue.orbits) > most
@@ -268,7 +270,7 @@ class OrbitSearch:
 def shifts_of(dynamics: Dynamics, region: Region) -> Periods | None:
     """Return the shifts such as 2π that leave the equation as it is, and the region too."""
     model = dynamics.model(Form(1) if dynamics.is_forced else EQUILIBRIUM)
-    if model.program.is_linear:
+    if model.program.is_linear or not has_angles(model):
         return None
     return periods_of(model, Scales.of(model), region)
 

@@ -21,7 +21,7 @@ LONGEST_STEP, FARTHEST = 0.3, 1.0
 CONTRACTION = 0.8
 # A loop is soft if a nontrivial multiplier is this near 1, as on a continuum or at a fold.
 SOFT = 0.02
-_SETTINGS = cs.Settings(max_iterations=8, step_tolerance=0.0, line_search=lambda *_: 1.0)
+_SETTINGS = cs.Settings(max_iterations=6, step_tolerance=0.0, line_search=lambda *_: 1.0)
 
 
 @dataclass(frozen=True, eq=False)

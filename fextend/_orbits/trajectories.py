@@ -98,7 +98,7 @@ def integrate(
     rates = np.abs(jacobian * sizes / sizes[:, None]).sum(axis=2).max(axis=1)
     longest = (flow.period or np.inf) / 8
     h = np.minimum(0.1 / (rates + np.abs(f / (sizes + np.abs(y))).max(axis=1)), longest)
-    motion, record = np.zeros((count, n)), [(runs, t, y, f)]
+    motion, record = np.tile(MINOR * sizes, (count, 1)), [(runs, t, y, f)]
     for step in range(1, budgets.max() + 1):
         checkpoint()
         left = np.abs(spans[runs] - t)

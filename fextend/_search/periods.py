@@ -85,6 +85,11 @@ def _means(find: Find) -> Array:
     return np.append(functions(x).mean(axis=1), find.state.scalars)
 
 
+def has_angles(model: Model) -> bool:
+    """Whether an unknown is in the argument of sin, cos or tan, so that there may be periods."""
+    return bool(_angles(model.program).count)
+
+
 def periods_of(model: Model, scales: Scales, region: Region | None = None) -> Periods | None:
     """Return the periods that the arguments of sin, cos and tan suggest, and the rows confirm.
 
