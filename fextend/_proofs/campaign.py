@@ -5,6 +5,7 @@ For soundness only the bookkeeping matters: no box is lost, and ranges are merge
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -26,8 +27,8 @@ from fextend._proofs.tubes import ORDER, common_nodes, guesses, tubes_around
 from fextend._types import Array
 from fextend._workers import Workers
 
-# Errors compound from step to step, so the first round shares ``TOTAL_BEND`` among the segments.
-FIRST_BEND, TOTAL_BEND, FIRST_GRADE = 0.03, 1.0, 0.3
+# Errors compound from step to step, so ``TOTAL_BEND`` is shared among the segments still ahead.
+FIRST_BEND, TOTAL_BEND, FIRST_GRADE = 0.03, 0.5, 0.3
 FINER, FINEST = 1.6, 100.0
 # Each round cuts its ranges into about this many boxes.
 FIRST_BOXES = 64
@@ -38,6 +39,8 @@ MOST_STALLS, MOST_ROUNDS = 3, 40
 MOST_WORK = 8_000_000
 # The steps of boxes in one task. With fewer boxes than ``SHARED``, workers would gain nothing.
 TASK_STEPS, SHARED = 30_000, 600
+# A batch costs as much as this many boxes do.
+BATCH_STEPS = 200
 # A round ends once it has left this many boxes open. So many dropped ranges are kept, to be drawn.
 MOST_OPEN, MOST_DRAWN = 20_000, 3000
 
@@ -102,9 +105,8 @@ class Campaign:
 
     def _march(self, fineness: float) -> March:
         nodes = common_nodes(self.ode, self.known)
-        span = float(nodes[0]), float(nodes[-1])
-        bend = min(FIRST_BEND, TOTAL_BEND / len(nodes))
-        pilot = Pilot(ORDER, bend / fineness, FIRST_GRADE / fineness**0.5, span, self.ahead.shift)
+        bends = np.minimum(FIRST_BEND, TOTAL_BEND / np.arange(len(nodes), 0, -1)) / fineness
+        pilot = Pilot(ORDER, nodes, bends, FIRST_GRADE / fineness**0.5, self.ahead.shift)
         tubes = tubes_around(self.ode, nodes, self.known)
         return March(self.ode, self.start, self.limits, self.ahead, nodes, tubes, pilot)
 
@@ -193,7 +195,7 @@ def _work(march: March, boxes: Boxes, deadline: Deadline) -> _Work:
                 break
             work.pending += _batches(outcome.going)
             work.left += _batches(outcome.open)
-            work.steps += len(outcome.going.s) + BATCH // 30  # A batch has a cost of its own.
+            work.steps += len(outcome.going.s) + BATCH_STEPS
             dropped += [np.c_[box.low, box.high, s] for box, s in outcome.dropped if len(s)]
     work.dropped = _thinned(np.vstack(dropped))
     return work
@@ -201,7 +203,8 @@ def _work(march: March, boxes: Boxes, deadline: Deadline) -> _Work:
 
 def _batches(boxes: Boxes) -> Iterator[Boxes]:
     count = -(-len(boxes.s) // BATCH)
-    return (take(boxes, slice(k * BATCH, (k + 1) * BATCH)) for k in range(count))
+    edges = np.linspace(0, len(boxes.s), count + 1).astype(int)
+    return (take(boxes, slice(*ends)) for ends in pairwise(edges))
 
 
 def _thinned(rows: Array) -> Array:

@@ -16,9 +16,9 @@ POINTS_AT_ONCE = 2**13
 def distance(true: Enclosure, state: int, edges: Array, series: Array) -> float:
     """Bound |p − y| for one state y, where p is ``series[panel]`` between two ``edges`` in s.
 
-    Each segment lies in one panel. On it y is q(t) + r·tᴷ, with q one polynomial from the balls and
-    r(t) in the last ball. Put that ball's midpoint in q. Then |p − y| ≤ |p − q| + rad r, and p − q is
-    a polynomial, which its values at enough points bound on an interval around the segment.
+    Each segment lies in one panel. At each of its points, y equals some polynomial q whose
+    coefficients are in the balls. Every p − q is a polynomial, which its values at enough points
+    bound on an interval around the segment.
     """
     assert np.isin(edges, true.nodes).all()
     degree = max(series.shape[1], len(true.series)) - 1
@@ -40,7 +40,7 @@ def distance(true: Enclosure, state: int, edges: Array, series: Array) -> float:
         q = true.series[:, state, j]
         gaps = chebyshev(series[panel].T, z) - polynomial(q, t)
         stray = ((ideal - z) / width).magnitude.max(axis=0)
-        bounds.append(_largest(gaps.magnitude.max(axis=0), degree, stray) + q.rad[-1])
+        bounds.append(_largest(gaps.magnitude.max(axis=0), degree, stray))
     bound = float(np.max([each.magnitude.max() for each in bounds]))
     return bound if np.isfinite(bound) else np.inf
 

@@ -17,7 +17,7 @@ from fextend._types import Array
 # The nearest floats, which are within u of the true values relative to them.
 LOG_2 = Ball(np.array(0.6931471805599453), np.array(UNIT))
 HALF_PI = Ball(np.array(1.5707963267948966), np.array(UNIT))
-# exp(−700) is below TINY, and exp(700) does not overflow. 1 − tanh(40) is below u.
+# exp(−700) is below TINY, and exp(700) does not overflow. tanh(40) rounds to 1.
 EXP_RANGE, TANH_RANGE = 700.0, 40.0
 
 
@@ -114,9 +114,10 @@ def _arctan(x: Array) -> Ball:
 
 
 def _tanh(x: Array) -> Ball:
-    """tanh x = 1 − 2/(1 + e²ˣ). Past 40 it is within 1e-34 of its value there, which is added."""
+    """tanh x = 1 − 2/(1 + e²ˣ). Past 40 it lies between its value there and 1."""
     value = 1 - 2 * (1 + _exp(2 * np.minimum(x, TANH_RANGE))).reciprocal()
-    return value + Ball(np.array(0.0), np.array(1e-34))
+    low, high = value.ends
+    return Ball.between(low, np.where(x > TANH_RANGE, 1.0, high))
 
 
 def _wave(z: Ball, lag: int) -> Ball:

@@ -10,7 +10,7 @@ from fextend._proofs.sets import Sets
 from fextend._types import Array
 
 # Boxes that are stepped at once, and how often each may be cut between two steps.
-BATCH, MOST_CUTS, MOST_PARTS = 3000, 12, 8
+BATCH, MOST_CUTS, MOST_PARTS = 6000, 12, 8
 # A box is given up after so many failed steps in a row, or at a step this short beside its place.
 MOST_FAILURES, SHORTEST = 30, 2.0**-44
 # What a series' last term may be beside its first terms, and a remainder beside the set's error.
@@ -20,7 +20,7 @@ SKEW = 0.3
 # Rounding errors are below this share of a state, so no set is cut finer.
 FINEST = 1e-13
 # A box remembers a state in each of so many equal parts of the domain, as a guess for Newton.
-TRAIL = 96
+TRAIL = 64
 # A box that has been cut across into more parts than this is begun again.
 MOST_OVERLAP = 3
 # The distances at which a box looks ahead, in steps.
@@ -80,23 +80,28 @@ class Plan:
 
 
 class Trial(NamedTuple):
-    """A step before its remainder: the excess of its last term, and the set's sizes and bends."""
+    """A step before its remainder: the excess of its last term, the errors allowed and made."""
 
     excess: Array
-    sizes: Array
+    allowed: Array
     bends: Array
     is_worthwhile: Array
 
 
 @dataclass(frozen=True)
 class Pilot:
-    """A step may widen a set by the share ``bend``. Near a tube, sets are ``grade`` of its size."""
+    """A step from a node may widen a set by a share, ``bends``. Sets are ``grade`` of a near tube."""
 
     order: int
-    bend: float
+    nodes: Array
+    bends: Array
     grade: float
-    span: tuple[float, float]
     shift: Array
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last node."""
+        return self.nodes[0], self.nodes[-1]
 
     def shares_ahead(self, plan: Plan, s: Array) -> Array:
         """Return the shares of the way that is left at which to look ahead. The last is 1."""
@@ -126,17 +131,19 @@ class Pilot:
         parts = np.where(ranked.sum(axis=1) > 1, np.clip(np.ceil(wanted), 2, MOST_PARTS), 1)
         return needs.argmax(axis=1), parts.astype(int)
 
-    def judge(self, sets: Sets, middle: Ball, slope: Ball) -> Trial:
+    def judge(self, sets: Sets, s: Array, middle: Ball, slope: Ball) -> Trial:
         """Compare a step's errors with the set's own extent in each state, which needs no units."""
         terms, edges = abs(middle.mid[:, :, 0]), abs(sets.frame) * sets.box.rad[:, None]
         floor = FINEST * terms[:2].sum(axis=0).T + 1e-30
         early = terms[1 : self.order // 2 + 1].max(axis=0).T + edges.sum(axis=2) + floor
         excess = (terms[-2:].max(axis=0).T / (LAST_TERM * early)).max(axis=1)
-        sizes = (abs(slope.mid) @ edges).sum(axis=2) + floor / self.bend
+        bend = np.interp(s, self.nodes, self.bends)[:, None]
+        sizes = (abs(slope.mid) @ edges).sum(axis=2) + floor / bend
         # An error in a derivative is harmless if it could not move its function by the end.
         for _ in self.shift:
             sizes = np.maximum(sizes, sizes @ self.shift / (self.span[1] - self.span[0]))
-        shares = (slope.rad @ edges) / (self.bend * sizes[..., None])
+        allowed = bend * sizes
+        shares = (slope.rad @ edges) / allowed[..., None]
         # The error is (variation of the slope)·(extent), and an axis has a part in both.
         bends = shares.max(axis=1)
         is_lost = ~np.isfinite(bends.sum(axis=1))
@@ -146,13 +153,13 @@ class Pilot:
         bends *= np.where(is_lost[:, None], 1, total / (bends.sum(axis=1, keepdims=True) + 1e-300))
         is_short = excess <= 2
         bends[~is_short] = 0
-        return Trial(excess, sizes, bends, is_short & (bends.sum(axis=1) <= 2))
+        return Trial(excess, allowed, bends, is_short & (bends.sum(axis=1) <= 2))
 
     def review(
         self, plan: Plan, trial: Trial, rest: Ball, left: Array, right: Array, centre: Array
     ) -> tuple[Array, Plan]:
         """Say which steps are accurate enough, and plan the next."""
-        error = (rest.rad[:, 0].T / (REMAINDER * self.bend * trial.sizes)).max(axis=1)
+        error = (rest.rad[:, 0].T / (REMAINDER * trial.allowed)).max(axis=1)
         is_wanted, power = trial.is_worthwhile & (error <= 4), -1 / self.order
         by_term = 0.9 * np.nan_to_num(trial.excess, nan=1e30) ** (1.5 * power)
         by_rest = np.where(trial.is_worthwhile, 0.9 * np.nan_to_num(error, nan=100) ** power, 1)
