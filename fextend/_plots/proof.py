@@ -51,7 +51,7 @@ def plot_exclusion(
         if is_line:
             ax.vlines(points[:, 0], *ends, colors=colour, lw=1)
         heights = np.full(len(points), ends[1]) if is_line else points[:, 1]
-        ax.plot(points[:, 0], heights, marker, color=colour, ms=5, clip_on=False)
+        ax.plot(points[:, 0], heights, marker, color=colour, ms=5, clip_on=False, in_layout=False)
     deep = dropped[abs(depths - ends[0]) >= np.max(abs(depths - ends[0]), initial=0) / 2]
     centres = np.vstack([proved, undecided.mean(axis=1)]) if len(proved) else deep.mean(axis=1)
     for k, (set_scale, set_limits) in enumerate(

@@ -5,8 +5,8 @@ rests on one fact of IEEE 754 arithmetic, for +, −, ×, ÷ and √ rounded to 
 
     |fl(z) − z| ≤ u·|fl(z)| + η,    u = 2⁻⁵³,  η = 2⁻¹⁰⁷⁵.
 
-A ball with an infinite or NaN part is *undefined*. That spreads to all that is computed from it, and
-every test here is false for it, so an overflow or a value outside a domain can prove nothing.
+A ball with an infinite or NaN part is *undefined*. That spreads to all that is computed from it,
+and every test here is false for it, so an overflow or a value outside a domain can prove nothing.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,8 +26,8 @@ def up(bound: Any, roundings: int) -> Array:
     """Return an upper bound on a sum of products of numbers ≥ 0, given its computed value.
 
     If no term passed through more than k ``roundings``, and no product that underflowed was
-    multiplied again, the exact value is at most bound·(1 + u)ᵏ + TINY/2. The factor 1 + 2(k + 2)u is
-    a float, and exceeds (1 + u)ᵏ⁺², which covers the two roundings made here.
+    multiplied again, the exact value is at most bound·(1 + u)ᵏ + TINY/2. The factor 1 + 2(k + 2)u
+    is a float, and exceeds (1 + u)ᵏ⁺², which covers the two roundings made here.
     """
     return bound * (1 + 2 * (roundings + 2) * UNIT) + TINY  # type: ignore[no-any-return]
 
@@ -176,7 +176,7 @@ class Ball:
         return outward(1 / high, 1 / low).only_if(self.is_defined & ((low > 0) | (high < 0)))
 
     def square(self) -> "Ball":
-        """Return z², which rises with |z|. The product z·z would take its factors as independent."""
+        """Return z², which rises with |z|. In z·z the factors would be independent."""
         size = Ball(abs(self.mid), self.rad)
         return outward(np.maximum(size.low, 0) ** 2, size.high**2)
 

@@ -41,11 +41,13 @@ class BoundaryProver(Prover):
             f"that differs from the computed one by at most the radius, in {names} at every {x}",
             region=self.region.ranges,
         )
+        self.is_given = False
         self.campaign = self._campaign() if within is not None else None
 
     def run(self, given: list[Solution] | None) -> None:
-        """Prove what can be proved about the given solutions, or about those that a search finds."""
+        """Prove what can be proved of the given solutions, or of those that a search finds."""
         findings, subject, (pool, deadline, bar, *_) = self.findings, self.subject, self.means
+        self.is_given = given is not None
         findings.solutions += (
             self._search(self.problem, within=self.region) if given is None else given
         )
@@ -82,8 +84,8 @@ class BoundaryProver(Prover):
             findings.remarks.append(f"The cause is that {campaign.cause}.")
         if strays := self._strays():
             findings.remarks.append(
-                f"The list lacks {len(strays)} of the problem's true solutions. Leave out the "
-                "argument solutions, and they are searched for."
+                f"Those boxes hold {len(strays)} more that certainly exist{'s' * (len(strays) == 1)}."
+                + " To have them listed, leave out the argument solutions." * self.is_given
             )
         findings.exclusion = self._exclusion(campaign, strays, others)
         return findings
@@ -100,16 +102,17 @@ class BoundaryProver(Prover):
             return list(self.problem.free_parameters)[key[1]]
         if key[0] == "jet" and key[1] < len(components):
             return components[key[1]] + "'" * key[2]
-        return f"{'flux' if key[0] == 'jet' else 'point value or integral'} {self.subject.system.keys.index(key)}"
+        kind = "flux" if key[0] == "jet" else "point value or integral"
+        return f"{kind} {self.subject.system.keys.index(key)}"
 
     def _campaign(self) -> Campaign:
         system, start = self.subject.system, self.subject.start
         names = [self._name(system.keys[i]) for i in start.free]
         if len(names) > MOST_FREE:
             raise ValueError(
-                f"The conditions leave {len(names)} values free at either end ({', '.join(names)}), "
-                f"and a proof that there is no other solution covers at most {MOST_FREE}. Leave "
-                "out within, to prove that the solutions exist."
+                f"The conditions leave {len(names)} values free at either end "
+                f"({', '.join(names)}), and a proof that there is no other solution covers at most "
+                f"{MOST_FREE}. Leave out within, to prove that the solutions exist."
             )
         low, high = limits = limits_of(system, start, self._range)
         is_wide = ~np.isfinite(high - low)
@@ -117,8 +120,9 @@ class BoundaryProver(Prover):
             keys = [key for key, wide in zip(system.keys, is_wide, strict=True) if wide]
             wanted = [name for name in map(self._name, keys) if " " not in name]
             raise ValueError(
-                "A proof that there is no other solution needs a finite range for each free initial "
-                f"value ({', '.join(names)}), and none follows from the equation in this region. "
+                "A proof that there is no other solution needs a finite range for each free "
+                f"initial value ({', '.join(names)}), and none follows from the equation in this "
+                "region. "
                 + (
                     f'Add one to within, as in "{wanted[0]}": (-100, 100). '
                     if wanted
@@ -129,7 +133,7 @@ class BoundaryProver(Prover):
         return Campaign.of(system, self.subject.ode, start, limits)
 
     def _adopted(self, found: Enclosure) -> Enclosure:
-        """List a solution that the search missed, and return the true one that the list then has."""
+        """List a solution that the search missed, and return the true one that is then listed."""
         assert self.campaign is not None
         subject, ode = self.subject, self.subject.ode
         if comparison.is_outside(found, *self.campaign.limits):

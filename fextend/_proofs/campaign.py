@@ -77,7 +77,7 @@ class Campaign:
         return cls(ode, start, limits, ahead, [], whole, np.zeros((0, 2 * len(start.free) + 1)))
 
     def run(self, adopt: Adopt, pool: Workers, deadline: Deadline, bar: Progress) -> None:
-        """Narrow what is open. For a solution that turns up, what ``adopt`` returns becomes known."""
+        """Narrow what is open. A solution that turns up becomes known through ``adopt``."""
         left: list[Boxes] = []
         stalls, fineness, budget = 0, 1.0, MOST_WORK if deadline == Deadline() else np.inf
         for _ in range(MOST_ROUNDS):
@@ -217,7 +217,7 @@ def _thinned(rows: Array) -> Array:
 
 
 def _subdivided(boxes: Ball, left: Sequence[Boxes]) -> Ball:
-    """Cut boxes into equal parts, and halve those again that are wider than what was left in them."""
+    """Cut boxes into equal parts, and halve those that are wider than what was left in them."""
     count, d = boxes.mid.shape
     cells = _parts(boxes, int((FIRST_BOXES * 4 ** max(d - 1, 0) / count) ** (1 / max(d, 1))) or 1)
     if not (left and d):

@@ -70,8 +70,8 @@ def _largest(sampled: Array, degree: int, stray: Array) -> Ball:
     """Bound a polynomial d on [−1, 1], given a bound on it within ``stray`` of each of the cosines.
 
     Let M be its maximum and D its degree. At the peak of |d(cos θ)| the slope in θ is zero, and the
-    curvature is at most D²M (Bernstein). An angle is within π/(4D) of it, where |d| is thus at least
-    M·(1 − π²/32) > 0.69·M. Moving by ``stray`` loses at most D²·M·stray more (Markov).
+    curvature is at most D²M (Bernstein). An angle is within π/(4D) of it, where |d| is thus at
+    least M·(1 − π²/32) > 0.69·M. Moving by ``stray`` loses at most D²·M·stray more (Markov).
     """
     share = 0.69 - Ball.exact(stray) * degree**2
     return (Ball.exact(sampled) / share).only_if(share.low > 0)

@@ -2,8 +2,8 @@
 
 The invariant: every solution that keeps within the limits, and is none of the known ones, belongs
 to a box that is still being followed or has been handed back as open. A box is dropped for three
-reasons only: it is outside the limits; it cannot meet the conditions; or at every node it lay in the
-tube around one known solution, which holds no second. A step that fails drops nothing.
+reasons only: it is outside the limits; it cannot meet the conditions; or at every node it lay in
+the tube around one known solution, which holds no second. A step that fails drops nothing.
 
 Step lengths, frames and cuts come from ``steering``, and any choice of them is sound.
 """
@@ -61,7 +61,7 @@ class March:
     pilot: steering.Pilot
 
     def first(self, origin: Ball) -> Outcome:
-        """Return the states at the first point, for boxes of free values, by the mean value form."""
+        """Return the first states for boxes of free values, by the mean value form."""
         (count, _), n = origin.mid.shape, self.ode.size
         theta = origin.apply(np.transpose)
         value = self.start.states(Ball.exact(theta.mid)[:, None])[:, 0].apply(np.transpose)

@@ -67,10 +67,11 @@ def over(ode: Ode, nodes: Array, y: Ball, order: int = ORDER) -> Chain:
 def newton_test(ode: Ode, nodes: Array, box: Ball, centre: Chain, scale: Array) -> Enclosure | None:
     """Return the only solution that has its nodes in a box, if that can be shown.
 
-    ``centre`` encloses F at the box's midpoint c. For y in the box, F(y) = F(c) + M(y)·(y − c), where
-    M(y), the mean of DF from c to y, is continuous and lies in the balls of DF. Let all of their
-    members M be regular, with c − M⁻¹F(c) inside the box. Then y → c − M(y)⁻¹F(c) has a fixed point
-    by Brouwer's theorem, and that is a zero of F. Two zeros would differ by a null vector of an M.
+    ``centre`` encloses F at the box's midpoint c. For y in the box, F(y) = F(c) + M(y)·(y − c),
+    where M(y), the mean of DF from c to y, is continuous and lies in the balls of DF. Let all of
+    their members M be regular, with c − M⁻¹F(c) inside the box. Then y → c − M(y)⁻¹F(c) has a fixed
+    point by Brouwer's theorem, and that is a zero of F. Two zeros would differ by a null vector of
+    an M.
     """
     chain = over(ode, nodes, box)._replace(gaps=centre.gaps, misses=centre.misses)
     zero = box.mid - chain.solve(scale).apply(np.transpose)

@@ -220,8 +220,8 @@ def _laurent(formulas: Sequence[Formula], start: Formula) -> dict[Formula, dict[
 
 def _too_singular() -> ValueError:
     return refusal(
-        "an end is singular, and not in the way of u'' + m u'/r with a constant m > 0, which is the "
-        "kind that is covered. Factor the singular behaviour out of the unknown."
+        "an end is singular, and not in the way of u'' + m u'/r with a constant m > 0, which is "
+        "the kind that is covered. Factor the singular behaviour out of the unknown."
     )
 
 

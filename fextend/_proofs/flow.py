@@ -86,7 +86,7 @@ class Ode:
 def expand(
     ode: Ode, left: Array, right: Array, y: Ball, order: int, anywhere: bool = False
 ) -> Ball:
-    """Enclose the Taylor coefficients y₀ … y_order of the solutions through y, and of their tangents.
+    """Enclose the coefficients y₀ … y_order of the solutions through y, and of their tangents.
 
     They are taken at each segment's left end or, if ``anywhere``, at all of its points. No segment
     may have a mark inside it.
@@ -149,7 +149,8 @@ def remainder(
     y_K for all points of the segment and all states in E. Suppose that P ± |R| lies in the interior
     of E. Up to the first time that a solution reaches the boundary of E, the field is analytic
     along it, and Taylor's theorem with Lagrange's remainder puts each component in P ± |R|. So that
-    time never comes: the solution exists on the whole segment. Where this test fails, R is undefined.
+    time never comes: the solution exists on the whole segment. Where this test fails, R is
+    undefined.
 
     With ``limits``, the claim is only of solutions that keep within them, so R need only cover
     that part of E.

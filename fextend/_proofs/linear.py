@@ -89,10 +89,10 @@ class Chain(NamedTuple):
 def _solve_rows(rows: Ball, marked: Array, conditions: Ball, misses: Ball) -> Ball:
     """Solve Lⱼwⱼ + Rⱼwⱼ₊₁ = bⱼ, given as rows [L R b], by cyclic reduction: the work is linear.
 
-    The two equations at a node are G·w + Z·z = 0, with z = (w before, w after, −1). For any matrices
-    P and Q, it follows that w = −K·z with K = (PG)⁻¹PZ, and that (QZ − QG·K)·z = 0, which is an
-    equation of the same form without the node. So each solution solves the shorter chain, and is
-    determined by it. If that is regular, then the longer one, being square, is regular too.
+    The two equations at a node are G·w + Z·z = 0, with z = (w before, w after, −1). For any
+    matrices P and Q, it follows that w = −K·z with K = (PG)⁻¹PZ, and that (QZ − QG·K)·z = 0, which
+    is an equation of the same form without the node. So each solution solves the shorter chain, and
+    is determined by it. If that is regular, then the longer one, being square, is regular too.
     """
     checkpoint()
     count, n = rows.mid.shape[:2]

@@ -59,7 +59,7 @@ class Lookahead:
         return cls(shift, join(powers), join(drifts), is_bounded)
 
     def __call__(self, sets: Sets, tau: Ball) -> Ball:
-        """Enclose the states after each set has gone some distances τ, of shape (distances, sets)."""
+        """Enclose the states after some distances τ, which have a column for each set."""
         flow = polynomial(self.powers[:, None, None], tau[..., None, None])
         moved = times(flow @ sets.frame, sets.box) + times(flow, Ball.exact(sets.centre))
         drift = polynomial(self.drifts[:, None, None], tau[..., None]) * tau[..., None]

@@ -39,7 +39,7 @@ class Prover(ABC):
 
     @abstractmethod
     def run(self, given: list[Solution] | None) -> None:
-        """Prove what can be proved about the given solutions, or about those that a search finds."""
+        """Prove what can be proved of the given solutions, or of those that a search finds."""
 
     def conclusion(self) -> Findings:
         """Return the findings."""

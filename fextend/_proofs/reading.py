@@ -179,8 +179,9 @@ class Piece:
                 result = _SWITCHING[_name(function)](sign, *formulas)
             case ("call", function, *_):
                 raise refusal(
-                    f"it has no enclosure of the function {getattr(function, '__name__', function)}."
-                    " Write it with arithmetic, powers and the elementary functions."
+                    "it has no enclosure of the function "
+                    f"{getattr(function, '__name__', function)}. Write it with arithmetic, powers "
+                    "and the elementary functions."
                 )
             case ("dt", _):  # A solution is steady.
                 result = ZERO
@@ -206,8 +207,8 @@ class Piece:
                 return Term(self._add("integral", parts[0]), (), switches)
             case _:
                 raise refusal(
-                    "a kernel is known only by its values, so it cannot be enclosed. If it is a sum "
-                    "of products a(x)·b(y), write a(x) * (b(u.x) * u).integral()."
+                    "a kernel is known only by its values, so it cannot be enclosed. If it is a "
+                    "sum of products a(x)·b(y), write a(x) * (b(u.x) * u).integral()."
                 )
         return Term(result, tuple(dict.fromkeys(guards)), switches)
 
@@ -291,8 +292,9 @@ def compare(a: Formula, b: Formula) -> int:
     ball = enclose(difference)
     if not ball.is_nonzero:
         raise refusal(
-            f"it depends on which of {float(enclose(a).mid)!r} and {float(enclose(b).mid)!r} is the "
-            "larger, and rounding hides that. If they are one number, write it the same way each time."
+            f"it depends on which of {float(enclose(a).mid)!r} and {float(enclose(b).mid)!r} is "
+            "the larger, and rounding hides that. If they are one number, write it the same way "
+            "each time."
         )
     return int(np.sign(ball.mid))
 

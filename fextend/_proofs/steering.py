@@ -90,7 +90,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Pilot:
-    """A step from a node may widen a set by a share, ``bends``. Sets are ``grade`` of a near tube."""
+    """A step from a node may widen a set by a share, ``bends``. ``grade`` scales sets to tubes."""
 
     order: int
     nodes: Array
@@ -174,7 +174,7 @@ class Pilot:
         return is_wanted, Plan(length, trial.bends, failures, plan.overlap, trail)
 
     def frames(self, sets: Sets, value: Ball, slope: Ball) -> tuple[Array, Array]:
-        """Return regular frames that follow the sets' longest edges, and the gains that suit them."""
+        """Return regular frames along the longest edges, and the gains that suit them."""
         (count, n), d = value.mid.shape, sets.gain.shape[1]
         is_defined = value.is_defined.all(axis=1) & slope.is_defined.all(axis=(1, 2))
         images = np.where(is_defined[:, None, None], slope.mid @ sets.frame, 0)

@@ -87,7 +87,7 @@ class Subject:
 
 
 class Candidate(NamedTuple):
-    """Stored ``curves`` and ``free`` parameters, with their rows among the states of a ``guess``."""
+    """Stored ``curves`` and ``free`` parameters, with their rows in a ``guess`` at the states."""
 
     guess: Piecewise
     curves: Piecewise

@@ -55,7 +55,7 @@ def tubes_around(ode: Ode, nodes: Array, known: Sequence[Enclosure]) -> Ball:
 
 
 def guesses(ode: Ode, trails: Array, known: Sequence[Enclosure]) -> Iterator[Piecewise]:
-    """Yield broken lines through the trails, first those farthest from all that is known or tried."""
+    """Yield broken lines through the trails, first those farthest from what is known or tried."""
     start, end = ode.marks[[0, -1]]
     shares = np.linspace(0, 1, trails.shape[1])
     s = np.r_[start + (end - start) * shares[:-1], end]

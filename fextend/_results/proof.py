@@ -128,7 +128,7 @@ class Proof:
         return plot_together(ax, layout, drawn)
 
     def to_frame(self, /, **quantities: Quantity) -> DataFrame:
-        """Return a pandas table with a row for each solution, as `Solutions` does, and its radius."""
+        """Return a pandas table as `Solutions` does, with each solution's radius."""
         return solution_frame(self.solutions, quantities, own={"radius": self.radii})
 
     def __repr__(self) -> str:

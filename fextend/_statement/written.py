@@ -48,8 +48,8 @@ def _written(plain: RecordedCall) -> Written:
     call, recording = plain.call, plain.recording
     if recording.escapes:
         raise ValueError(
-            f"A proof cannot enclose {call.caller.label}: it passes an unknown to a black box, such "
-            "as a table or a spline, which is known only by its values. Write it as a formula."
+            f"A proof cannot enclose {call.caller.label}: it passes an unknown to a black box, "
+            "such as a table or a spline, which is known only by its values. Write it as a formula."
         )
     names = [
         name
@@ -61,15 +61,15 @@ def _written(plain: RecordedCall) -> Written:
         written = _with_symbols(plain, [name for name in names if _with_symbols(plain, [name])])
     if written is None:
         raise ValueError(
-            f"A proof cannot enclose {call.caller.label}: it has a coefficient that is a black box, "
-            "known only by its values at some points, as from np.vectorize, a table or a spline. "
-            f"Write it as a formula, with arithmetic and NumPy's elementary functions."
+            f"A proof cannot enclose {call.caller.label}: it has a coefficient that is a black "
+            "box, known only by its values at some points, as from np.vectorize, a table or a "
+            "spline. Write it as a formula, with arithmetic and NumPy's elementary functions."
         )
     return written
 
 
 def _with_symbols(plain: RecordedCall, names: Iterable[str]) -> Written | None:
-    """Return the recording with x and some parameters as symbols, if it agrees with the plain one."""
+    """Record with x and some parameters as symbols, if that agrees with the plain one."""
     recording = Recording(plain.recording.x)
     x = Expression(recording, recording.add(("x",), True))
     given = dict(plain.call.given)

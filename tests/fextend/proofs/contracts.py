@@ -334,10 +334,11 @@ def _has(sets, y, theta):
 def marches(_):
     """Wide sets test the mean value form, and narrow ones the remainder."""
     x = np.linspace(0, 1, 21)
-    for width, order in (0.1, 8), (1e-7, 3):
-        march = _march(subject("robin"), (np.full(2, -9.0), np.full(2, 9.0)), order)
+    for kind, width, order in ("robin", 0.1, 8), ("plain", 3.0, 12), ("plain", 1e-7, 3):
+        march = _march(subject(kind), (np.full(2, -9.0), np.full(2, 9.0)), order)
         thetas = 0.5 + width * np.array([-1, -0.3, 0, 0.6, 1])
-        paths = [trajectory(0, [theta, theta**2], x[:5])[:, 0] for theta in thetas]
+        starts = [(theta, theta**2) if kind == "robin" else (0, theta) for theta in thetas]
+        paths = [trajectory(0, y, x[:5])[:, 0] for y in starts]
         boxes = march.first(Ball(np.full((1, 1), 0.5), np.full((1, 1), width))).going
         for k in range(1, 5):
             with patch.multiple(steering, LAST_TERM=1e9, REMAINDER=1e9):

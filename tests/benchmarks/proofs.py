@@ -1,0 +1,52 @@
+"""The cost and sharpness of proofs, and the share of random problems that are proved."""
+
+import resource
+from functools import partial
+
+import numpy as np
+
+import fextend as fx
+from tests.benchmarks.timing import print_table, seconds
+
+
+def pinned(u):
+    return [u(0), u(1)]
+
+
+def carrier(a):
+    return lambda x, u: a * u.diff(2) + 8 * x * (1 - x) * u + u**2 - 1
+
+
+# The equation, its conditions, and the bound on |u|.
+CASES = {
+    "Bratu, 3": (lambda x, u: u.diff(2) + 3 * np.exp(u), pinned, 10),
+    "Carrier, 0.01": (carrier(0.01), pinned, 5),
+    "Carrier, 0.0025": (carrier(0.0025), pinned, 5),
+    "elastica, 100": (lambda x, u: u.diff(2) + 100 * np.sin(u), pinned, 10),
+    "u'''' = 20 exp u": (
+        lambda x, u: u.diff(4) - 20 * np.exp(u),
+        *(lambda u: [*pinned(u), *pinned(u.diff(2))], 5),
+    ),
+    "Bratu in a ball, 3": (
+        lambda r, u: u.diff(2) + 2 * u.diff() / r + 3 * np.exp(u),
+        *(lambda u: [u.diff()(0), u(1)], 10),
+    ),
+}
+
+
+def main(names=CASES):
+    rows = []
+    for name in names:
+        equation, bc, reach = CASES[name]
+        problem, within = fx.BVP(equation, bc, (0, 1)), {"u": (-reach, reach)}
+        searching, found = seconds(partial(fx.solve, problem, within=within))
+        existing, proof = seconds(partial(fx.prove, problem, found))
+        errors = np.array([max(u.error, 1e-16) for u in found])
+        radii = f"{proof.radii.max():.0e}", f"{(proof.radii / errors).max():.0f}×"
+        total, proof = seconds(partial(fx.prove, problem, found, within=within))
+        verdict = f"{total - existing:.1f}" if proof.complete else "not proved"
+        each = f"{existing / len(found):.2f}"
+        rows.append([name, len(found), f"{searching:.2f}", each, *radii, f"±{reach}", verdict])
+    header = ["problem", "solutions", "search, s", "existence, s each", "worst radius"]
+    print_table("Proofs", [*header, "over the error estimate", "region", "no other, s"], rows)
+    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")
