@@ -60,7 +60,7 @@ def plot_exclusion(
         if k < whole.shape[1]:
             near = 1.5 * abs(centres[:, k]).max(initial=0)
             if 0 < WIDE * near < abs(whole[:, k]).max() and near > 1e-9 * np.ptp(whole[:, k]):
-                set_scale("symlog", linthresh=10 ** np.ceil(np.log10(near)), linscale=2)
+                set_scale("symlog", linthresh=10 ** np.round(np.log10(near)), linscale=2)
         set_limits(*(whole[:, k] if k < whole.shape[1] else sorted(ends)))
     ax.set_xlabel(common.plain(labels[0]))
     ax.set_ylabel(common.plain(f"{labels[1]} at which it is ruled out" if is_line else labels[1]))

@@ -1,4 +1,7 @@
-"""Good trial data for the existence test: nodes, states and a box. Nothing here needs trust."""
+"""Good trial data for the existence test: nodes, states and a box.
+
+Any choice is sound, provided that the series given to ``linearised`` are the steps from its states.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -32,14 +35,6 @@ CONVERGED = 1e-10
 
 class Unproved(Exception):
     """Why a solution could not be proved to exist, in a clause."""
-
-
-def in_marks(ode: Ode, curves: Piecewise) -> Piecewise:
-    """Return functions of x as functions of s. Mirroring is exact, since Tₖ(−z) = (−1)ᵏTₖ(z)."""
-    if ode.sense > 0:
-        return curves
-    signs = (-1.0) ** np.arange(curves.series.shape[2])
-    return Piecewise(-curves.edges[::-1], curves.series[:, ::-1] * signs)
 
 
 def all_states(

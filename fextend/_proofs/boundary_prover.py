@@ -59,13 +59,20 @@ class BoundaryProver(Prover):
             with deadline.enforced():
                 adopt = self._adopted if given is None else lambda found: found
                 self.campaign.run(adopt, pool, deadline, bar)
-            if given is None and not len(self.campaign.open) and not self._strays():
-                # Those that were not proved are not needed: all that are in the region were.
-                kept = list(self._proved)
-                findings.solutions, findings.witnesses = (
-                    [findings.solutions[k] for k in kept],
-                    [findings.witnesses[k] for k in kept],
-                )
+            if given is None:
+                self._prune(self.campaign)
+
+    def _prune(self, campaign: Campaign) -> None:
+        """Drop what was listed outside the region, and what a complete proof did not need."""
+        findings, is_complete = self.findings, not (len(campaign.open) or self._strays())
+        kept = [
+            (solution, w)
+            for solution, w in zip(findings.solutions, findings.witnesses, strict=True)
+            if not (
+                comparison.is_outside(w.enclosure, *campaign.limits) if w.enclosure else is_complete
+            )
+        ]
+        findings.solutions, findings.witnesses = [s for s, _ in kept], [w for _, w in kept]
 
     def conclusion(self) -> Findings:
         """Compare the true solutions with each other and with the region."""
@@ -84,7 +91,7 @@ class BoundaryProver(Prover):
             findings.remarks.append(f"The cause is that {campaign.cause}.")
         if strays := self._strays():
             findings.remarks.append(
-                f"Those boxes hold {len(strays)} more that certainly exist{'s' * (len(strays) == 1)}."
+                f"Those boxes certainly hold {len(strays)} more."
                 + " To have them listed, leave out the argument solutions." * self.is_given
             )
         findings.exclusion = self._exclusion(campaign, strays, others)

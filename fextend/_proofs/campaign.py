@@ -107,7 +107,7 @@ class Campaign:
         nodes = common_nodes(self.ode, self.known)
         bends = np.minimum(FIRST_BEND, TOTAL_BEND / np.arange(len(nodes), 0, -1)) / fineness
         pilot = Pilot(ORDER, nodes, bends, FIRST_GRADE / fineness**0.5, self.ahead.shift)
-        tubes = tubes_around(self.ode, nodes, self.known)
+        tubes = tubes_around(self.ode, nodes, self.known, self.ahead.shift)
         return March(self.ode, self.start, self.limits, self.ahead, nodes, tubes, pilot)
 
     def _round(

@@ -6,11 +6,13 @@ from itertools import combinations
 import numpy as np
 
 from fextend._clock import checkpoint
-from fextend._proofs.balls import Ball, join
+from fextend._proofs.balls import Ball, join, polynomial
 from fextend._proofs.existence import Enclosure
 from fextend._types import Array
 
 SAMPLES, PARTS = 33, 16
+# A range is given up after so many cuts, or with so many parts in doubt.
+MOST_CUTS, MOST_PARTS = 8, 2000
 
 
 def doubles(solutions: Sequence[Enclosure]) -> list[tuple[int, int]]:
@@ -78,11 +80,16 @@ def is_outside(solution: Enclosure, low: Array, high: Array) -> bool:
 
 
 def is_inside(solution: Enclosure, low: Array, high: Array) -> bool:
-    """Whether every state certainly keeps strictly within its range."""
-    for parts in (1, PARTS, PARTS**2):
-        least, most = solution.ranges(parts).ends
-        if ((least > low[:, None]) & (most < high[:, None])).all():
+    """Whether every state certainly keeps strictly within its range. Doubtful parts are cut."""
+    j = np.arange(len(solution.nodes) - 1)
+    t = Ball.between(np.zeros(len(j)), np.ones(len(j)))
+    for _ in range(MOST_CUTS):
+        least, most = polynomial(solution.series[..., j], t).ends
+        is_doubtful = ~((least > low[:, None]) & (most < high[:, None])).all(axis=0)
+        if not is_doubtful.any():
             return True
-        if len(solution.nodes) * parts > 10**4:
+        if is_doubtful.sum() > MOST_PARTS:
             break
+        t = t[is_doubtful].part(np.arange(PARTS)[:, None], PARTS).apply(np.ravel)
+        j = np.tile(j[is_doubtful], PARTS)
     return False

@@ -60,6 +60,11 @@ class March:
     tubes: Ball
     pilot: steering.Pilot
 
+    def __post_init__(self) -> None:
+        assert (np.diff(self.nodes) > 0).all()
+        assert np.isin(self.ode.marks, self.nodes).all()
+        assert np.array_equal(self.ode.marks[[0, -1]], self.nodes[[0, -1]])
+
     def first(self, origin: Ball) -> Outcome:
         """Return the first states for boxes of free values, by the mean value form."""
         (count, _), n = origin.mid.shape, self.ode.size
@@ -111,7 +116,10 @@ class March:
 
     def _is_doomed(self, boxes: Boxes) -> Array:
         """Whether a set must leave the limits further on, or else miss a condition at the end."""
-        shares, rounding = self.pilot.shares_ahead(boxes.plan, boxes.s), 2 * self.ode.shift
+        shares, rounding = (
+            np.clip(self.pilot.shares_ahead(boxes.plan, boxes.s), 0, 1),
+            2 * self.ode.shift,
+        )
         rest = self.nodes[-1] - Ball.exact(boxes.s)
         tau = rest * shares * self.ode.sense + Ball(np.array(0.0), np.array(rounding))
         later, is_outside = self.ahead(boxes.sets, tau).clipped(*self.limits)
@@ -140,22 +148,29 @@ class March:
     def _conditions(self, boxes: Boxes, hull: Ball) -> tuple[Boxes, Array]:
         """Narrow sets at a mark to where the conditions can hold, and say where they cannot.
 
-        The mean value form is taken in this mark's states, with those at the others as balls. A
-        condition that is undefined, as one on a later mark is, is replaced by 0 = 0.
+        The mean value form is taken in this mark's states and in θ, which gives those at the first
+        mark. The states at other marks enter as balls. A condition that is undefined, as one on a
+        later mark is, is replaced by 0 = 0.
         """
         (count, n), each = hull.mid.shape, np.arange(len(hull))
-        mark, seen = self.ode.marks.searchsorted(boxes.s), boxes.seen.apply(np.copy)
-        first = self.start.states(boxes.sets.origin.apply(np.transpose)[:, None])[:, 0]
-        seen[:, 0], seen[each, mark] = first.apply(np.transpose), hull
-        states = zeros(count, len(self.ode.marks), n, 1 + n)
-        states[..., 0], states.mid[each, mark, :, 1:] = seen, np.eye(n)
-        over = self.ode.conditions(_as_states(states))
+        mark, theta = self.ode.marks.searchsorted(boxes.s), boxes.sets.origin.apply(np.transpose)
+        first = self.start.states(with_identity(theta)).apply(lambda p: np.moveaxis(p, -1, 0))
+        states = zeros(count, len(self.ode.marks), n, 1 + n + len(theta))
+        states[..., 0] = boxes.seen
+        states[:, 0, :, 0], states[:, 0, :, 1 + n :] = first[..., 0], first[..., 1:]
+        states[each, mark] = Ball.exact(0)
+        states[each, mark, :, 0], states.mid[each, mark, :, 1 : 1 + n] = hull, np.eye(n)
+        over, seen = self.ode.conditions(_as_states(states)), states[..., 0].apply(np.copy)
+        states[:, 0, :, 0] = self.start.states(Ball.exact(theta.mid)[:, None])[:, 0].apply(
+            np.transpose
+        )
         states[each, mark, :, 0] = Ball.exact(hull.mid)
         value = self.ode.conditions(_as_states(states[..., :1]))[:, 0].apply(np.transpose)
         slope = jacobians(over)
         is_void = ~(over.is_defined.all(axis=1).T & value.is_defined)
         value[is_void] = slope[is_void] = Ball.exact(0)
-        sets, is_empty = boxes.sets.narrowed(boxes.sets.zeros_of(hull.mid, value, slope))
+        box = boxes.sets.zeros_of(hull.mid, value, slope[..., :n], slope[..., n:])
+        sets, is_empty = boxes.sets.narrowed(box)
         return replace(boxes, sets=sets, seen=seen), is_empty | over[:, 0].is_nonzero.any(axis=0)
 
     def _stepped(self, boxes: Boxes) -> Boxes:
@@ -188,6 +203,7 @@ class March:
 
 def _cut(boxes: Boxes, axis: Array, parts: Array) -> tuple[Boxes, Array]:
     """Cut each box into so many parts along one axis, and say which parts are empty."""
+    assert (parts >= 1).all()
     parent = np.arange(len(parts)).repeat(parts)
     boxes, axis, index, parts = take(boxes, parent), axis[parent], counters(parts), parts[parent]
     box, each = boxes.sets.box.apply(np.copy), np.arange(len(parent))

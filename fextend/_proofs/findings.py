@@ -14,7 +14,8 @@ ASSUMPTIONS = (
     "The proof is computer-assisted: Taylor series with enclosed remainders in ball arithmetic, "
     "and an interval Newton test of multiple shooting. It assumes IEEE 754 rounding of +, -, *, / "
     "and sqrt, and that this program is correct. The constants are those printed. One that is not "
-    "a binary fraction may be any real number within one unit in the last place of its double."
+    "a binary fraction may be any real number within one unit in the last place of its double, "
+    "the same wherever it occurs."
 )
 
 

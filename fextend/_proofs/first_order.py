@@ -41,6 +41,7 @@ class FirstOrder:
     """A field between each two ``points``, and conditions in the variables ("at", point, i).
 
     With ``damping``, the first point is singular, and on the first piece y′ = f − m·y/(x − x₀).
+    The ``inferred`` conditions took a derivative from the field, so they need the ``guards`` too.
     """
 
     keys: tuple[Any, ...]
@@ -48,6 +49,7 @@ class FirstOrder:
     fields: tuple[Field, ...]
     conditions: tuple[Formula, ...]
     guards: tuple[Formula, ...]
+    inferred: frozenset[Formula]
     damping: tuple[Formula, ...] = ()
 
     def reversed(self) -> "FirstOrder":
@@ -87,21 +89,32 @@ def first_order(pieces: Sequence[Piece], free: int) -> FirstOrder:
             raise refusal("it has a point value of a derivative that the equations do not give.")
         here = {("y", i): variable("at", point, i) for i in range(len(keys))} | {X.value: point}
         field = beside.pop()
-        guards.extend(substitute(guard, here) for guard in field.guards)
+        for guard in (substitute(guard, here) for guard in field.guards):
+            if guard.variables:
+                guards.append(guard)
+            elif not enclose(guard).is_defined:
+                raise refusal(
+                    "it has a highest derivative at a point where the equation is singular. Put in "
+                    "the value that the equation's limit gives there."
+                )
         return substitute(field.rates[keys.index(below)], here)
 
     def restated(formula: Formula) -> Formula:
         """A constant state is the same at all points, so it is taken beside the other values."""
-        ats = [key for key in formula.variables if key[0] == "at"]
+        ats = [key for key in formula.variables if key[0] == "at" and isinstance(key[2], tuple)]
         point = points[max((points.index(key[1]) for key in ats), default=0)]
         values = {key: variable("at", point, i) for i, key in enumerate(keys) if key[0] == "free"}
         return substitute(formula, values | {key: value_at(*key[1:]) for key in ats})
 
     guards += [restated(guard) for term in pieces[0].conditions for guard in term.guards]
-    conditions = [restated(term.formula) for term in pieces[0].conditions]
-    for i, key in enumerate(inner, jets + free):
-        conditions.append(variable("at", key[1], i) - value_at(*key[1:]))
-    system = FirstOrder(tuple(keys), points, tuple(fields), tuple(conditions), tuple(guards))
+    own = [variable("at", key[1], i) - variable(*key) for i, key in enumerate(inner, jets + free)]
+    conditions, inferred = [], set()
+    for formula in (*(term.formula for term in pieces[0].conditions), *own):
+        count = len(guards)
+        conditions.append(restated(formula))
+        inferred.update(conditions[-1:] * (len(guards) > count))
+    parts = tuple(keys), points, tuple(fields), tuple(conditions), tuple(guards)
+    system = FirstOrder(*parts, frozenset(inferred))
     system = _regularised(system) or _regularised(system.reversed()) or system
     if len(system.conditions) != len(keys):
         raise refusal(

@@ -1,6 +1,7 @@
 """Ranges that every state of a solution must keep to, if the solution is in a region."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,9 @@ def limits_of(system: FirstOrder, start: Start, given: Range) -> tuple[Array, Ar
     for _ in range(len(low) + 1):  # One bound leads to the next.
         before = low.copy(), high.copy()
         first = start.states(Ball.between(low, high)[list(start.free), None, None])[:, 0, 0]
-        steady, gain = _growth(system, low, high, given)
-        sizes = _sizes(system, steady, gain, low, high, length)
+        own = valid_within(system, low, high)
+        steady, gain = _growth(own, low, high, given)
+        sizes = _sizes(own, steady, gain, low, high, length)
         speeds = up(steady + _product(gain, sizes), len(low) + 1)
         reach = first + Ball(0 * low, up(length.high * speeds, 1))
         low = np.fmax(np.fmax(low, -sizes), reach.ends[0])
@@ -48,24 +50,41 @@ def limits_of(system: FirstOrder, start: Start, given: Range) -> tuple[Array, Ar
     return low, high
 
 
+def valid_within(system: FirstOrder, low: Array, high: Array) -> FirstOrder:
+    """Return the system with undefined rates wherever its guards may fail within the limits.
+
+    Where a pivot is zero, the user's equation may hold although y′ = f does not. The rates that
+    merely define the states hold everywhere.
+    """
+    unknown, fields = ZERO.call("reciprocal"), []
+    is_plain = [key[0] != "jet" or (*key[:2], key[2] + 1) in system.keys for key in system.keys]
+    for p, field in enumerate(system.fields):
+        holds = all(
+            range_of(g, system.points[p : p + 2], low, high).is_defined for g in field.guards
+        )
+        rates = (
+            f if holds or plain else unknown for f, plain in zip(field.rates, is_plain, strict=True)
+        )
+        fields.append(replace(field, rates=tuple(rates)))
+    return replace(system, fields=tuple(fields))
+
+
 def _growth(system: FirstOrder, low: Array, high: Array, given: Range) -> tuple[Array, Array]:
     """Return a and B such that |y′| ≤ a + B·max |y| within the limits. Entries may be infinite.
 
     B has entries only for the states z with no limits, and f(z) = f(0) + Df(ξ)·z. The formula for
-    Df must be free of z, and so must those for f's partial functions, which then hold along the
-    way. At a singular end a damped state has |m·y/d| ≤ max |F|, so its rate is at most twice that.
+    Df is bounded only if it is free of z, as the guards are. At a singular end a damped state has
+    |m·y/d| ≤ max |F|, so its rate is at most twice that.
     """
     n, wide = len(low), [("y", int(j)) for j in np.flatnonzero(~np.isfinite(high - low))]
     steady, gain = np.zeros(n), np.zeros((n, n))
     for p, field in enumerate(system.fields):
-        is_smooth = all(guard.variables.isdisjoint(wide) for guard in field.guards)
         for i, rate in enumerate(field.rates):
             twice = 2 if p == 0 and system.damping and system.damping[i] is not ZERO else 1
             slopes = {key[1]: derivative(rate, {key: ONE}) for key in wide if key in rate.variables}
             terms = [substitute(rate, dict.fromkeys(wide, ZERO)), *slopes.values()]
             bounds = [twice * _largest(term, system.points[p : p + 2], low, high) for term in terms]
-            is_plain = is_smooth or not slopes or rate.operation == "variable"
-            steady[i] = max(steady[i], bounds[0] if is_plain else np.inf)
+            steady[i] = max(steady[i], bounds[0])
             gain[i, list(slopes)] = np.maximum(gain[i, list(slopes)], bounds[1:])
     for i, key in enumerate(system.keys):
         above = np.abs(given(("jet", key[1], key[2] + 1))).max() if key[0] == "jet" else np.inf

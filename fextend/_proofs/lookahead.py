@@ -7,7 +7,7 @@ import numpy as np
 from fextend._proofs.balls import Ball, join, polynomial, times
 from fextend._proofs.first_order import FirstOrder
 from fextend._proofs.formulas import ZERO, variable
-from fextend._proofs.limits import range_of
+from fextend._proofs.limits import range_of, valid_within
 from fextend._proofs.sets import Sets
 from fextend._proofs.taylor import inverse
 from fextend._types import Array
@@ -33,7 +33,7 @@ class Lookahead:
     @classmethod
     def of(cls, system: FirstOrder, low: Array, high: Array) -> "Lookahead":
         """Split the rates. At a singular end, m·y/d is m/(m + 1) times a mean of F."""
-        n = len(system.keys)
+        n, system = len(system.keys), valid_within(system, low, high)
         shift, forcing = np.zeros((n, n)), Ball.exact(np.zeros(n))
         for i in range(n):
             rates = [field.rates[i] for field in system.fields]

@@ -23,7 +23,8 @@ class OrbitProver(Prover):
     """An orbit of period T solves a BVP in t/T, in which an autonomous orbit's phase is pinned."""
 
     def __init__(self, problem: Periodic, within: Any, means: Means) -> None:
-        self.problem, self.means, self.region = problem, means, read_region(problem, within)
+        self.region, problem = read_region(problem, within), _with_named_period(problem)
+        self.problem, self.means = problem, means
         # This refuses at once what cannot be covered. The BVPs of all orbits have the same rows.
         self._rows = self._subject(problem._bvp(Form(1))).rows
         t, names = problem.variable, ", ".join(problem.unknowns)
@@ -36,8 +37,11 @@ class OrbitProver(Prover):
             closeness += "share of the period, and in the period. That need not be the least one"
         else:
             period = numeral(problem._forcing_period(problem.parameters))
-            heading = f"Consider, given that it has the period {period} in {t} to rounding,"
-            nouns, closeness = ("periodic response", "responses"), closeness + "share of the period"
+            heading, nouns = "Consider", ("solution", "solutions")
+            closeness += (
+                f"share of its period, a whole multiple of {period}, and that ends in the state in "
+                f"which it begins. It is periodic if the equation has exactly that period in {t}"
+            )
         self.findings = Findings("\n".join([heading, *lines]), closeness, nouns)
         if within is not None:
             self.findings.remarks.append("That there is no other orbit is beyond this proof.")
@@ -94,12 +98,24 @@ class OrbitProver(Prover):
 
     def _subject(self, bvp: Any) -> Subject:
         """Translate one of the BVPs. A solution of it repeats only if the equation does."""
-        subject = Subject.of(bvp)
-        terms = subject.pieces[0].equations[-len(bvp._components) :]
-        formulas = [formula for term in terms for formula in (term.formula, *term.guards)]
-        has_time = len(subject.pieces) > 1 or any(X.value in f.variables for f in formulas)
-        if self.problem.period is None and has_time:
-            raise refusal(
-                f"it contains {self.problem.variable}, but has no period. Give the forcing's."
-            )
+        subject, t = Subject.of(bvp), self.problem.variable
+        terms = subject.pieces[0].equations
+        if any(term.switches for term in terms):
+            raise refusal(f"it switches at some {t}, so it does not repeat. Use a smooth forcing.")
+        formulas = [
+            f for term in terms[-len(bvp._components) :] for f in (term.formula, *term.guards)
+        ]
+        if self.problem.period is None and any(X.value in f.variables for f in formulas):
+            raise refusal(f"it contains {t}, but has no period. Give the forcing's.")
         return subject
+
+
+def _with_named_period(problem: Periodic) -> Periodic:
+    """Make a fixed period a parameter, so that its multiples and its inverse are not rounded."""
+    if problem.period is None or (
+        problem._period and any(map(problem._period.takes, problem.parameters))
+    ):
+        return problem
+    parameters = {**problem.parameters, "_forcing": problem._forcing_period(problem.parameters)}
+    options: dict[str, Any] = {"period": lambda _forcing: _forcing, "parameters": parameters}
+    return Periodic(problem.equation, **problem._options | options)

@@ -57,15 +57,16 @@ class Sets:
         origin, is_unreached = self.origin.clipped(*(self.offset + times(self.gain, box)).ends)
         return replace(self, box=box, origin=origin), is_empty.any(1) | is_unreached.any(1)
 
-    def zeros_of(self, anchor: Array, value: Ball, slope: Ball) -> Ball:
-        """Enclose the r at which g(y) = 0, for a function g(y) ∈ value + slope·(y − anchor).
+    def zeros_of(self, anchor: Array, value: Ball, slope: Ball, pull: Ball) -> Ball:
+        """Enclose the r at which g = 0, if g ∈ value + slope·(y − anchor) + pull·(θ − mid origin).
 
-        For any matrix Y, such an r = r₀ + ρ equals r − Y·g ∈ r₀ − Y·v + (I − Y·slope·B)·ρ, where v
-        encloses g at r₀. This is Krawczyk's operator.
+        With r = r₀ + ρ, g ∈ v + (slope·B + pull·G)·ρ, where v encloses g at r₀. For any matrix Y, a
+        zero r equals r − Y·g ∈ r₀ − Y·v + (I − Y·(slope·B + pull·G))·ρ: Krawczyk's operator.
         """
         middle, spread = Ball.exact(self.box.mid), Ball(0 * self.box.mid, self.box.rad)
         miss = value + times(slope, times(self.frame, middle) + self.centre - anchor)
-        rates, widths = slope @ self.frame, self.box.rad[:, None]
+        miss = miss + times(pull, self.offset + times(self.gain, middle) - self.origin.mid)
+        rates, widths = slope @ self.frame + pull @ self.gain, self.box.rad[:, None]
         scaled = np.nan_to_num(rates.mid * widths, posinf=0, neginf=0)
         sizes = abs(scaled).max(axis=2, keepdims=True) + 1e-100
         y = (np.linalg.pinv(scaled / sizes, 1e-9).swapaxes(1, 2) * widths / sizes).swapaxes(1, 2)

@@ -22,8 +22,9 @@ class Start:
         here is still tested with all the others.
         """
         keys = [("at", system.points[0], i) for i in range(len(system.keys))]
+        stated = [c for c in system.conditions if c not in system.inferred]
         known: dict[object, Formula] = {}
-        for condition in sorted(system.conditions, key=lambda c: len(c.variables)):
+        for condition in sorted(stated, key=lambda c: len(c.variables)):
             condition = substitute(condition, known)
             for key in reversed(keys) if condition.variables <= set(keys) else ():
                 found = solved_for(key, condition)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._clock import Deadline
-from fextend._proofs.approximation import Unproved, all_states, enclose_near, in_marks
+from fextend._proofs.approximation import Unproved, all_states, enclose_near
 from fextend._proofs.balls import UNIT, Ball, up
 from fextend._proofs.distance import distance
 from fextend._proofs.existence import Enclosure
@@ -95,6 +95,14 @@ class Candidate(NamedTuple):
     free: Array
     free_rows: list[int]
     slip: Array
+
+
+def in_marks(ode: Ode, curves: Piecewise) -> Piecewise:
+    """Return functions of x as functions of s. Mirroring is exact, since Tₖ(−z) = (−1)ᵏTₖ(z)."""
+    if ode.sense > 0:
+        return curves
+    signs = (-1.0) ** np.arange(curves.series.shape[2])
+    return Piecewise(-curves.edges[::-1], curves.series[:, ::-1] * signs)
 
 
 def witness(ode: Ode, candidate: Candidate, deadline: Deadline) -> Witness:

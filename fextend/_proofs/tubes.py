@@ -1,4 +1,7 @@
-"""Nodes and tubes around the known solutions, and guesses at others. ``is_alone`` checks a tube."""
+"""Nodes and tubes around the known solutions, and guesses at others.
+
+Any choice is sound, provided that each tube that is returned has passed ``is_alone``.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -33,11 +36,14 @@ def common_nodes(ode: Ode, known: Sequence[Enclosure]) -> Array:
     return np.union1d(ode.marks, np.interp(np.setdiff1d(levels, at_marks), count, edges))
 
 
-def tubes_around(ode: Ode, nodes: Array, known: Sequence[Enclosure]) -> Ball:
+def tubes_around(ode: Ode, nodes: Array, known: Sequence[Enclosure], shift: Array) -> Ball:
     """Return boxes by node and solution that hold no second solution, for those that have any."""
     tubes, k = [zeros(len(nodes), 0, ode.size)], FIRST_WIDTH
     for each in known:
         middle, scale = each(nodes).mid, sizes(each.series.mid[0])
+        for _ in shift:  # A flat solution's neighbours are not flat.
+            scale = np.maximum(scale, scale @ shift / np.ptp(nodes))
+        scale[(abs(middle).max(axis=1) < 1e-9 * scale.max()) & ~shift.any(axis=0)] = scale.max()
         first, best = k, None
         while 0 <= k < len(WIDTHS):
             tube = Ball(middle, WIDTHS[k] * scale[:, None] + 0 * middle)

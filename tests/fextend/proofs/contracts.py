@@ -364,12 +364,16 @@ def images_and_zeros(rng):
             assert _has(
                 image, member(rng, value) + member(rng, slope)[0] @ (theta - anchor)[0], theta
             )
+    minus = Ball.exact([[-1.0]])
     # g(y) = m·y − 1 with 1 ≤ m ≤ 3 has its zero anywhere from 1/3 to 1.
     sets, slope = (
         Sets.of(Ball(np.zeros((1, 1)), np.ones((1, 1)))),
         Ball.between(*np.array([[[[1.0]]], [[[3.0]]]])),
     )
-    covers(sets.zeros_of(np.zeros((1, 1)), Ball.exact([[-1.0]]), slope), np.array([1 / 3, 1]))
+    covers(sets.zeros_of(np.zeros((1, 1)), minus, slope, 0 * slope), np.array([1 / 3, 1]))
+    # θ − 1 = 0, where θ is within 0.5 of r.
+    loose = replace(sets, offset=Ball(np.zeros((1, 1)), np.full((1, 1), 0.5)))
+    covers(loose.zeros_of(np.zeros((1, 1)), minus, 0 * slope, 0 * slope + 1), np.array([0.5, 1]))
 
 
 @check

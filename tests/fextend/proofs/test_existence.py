@@ -207,11 +207,22 @@ def test_a_limit_cycle_exists_and_is_one_orbit_at_every_phase():
 
 def test_a_forced_response_exists():
     problem = fx.Periodic(
-        lambda t, u, w: u.diff() + u - np.cos(w * t),
-        period=lambda w: 2 * np.pi / w,
-        parameters={"w": 2},
+        lambda t, u: u.diff() + u - np.cos(2 * t),
+        period=np.pi,
     )
     proof, t = fx.prove(problem), np.linspace(0, np.pi, 99)
     error = abs(proof.solutions[0](t) - (np.cos(2 * t) + 2 * np.sin(2 * t)) / 5).max()
     assert proof.exists
     assert error <= proof.radii[0] < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("forcing", "period"),
+    [
+        (lambda t: np.where((t > 10) & (t < 11), 1.0, 0.0), None),
+        (lambda t: np.where(t < 20, np.cos(t), 0), 2 * np.pi),
+    ],
+)
+def test_a_late_switch_in_time_is_refused(forcing, period):
+    with pytest.raises(ValueError, match=r"switches at some t|period"):
+        fx.prove(fx.Periodic(lambda t, u: u.diff() + u - forcing(t), period=period))

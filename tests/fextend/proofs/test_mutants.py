@@ -91,6 +91,7 @@ MUTANTS = [
         "slope @ self.frame",
         "Ball.exact(slope.mid) @ self.frame",
     ),
+    ("images_and_zeros", "sets.Sets.zeros_of", "self.offset + ", ""),
     ("images_and_zeros", "sets.Sets.zeros_of", "y @ rates, spread", "y @ rates, 0 * spread"),
     (
         "marches",

@@ -71,7 +71,7 @@ COUNTS = {
 @pytest.mark.parametrize("name", COUNTS)
 def test_a_region_has_exactly_its_count(name):
     problem, within, count = COUNTS[name]
-    proof = fx.prove(problem, within=within)
+    proof = fx.prove(problem, within=within, time_limit=60)
     assert (proof.exists, proof.complete, len(proof.solutions)) == (True, True, count)
     assert proof.undecided == []
     assert ("no solution", "exactly one", f"exactly {count}")[min(count, 2)] in proof.theorem
@@ -169,3 +169,20 @@ def test_a_proof_saves_loads_and_plots(partial, tmp_path):
 def test_solutions_that_do_not_fit_are_refused(solutions, error, words):
     with pytest.raises(error, match=words):
         fx.prove(bratu(1), solutions())
+
+
+def test_a_rate_is_not_believed_where_its_pivot_is_zero():
+    """u = 0 with v = x is a solution, although the second equation gives v′ = 0 elsewhere."""
+    problem = unit(
+        lambda x, u, v: [u.diff(2) + u, u * v.diff()], lambda u, v: [*pinned(u), v(1) - v(0) - 1]
+    )
+    within = {"u": (-1, 1), "u'": (-1, 1), "v": (-2, 2)}
+    assert not fx.prove(problem, [], within=within, time_limit=1).complete
+
+
+def test_a_highest_derivative_at_a_singular_end_is_refused():
+    problem = unit(
+        lambda x, u: u.diff(2) + 2 * u.diff() / x + u, lambda u: [u.diff()(0), u.diff(2)(0) + 1 / 3]
+    )
+    with pytest.raises(ValueError, match="singular"):
+        fx.prove(problem, within={"u": (0.5, 2)})
