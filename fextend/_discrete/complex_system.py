@@ -46,7 +46,7 @@ class LeastSquaresSystem:
         self._basis, self._model = basis, model
         self._program = program = model.program
         # The program of a complex problem has a real and an imaginary part for everything.
-        self._parts = 2 if self._model.is_complex else 1
+        self._parts = self._model.parts
         self._orders = program.orders[:: self._parts]
         self._count, self.shape = len(self._orders), shape_of(model, basis)
         if math.prod(self.shape) > MOST_ENTRIES:
@@ -217,7 +217,7 @@ def _gauss_rule(basis: FourierExtension) -> tuple[Array, Array]:
 
 def shape_of(model: Model, basis: FourierExtension) -> tuple[int, int]:
     """Return the numbers of rows and of coefficients."""
-    parts, program = 2 if model.is_complex else 1, model.program
+    parts, program = model.parts, model.program
     count = len(program.orders) // parts
     return (
         count * (basis.m + 1) + program.conditions.count // parts,

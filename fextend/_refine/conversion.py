@@ -18,7 +18,7 @@ from fextend._types import Array
 def as_solution(model: Model, find: Find, tol: float) -> Solution:
     """Return a find in the user's terms."""
     problem, functions = model.problem, find.state.functions
-    width, free = 2 if model.is_complex else 1, tuple(problem.free_parameters)
+    width, free = model.parts, tuple(problem.free_parameters)
     values = model.joined_parts(find.state.scalars[: width * len(free)]).tolist()
     tails = None if functions.tails is None else model.joined_parts(functions.tails)
     solution = Solution(
@@ -63,7 +63,7 @@ def as_find(model: Model, solution: Solution, tol: float) -> Find:
         pairs = sizes[: len(sizes) - model.program.inner_values].reshape(-1, 2)
         pairs[:] = np.hypot(pairs[:, :1], pairs[:, 1:])
     errors = np.zeros(len(sizes))
-    errors[: len(values)] = np.repeat(solution._errors, 1 + model.is_complex)
+    errors[: len(values)] = np.repeat(solution._errors, model.parts)
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
     # A solution keeps its own verdict, whatever size its error was relative to.
     sizes = np.maximum(sizes, errors / tol * solution.resolved * (1 + 1e-9))

@@ -164,7 +164,7 @@ class Series:
 
     def _joined(self, per_variable: Array) -> Array:
         """Return one number for each of the user's variables. Complex parts share theirs."""
-        return per_variable[:: 2 if self.model.is_complex else 1]
+        return per_variable[:: self.model.parts]
 
     def _fitted(self, state: State) -> Array:
         values = self.model.joined_parts(state.functions(self.basis.grid))

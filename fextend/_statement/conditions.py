@@ -40,7 +40,7 @@ def check_conditions(model: Model) -> None:
                 "Move the condition or widen the domain."
             )
     for j, name in enumerate(problem.free_parameters):
-        if Scalar(j * (2 if model.is_complex else 1)) not in program.leaves:
+        if Scalar(j * model.parts) not in program.leaves:
             remedy = advice_for(problem.bc).unused_parameter
             raise ValueError(f"Nothing depends on the free parameter {name!r}. {remedy}")
     needed, free = program.conditions_needed, len(problem.free_parameters)
@@ -94,7 +94,7 @@ def _check_sides(model: Model) -> None:
 
 
 def _miscounted_interfaces(model: Model, needed: int) -> str:
-    program, width = model.program, 2 if model.is_complex else 1
+    program, width = model.program, model.parts
     rows = program.unsteady.conditions[: width * model.stated_conditions]
     counts = []
     for point in sorted({point for _, point in program.lifted}):
@@ -116,12 +116,12 @@ def _miscounted_interfaces(model: Model, needed: int) -> str:
 
 
 def _name(model: Model, unknown: int) -> str:
-    return model.problem._components[unknown // (2 if model.is_complex else 1)]
+    return model.problem._components[unknown // model.parts]
 
 
 def _count_repeats(model: Model) -> int:
     """Count the linear conditions that follow from the others; refuse one that contradicts them."""
-    rows, width = model.program.conditions, 2 if model.is_complex else 1
+    rows, width = model.program.conditions, model.parts
     inputs: dict[Leaf, object] = {leaf: np.float64(np.nan) for leaf in rows.values.leaves}
     inputs |= model.constants | dict.fromkeys(rows.unknowns, np.float64(0))
     if any(isinstance(leaf, BlackBox) for leaf in rows.values.leaves):

@@ -59,6 +59,7 @@ class Model:
         self.parameters = {**problem.parameters, **(parameters or {})}
         self.problem = problem = problem._moved(self.parameters)
         self.is_complex = problem.dtype is complex
+        self.parts = 2 if self.is_complex else 1  # The real numbers in each of the user's.
         free, sizes = (
             tuple(problem.free_parameters),
             tuple(map(problem.sizes.get, problem.unknowns)),
@@ -243,7 +244,7 @@ class Model:
     def eigenvalue_terms(self) -> tuple["Model", ...]:
         """For 1, λ, λ², …, that term of an eigenvalue problem, with no amplitude condition."""
         assert self.eigenproblem
-        place, width = self.eigenproblem.amplitude, 2 if self.is_complex else 1
+        place, width = self.eigenproblem.amplitude, self.parts
         without = range(0) if place is None else range(width * place, width * (place + 1))
         return tuple(
             self._derived(partial(_eigenvalue_term, p, without, self.is_complex))

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 NAMES = [
     *("one_solution", "many_solutions", "searches", "kernels", "panels", "tables", "families"),
     *("multistart", "spectra", "large_systems", "resources", "ablation", "completeness"),
+    *("proofs", "studies", "orbits"),
 ]
 
 
