@@ -11,8 +11,9 @@ from fextend._discrete.assembly import Assembly, Weights
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import Gathered, factorize, factorize_quickly
+from fextend._discrete.measuring import distances
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import Sensitivity, distances, scales_for
+from fextend._discrete.scaling import Sensitivity, scales_for
 from fextend._discrete.size import sparse_plan
 from fextend._discrete.space import State
 from fextend._discrete.sparse_assembly import SparseAssembly
