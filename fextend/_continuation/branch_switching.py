@@ -65,13 +65,14 @@ def arms(crossing: Event, admits: Callable[[Point], bool]) -> list[Start]:
         lines += [np.cos(a) * first + np.sin(a) * second for second in null[:k] for a in angles]
     starts = []
     for line in lines:
-        seeds = [seed for sign in (1, -1) if (seed := _along(system, y, sign * line, admits))]
+        pairs = [(seed, ray) for ray in (line, -line) if (seed := _along(system, y, ray))]
         # The two prongs of a pitchfork move the parameter alike.
-        moves = [seed.value - origin.value for seed in seeds]
+        moves = [seed.value - origin.value for seed, _ in pairs]
         is_pitchfork = len(moves) == 2 and np.ptp(moves) < COINCIDENT * abs(moves[0])
         starts += [
             Start(seed, origin, system.direction(system.place(seed) - y) if is_pitchfork else None)
-            for seed in seeds
+            for seed in (s if admits(s) else _along(system, y, ray, admits) for s, ray in pairs)
+            if seed
         ]
     return starts
 
@@ -117,7 +118,10 @@ def _null_space(system: ExtendedSystem, y: Array, tangent: Array) -> list[Array]
 
 
 def _along(
-    system: ExtendedSystem, origin: Array, ray: Array, admits: Callable[[Point], bool]
+    system: ExtendedSystem,
+    origin: Array,
+    ray: Array,
+    admits: Callable[[Point], bool] = lambda _: True,
 ) -> Point | None:
     for distance in FIRST_STEP / 2 * 0.1 ** np.arange(3):
         try:

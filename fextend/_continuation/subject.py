@@ -84,7 +84,7 @@ class Subject:
 
     def edge(self) -> list[Monitor]:
         """Return the monitor that ends a branch where it leaves the region, if there is one."""
-        return [Zeros(self.margins, end=BranchEnd.REGION)] if self.region else []
+        return [Zeros(self.margins, end=BranchEnd.REGION, accept=_held)] if self.region else []
 
     def margins(self, point: Point) -> Array:
         """Return how far a point is inside each bound of the region."""
@@ -195,6 +195,15 @@ class Subject:
                     f"This problem differs from the traced one in its {what}. Pass the problem "
                     "that was traced."
                 )
+
+
+def _held(point: Point) -> Point:
+    """A margin allows for the mesh, so two meshes may place an edge apart. Verify it as it is."""
+    family, find = point.family, point.find
+    if find.error <= family.accuracy:
+        return point
+    held = family.refined(point.value, find.state, find.mesh)
+    return held if held and held.is_same(point) and held.find.error < find.error else point
 
 
 def with_solved(solution: Solution, name: str, error: float) -> Solution:

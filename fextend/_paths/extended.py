@@ -20,6 +20,7 @@ from fextend._discrete.parameters import carried, parameter_slope
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._paths.family import SAME_POINT, Kind, Point, Undefined, Values
+from fextend._paths.offsets import without_offsets
 from fextend._refine import truncation
 from fextend._refine.outcome import Find
 from fextend._refine.verify import SAFETY, largest_residual
@@ -31,8 +32,6 @@ DIFFERENCE = EPSILON ** (1 / 3)
 CORRECTOR = cs.Settings(max_iterations=8, line_search=cs.QuadraticLineSearch(0.1))
 # Rounding error that the solutions on two meshes may share, in units of each variable's scale.
 SHARED_NOISE = 1e-13
-# A variable has an offset if it is this many times as large as its variation over the domain.
-OFFSET = 4.0
 
 
 class StepFailure(Exception):
@@ -79,7 +78,7 @@ class ExtendedSystem:
         self.sizes = np.maximum(own.scales, family.floor)
         sensitivity = family.sensitivity(own, c)
         base = System(collocation, self.sizes, sensitivity)
-        if (scales := _without_offsets(base, c)) is not None:
+        if (scales := without_offsets(base, c, point)) is not None:
             base = System(collocation, scales, sensitivity)
         self._base, self._centre = base, None if scales is None else c / base.units
 
@@ -285,36 +284,6 @@ class ExtendedSystem:
         return np.asarray(
             space.fit(self.mesh.sample(state.functions), state.scalars) / self._base.units
         )
-
-
-def _without_offsets(system: System, c: Array) -> Array | None:
-    """Return smaller scales for variables whose size is mostly an offset, as in kelvin, if any is.
-
-    Such a variable is scaled by its variation, or by the shift over which its rows stay linear.
-    """
-    space, scales = system.space, system.scales.copy()
-    values, scalars = space.values(c), c[space.first_scalar :]
-    variations = np.append(np.ptp(values, axis=(1, 2)), 0 * scalars)
-    offsets = np.abs(np.append(values[:, 0, 0], scalars)) > OFFSET * variations
-    if system.model.program.is_linear or not offsets.any():
-        return None
-    z, count = c / system.units, len(values)
-    r = system.residual(z)
-
-    def bends(shifts: Array) -> bool:
-        """Whether the rows' second and third differences outweigh a well-scaled first one."""
-        level = np.broadcast_to(shifts[:count, None, None], values.shape)
-        change = space.fit(level, shifts[count:]) / system.units
-        bend = system.residual(z + 2 * change) + 2 * system.residual(z - change) - 3 * r
-        return not length(bend) < 6 * length(change)
-
-    if not bends(offsets * scales / OFFSET):
-        return None
-    for k in np.flatnonzero(offsets):
-        shifts = scales * (np.arange(len(scales)) == k) / OFFSET
-        while shifts[k] > max(variations[k], SAME_POINT**1.5 * system.scales[k]) and bends(shifts):
-            scales[k], shifts = shifts[k], shifts / OFFSET
-    return scales
 
 
 def solved_for_row(

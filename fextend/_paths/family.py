@@ -103,6 +103,11 @@ class Point:
         values = np.abs(self.find.mesh.sample(state.functions)).max(axis=(1, 2))
         return np.concatenate([values, np.abs(state.scalars), np.abs(self.extras)])
 
+    @cached_property
+    def variations(self) -> Array:
+        """About the difference between each function's largest and smallest value."""
+        return np.asarray(np.ptp(self.find.mesh.sample(self.find.state.functions), axis=(1, 2)))
+
     def beside(self, near: "Point") -> "Point | None":
         """Return the same solution in another point's family, or None if it has no place there."""
         point = near.family.aligned(self, near)
@@ -145,6 +150,7 @@ class Family:
     scale: float | None = None
     stops: tuple[float, ...] = ()  # Steps land on these values where they easily can.
     floor: Array = field(default_factory=lambda: np.ones(0))  # Set once a solution is known.
+    spread: Array | float = 0.0  # The floor for each function's variation over the domain.
     kind: Kind = Kind.REGULAR
     other: str | None = None
     extra_floor: tuple[float, ...] = ()
@@ -270,5 +276,6 @@ def rescaled(points: Sequence[Point], typical: Sequence[Point] = ()) -> list[Poi
         floor = np.median([point.find.sizes for point in alike], axis=0) / 2
         extras = np.abs([point.extras for point in alike]).mean(axis=0) / 2
         extra_floor = tuple(np.where(extras > 0, extras, 1.0))
-        families[family] = replace(family, floor=floor, extra_floor=extra_floor)
+        spread = np.median([point.variations for point in alike], axis=0) / 2
+        families[family] = replace(family, floor=floor, spread=spread, extra_floor=extra_floor)
     return [replace(point, family=families[point.family]) for point in points]

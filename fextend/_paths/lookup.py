@@ -1,12 +1,13 @@
 """Finding solutions between the stored points of a branch."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebpts2
 
 from fextend._paths.arc import TURN, Arc, root
@@ -22,12 +23,14 @@ from fextend._paths.extended import (
 )
 from fextend._paths.family import SAME_POINT, Kind, Point
 from fextend._paths.layers import MovingLayer
-from fextend._paths.monitors import NUDGE, Test, locate, zero_of
+from fextend._paths.monitors import COINCIDENT, NUDGE, Test, locate, zero_of
 from fextend._refine.outcome import ERROR_MARGIN
 from fextend._types import Array
 
 # A branch point has no one tangent, so slopes are read this share of an arc away from it.
 INSET = 0.02
+# How many samples of a quantity are taken on an arc, in turn. Each set includes the last.
+SAMPLES = 9, 17, 33, 65
 
 
 def lies_on(points: Sequence[Point], candidate: Point) -> bool:
@@ -178,13 +181,19 @@ def zeros_along(
         first, last = signs[before], signs[after]
         if first.sign == last.sign or (after > before + 1 and not of_slope):
             continue
+        if not math.isfinite(first.value * last.value):
+            continue
         if first.k < last.k:
             yield last.k, points[last.k]
             continue
         try:
-            yield first.k, locate(zero_of(test, first.theta, last.theta), first.arc).point
+            point = locate(zero_of(test, first.theta, last.theta), first.arc).point
         except StepFailure:
             yield first.k, None
+            continue
+        # A sign also changes at a pole or a jump.
+        if of_slope or abs(quantity(point)) < COINCIDENT * abs(first.value - last.value):
+            yield first.k, point
 
 
 class _Sign(NamedTuple):
@@ -193,6 +202,7 @@ class _Sign(NamedTuple):
     k: int
     theta: float
     sign: float
+    value: float
     arc: Arc
 
     def point(self) -> Point | None:
@@ -204,24 +214,42 @@ def _signs(
 ) -> list[_Sign]:
     """Return a test's signs at the ends of an arc, and between them wherever it turns."""
     arc = arc_after(points, k)
-    system, thetas = arc.system, (1 + chebpts2(5)) / 2
-    values = np.array([quantity(system.point(arc(theta))) for theta in thetas])
-    if not np.isfinite(values).all():
+    system = arc.system
+    thetas, values, curve = _sampled(lambda theta: quantity(system.point(arc(theta))))
+    if not (is_finite := np.isfinite(values)).any():
         return []
+    middle, values = thetas[is_finite][is_finite.sum() // 2], values[is_finite]
     # The noise is what an error of the solution's own size does to the quantity.
-    shaken = [quantity(system.point(arc(0.5) + NUDGE * generic(len(arc(0)), j))) for j in (0, 1)]
-    gain = np.abs(shaken - values[2]).max() / NUDGE + np.abs(values).max()
+    shaken = [quantity(system.point(arc(middle) + NUDGE * generic(len(arc(0)), j))) for j in (0, 1)]
+    gain = np.abs(shaken - values[len(values) // 2]).max() / NUDGE + np.median(np.abs(values))
     error = max(points[k].find.error, points[k + 1].find.error, SHARED_NOISE)
     noise = ERROR_MARGIN * gain * max(error, SHARED_NOISE / NUDGE * of_slope)
-    turns = Polynomial.fit(thetas, values, 4).deriv(1 + of_slope).roots()
+    turns = thetas if curve is None else curve.deriv(1 + of_slope).roots()
     is_constant = np.ptp(values) < noise * (arc.span if of_slope else 1)
+    first, last = (INSET * (p.kind is Kind.BRANCH_POINT) for p in points[k : k + 2])
     inner = sorted(
-        t.real for t in turns if not (t.imag or is_constant) and INSET < t.real < 1 - INSET
+        t.real
+        for t in turns
+        if not (t.imag or is_constant) and first + NUDGE < t.real < 1 - last - NUDGE
     )
-    first, last = (INSET * (of_slope and p.kind is Kind.BRANCH_POINT) for p in points[k : k + 2])
     signs = []
-    for theta in (first, *inner, 1 - last):
+    for theta in (first * of_slope, *inner, 1 - last * of_slope):
         y = arc(theta) if theta in (0, 1) else arc.solution(theta)
         value = 0.0 if is_constant and of_slope else test(system, y, arc.normal)
-        signs.append(_Sign(k, theta, np.sign(value) * (abs(value) > noise), arc))
+        signs.append(_Sign(k, theta, np.sign(value) * (not abs(value) <= noise), value, arc))
     return signs
+
+
+def _sampled(function: Callable[[float], float]) -> tuple[Array, Array, Chebyshev | None]:
+    """Return ever denser samples on [0, 1] until their interpolant converges, and it if it does."""
+    known: dict[float, float] = {}
+    for count in SAMPLES:
+        thetas = np.round((1 + chebpts2(count)) / 2, 14)
+        known |= {theta: function(theta) for theta in thetas if theta not in known}
+        if not np.isfinite(values := np.array([known[theta] for theta in thetas])).all():
+            continue
+        curve = Chebyshev.fit(thetas, values, count - 1)
+        tail = COINCIDENT**1.5 * np.ptp(values) + SAME_POINT**2 * np.abs(values).max()
+        if np.abs(curve.coef[-2:]).max() <= tail:
+            return thetas, values, curve.trim(tail / 100)
+    return thetas, values, None

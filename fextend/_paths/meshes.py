@@ -46,7 +46,7 @@ def richer_mesh(point: Point, mesh: Mesh) -> Mesh:
     return mesh.with_n(resolution_above(mesh.n))
 
 
-def mesh_for(point: Point, mode: State, mesh: Mesh) -> Mesh | None:
+def mesh_for(point: Point, mode: State, mesh: Mesh, error: float) -> Mesh | None:
     """Return a better mesh than one that fell short, given the solution and its null vector."""
     model, peaks = point.model, np.abs(mesh.sample(mode.functions)).max(axis=(1, 2))
     shares = (peaks / point.find.sizes[: len(peaks)]).max()
@@ -58,6 +58,8 @@ def mesh_for(point: Point, mode: State, mesh: Mesh) -> Mesh | None:
     if (better.panels, better.n) == (mesh.panels, mesh.n):
         if truncation.is_infinite(model):
             better = truncation.extended(mesh, np.isinf(model.problem.domain), 1)
+        elif error < HELD:  # Rounding is to blame.
+            return None
         else:
             better = mesh.cut(mesh.edges[1:] - mesh.widths / 2)
     return better if entries(model.program, better) <= MOST_ENTRIES else None

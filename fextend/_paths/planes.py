@@ -44,11 +44,11 @@ class PlaneSystem(ExtendedSystem):
                     y = system.correct(y, normal, SAME_POINT**1.5)
                     point = system.point(y, against=fine)
                 if best is not None and not point.find.error < best.find.error / 2:
-                    return min(best, point, key=lambda each: each.find.error)
+                    return best
                 if (best := point).find.error <= family.accuracy:
                     return point
                 mode = richer._mode(finer, heading)
-                if (mesh := mesh_for(fine, mode, coarse.find.mesh)) is None:
+                if (mesh := mesh_for(fine, mode, coarse.find.mesh, point.find.error)) is None:
                     return point
                 system = system.on(fine, mesh)
                 y, normal = system.place(fine), system.vector(heading)

@@ -54,6 +54,18 @@ def test_a_cusp_is_found_where_the_second_parameter_does_not_turn(locus):
     assert_allclose([cusp.parameters["q"] for cusp in again.cusps], [0], atol=1e-10)
 
 
+def test_a_cusp_keeps_its_digits_in_kelvin():
+    slab = fx.BVP(
+        lambda x, T, p, e: T.diff(2) + p * np.exp((T - 300) / (1 + e * (T - 300))),
+        lambda T: [T.diff()(0), T(1) - 300],
+        (0, 1),
+        parameters={"p": 1.0, "e": 0.23},
+    )
+    fold = fx.trace(slab, "p", (1, 1.5), guess=300, follow="branch").folds[0]
+    (cusp,) = fx.trace_locus(slab, fold, ("p", "e"), (0.22, 0.3)).cusps
+    assert cusp.parameters["e"] == pytest.approx(0.2457804272, abs=1e-10)
+
+
 def test_a_branch_point_is_followed(buckling):
     locus = fx.trace_locus(ROD, buckling, ("p", "k"), (0.2, 0.3))
     assert locus.kind == "branch point"
