@@ -10,8 +10,8 @@ from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._orbits import loops
 from fextend._orbits.dynamics import Cycle, Dynamics
-from fextend._paths.extended import OFFSET
 from fextend._paths.family import SAME_POINT, Family, Kind, Point
+from fextend._paths.scales import OFFSET
 from fextend._results.orbit import EQUILIBRIUM, Form
 from fextend._results.piecewise import Piecewise
 from fextend._search.periods import Periods, shifted

@@ -20,7 +20,7 @@ from fextend._discrete.parameters import carried, parameter_slope
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._paths.family import SAME_POINT, Kind, Point, Undefined, Values
-from fextend._paths.offsets import without_offsets
+from fextend._paths.scales import with_parameter, without_offsets
 from fextend._refine import truncation
 from fextend._refine.outcome import Find
 from fextend._refine.verify import SAFETY, largest_residual
@@ -77,9 +77,9 @@ class ExtendedSystem:
         own, _ = System.around(collocation, c, family.floor)
         self.sizes = np.maximum(own.scales, family.floor)
         sensitivity = family.sensitivity(own, c)
-        base = System(collocation, self.sizes, sensitivity)
+        base = with_parameter(System(collocation, self.sizes, sensitivity), c, point)
         if (scales := without_offsets(base, c, point)) is not None:
-            base = System(collocation, scales, sensitivity)
+            base = System(collocation, scales, base.sensitivity)
         self._base, self._centre = base, None if scales is None else c / base.units
 
         @lru_cache(maxsize=8)

@@ -16,6 +16,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import State
 from fextend._discrete.system import System
+from fextend._paths.features import piece_edges
 from fextend._refine.outcome import ERROR_MARGIN, Find, Miss
 from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
@@ -216,6 +217,17 @@ class Family:
             return self.scale
         width = self.high - self.low
         return min(width / 2, abs(value) + NEAR_ZERO * width * self.includes(0.0))
+
+    def reach(self, value: float, sense: float) -> float:
+        """Return how far a step may move the parameter, and pass no feature of the problem's."""
+        ahead = np.sort((self._edges - value) * math.copysign(1.0, sense))
+        return float(np.append(ahead[ahead > 0], [np.inf, np.inf])[1]) if len(ahead) else math.inf
+
+    @cached_property
+    def _edges(self) -> Array:
+        if self.is_rough or not math.isfinite(self.high - self.low):
+            return np.zeros(0)
+        return piece_edges(self.base, self.name, self.low, self.high)
 
     def unit(self, value: float) -> float:
         """Return the change of the parameter that counts as 1 near a value."""

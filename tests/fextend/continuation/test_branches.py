@@ -184,6 +184,25 @@ def test_a_brief_pair_of_folds_that_no_slope_shows(traced):
     assert_allclose(values(diagram.folds), [-0.7 - half, -0.7 + half], rtol=1e-9)
 
 
+def test_a_fold_of_a_constant_that_a_condition_fixes(traced):
+    diagram = traced(
+        lambda x, u: u.diff(),
+        (-2.5, 2.5),
+        lambda u, p: [u(0) ** 3 - 1.5 * u(0) - p],
+        guess=2,
+        follow="branch",
+    )
+    assert_allclose(values(diagram.folds), [-(0.5**0.5), 0.5**0.5], rtol=1e-11)
+
+
+def test_a_narrow_bump_in_the_parameter_is_not_stepped_over(traced):
+    def equation(x, u, p):
+        return u.diff(2) + (np.pi**2 - 1 + np.e * np.exp(-(((p - 0.61) / 1e-3) ** 2))) * u - u**3
+
+    diagram = traced(equation, (-1, 1), guess=0, follow="branch")
+    assert_allclose(values(diagram.branch_points), [0.609, 0.611], rtol=1e-10)
+
+
 def test_resonance_is_a_blow_up_on_each_side(resonance):
     assert ends(resonance) == [("range", "blow_up"), ("blow_up", "range")]
     assert resonance.branches[0].values[-1] == pytest.approx(np.pi**2, abs=1e-4)

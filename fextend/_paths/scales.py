@@ -1,15 +1,30 @@
-"""Scales for variables whose size is mostly an offset, as that of a temperature in kelvin is."""
+"""Where scales that suit one solution do not suit a path: offsets, as in kelvin, and folds."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.parameters import parameter_slope
-from fextend._discrete.system import System
+from fextend._discrete.system import CONSTRAINT_WEIGHT, System
 from fextend._paths.family import SAME_POINT, Point
 from fextend._types import Array
 
 # A variable has an offset if it is this many times as large as its variation over the domain.
 OFFSET = 4.0
+
+
+def with_parameter(system: System, c: Array, point: Point) -> System:
+    """Return a system whose nonlinear conditions count the parameter among their terms.
+
+    Their other terms may all vanish at a fold, which would leave them with no size.
+    """
+    if system.model.program.conditions.is_affine:
+        return system
+    own, count = system.sensitivity, len(system.condition_weights)
+    slopes = np.abs(_slope(system, c / system.units, point)[-count:]) / CONSTRAINT_WEIGHT
+    conditions = own.conditions * np.maximum(slopes, 1)[own.pattern.conditions.rows]
+    return System(system.collocation, system.scales, replace(own, conditions=conditions))
 
 
 def without_offsets(system: System, c: Array, point: Point) -> Array | None:
@@ -47,10 +62,17 @@ def without_offsets(system: System, c: Array, point: Point) -> Array | None:
 
 def _level_to_shape(system: System, z: Array, point: Point) -> Array | float:
     """Return how many times more the parameter moves each function than it changes its shape."""
-    family = point.family
+    slope = _slope(system, z, point)
     try:
-        slope = parameter_slope(system, z, family.name, family.unit(point.value))
         change = system.space.values(factorize_reliably(system.jacobian(z), slope)[0].step)
-    except (FloatingPointError, np.linalg.LinAlgError):
+    except np.linalg.LinAlgError:
         return np.inf
     return np.asarray(np.abs(change).max(axis=(1, 2)) / np.ptp(change, axis=(1, 2))).clip(1)
+
+
+def _slope(system: System, z: Array, point: Point) -> Array:
+    unit = point.family.unit(point.value)
+    try:
+        return unit * parameter_slope(system, z, point.family.name, unit)
+    except FloatingPointError:
+        return 0 * system.residual(z)
