@@ -93,8 +93,11 @@ class Follower:
                 self.end = BranchEnd.RANGE
                 return
             # In a narrow range the parameter's unit is more than its stride.
-            run = min(LONGEST_STEP * family.stride(value), family.reach(value, speed))
-            step = min(step, 1 / max(1 / LONGEST_STEP, abs(speed) * family.unit(value) / run))
+            pace = abs(speed) * family.unit(value) / family.stride(value)
+            run = abs(here.system.value(here.y + here.linear.tangent) - value)
+            step = min(step, LONGEST_STEP / max(1, pace))
+            if step * run > (reach := family.reach(value, speed)):
+                step = reach / run
             try:
                 here, turn, stretch = self._advance(here, step)
             except StepFailure as failure:

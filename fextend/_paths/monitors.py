@@ -11,6 +11,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -275,20 +276,18 @@ def zero_of(test: Test, start: float = 0.0, end: float = 1.0) -> Locator:
                 known[theta] = arc.corrected(arc(theta) + offset)
             return known[theta]
 
+        @cache
         def along(theta: float) -> float:
             return test(arc.system, solution(theta), arc.normal)
 
         tolerance = _noise(arc) / arc.span
-        if estimate is None:
-            theta = root(along, start, end, tolerance)
-        else:
-            try:
-                near = SAME_POINT / arc.span
-                theta = root(along, estimate - near, estimate + near, tolerance)
-            except StepFailure:
-                theta = root(
-                    along, estimate - (end - start) / 3, estimate + (end - start) / 3, tolerance
-                )
+        bracket = start, end
+        if estimate is not None:  # The narrowest bracket holds no other zero.
+            for near in np.geomspace(SAME_POINT / arc.span, (end - start) / 3, 5):
+                bracket = estimate - near, estimate + near
+                if along(bracket[0]) * along(bracket[1]) <= 0:
+                    break
+        theta = root(along, *bracket, tolerance)
         return Located(solution(theta), arc.velocity(theta))
 
     return locator
