@@ -143,6 +143,15 @@ class Region:
         return bool((margins >= 0).all())
 
 
+def reflected(values: Array, low: float, high: float) -> Array:
+    """Return values folded into a range, as by mirrors at its ends."""
+    if math.isfinite(high - low):
+        return np.asarray(high - np.abs((values - low) % (2 * (high - low)) - (high - low)))
+    if math.isfinite(low):
+        return np.asarray(low + np.abs(values - low))
+    return np.asarray(high - np.abs(high - values)) if math.isfinite(high) else values
+
+
 def _places(
     key: Any, problem: Statement, extra: tuple[str, ...]
 ) -> tuple[list[int | None], int | None]:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from fextend._arguments import check_positive, check_whole
-from fextend._clock import Deadline, OutOfTime
+from fextend._clock import Deadline
 from fextend._first_order import solve_in_higher_order
 from fextend._fourier_extension.extension import FourierExtension
 from fextend._orbits.solve import read_region, solve_periodic
@@ -15,7 +15,7 @@ from fextend._progress import Progress
 from fextend._refine.discretization import discretization_for
 from fextend._refine.recheck import fingerprint
 from fextend._region import Region
-from fextend._results.solutions import Solutions, StopReason
+from fextend._results.solutions import Solutions
 from fextend._search.guesses import read_guesses
 from fextend._search.options import Options
 from fextend._search.report import report
@@ -140,13 +140,7 @@ def solve(
         def search(guess: Any, most: int | None) -> Solutions:
             guesses = read_guesses(model, guess)
             run = Search(model, replace(options, max_solutions=most), pool, bar, discretization)
-            try:
-                reason = run.run(guesses)
-            except OutOfTime:
-                reason = StopReason.TIME_LIMIT
-            except KeyboardInterrupt:
-                reason = StopReason.INTERRUPTED
-            return report(run, reason, started)
+            return report(run, run.run(guesses), started)
 
         if model.eigenproblem:
             is_refitted = n is not None or basis is not None

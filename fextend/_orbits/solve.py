@@ -16,6 +16,7 @@ from fextend._region import Region
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, Orbits
 from fextend._results.solutions import AccuracyWarning, SearchReport, StopReason
 from fextend._search.options import Options
+from fextend._search.tally import Tally
 from fextend._search.verdict import sequel
 from fextend._statement.periodic import Periodic
 from fextend._workers import Workers
@@ -71,7 +72,7 @@ def solve_periodic(
         orbits = tuple(cycle.orbit(options.tol) for cycle in cycles)
     (reason, grounds), runs = search.verdict(cut_short), search.closer.tried + len(guesses)
     ending = _CONTINUUM if reason is StopReason.NOT_ISOLATED else sequel(reason, runs)
-    remarks = [search.shifts.remark(model())] if search.shifts else []
+    remarks = [search.shifts.remark(Tally(model()).names)] if search.shifts else []
     message = " ".join([_counted(orbits, search) + ending, *grounds, *remarks])
     if (worst := max((c.find.error for c in cycles if c.find.isolated), default=0)) > options.tol:
         shortfall = (

@@ -29,6 +29,8 @@ AGREEMENT, MOST_ROUNDS = 0.05, 5
 def working_mesh(point: Point) -> Mesh:
     """Return a point's mesh, less the outer panels that only checked an infinite end's cut-off."""
     mesh = point.find.mesh
+    if point.family.is_rough:  # It keeps one cut-off.
+        return mesh
     start, end = np.isinf(point.family.base.problem.domain)
     if mesh.panels <= int(start) + int(end) or point.extras or point.has_switch_points:
         return mesh

@@ -14,8 +14,8 @@ from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import MOST_LINKS, WAVENUMBER, Sensitivity, finite
-from fextend._symbolic.graph import Leaf
 from fextend._symbolic.kernel import Rows
+from fextend._symbolic.leaves import Jet, Leaf, Scalar, jet_of
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
@@ -70,6 +70,13 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
     return scales, tuple(amplitudes)
 
 
+def _variable(leaf: Leaf, functions: int) -> int | None:
+    """Return the variable that a leaf is a value or a derivative of, if any."""
+    if isinstance(leaf, Scalar):
+        return functions + leaf.number
+    return jet.unknown if (jet := jet_of(leaf)) else None
+
+
 def _angles(mesh: Mesh) -> Array:
     return np.asarray(np.pi * (mesh.nodes - mesh.edges[0]) / np.ptp(mesh.edges))
 
@@ -86,9 +93,8 @@ def _nonlinear_rows(program: Program) -> list[list[Rows]]:
     for rows in _all_rows(program):
         places: dict[int, set[int]] = {}
         for row, leaf in rows.pattern:
-            inner = leaf[1] if leaf[0] == "at" else leaf
-            if not rows.affine[row] and inner[0] in ("jet", "scalar"):
-                places.setdefault(inner[1] + count * (inner[0] == "scalar"), set()).add(row)
+            if not rows.affine[row] and (variable := _variable(leaf, count)) is not None:
+                places.setdefault(variable, set()).add(row)
         for variable, own in places.items():
             whole = len(own) == rows.count
             parts[variable].append(rows if whole else Rows([rows.outputs[k] for k in sorted(own)]))
@@ -117,11 +123,12 @@ def _balances(
     }
 
     def change(leaf: Leaf) -> Any:
-        if leaf[0] == "scalar":
-            return direction[count + leaf[1]]
-        if leaf[0] == "jet":
-            return direction[leaf[1]] * ((rate * _LOPSIDED) ** leaf[2] * bump).imag
-        return direction[leaf[1][1]] * rate ** leaf[1][2] if leaf[0] == "at" else 0.0
+        if (variable := _variable(leaf, count)) is None:
+            return 0.0
+        if isinstance(leaf, Jet):
+            return direction[variable] * ((rate * _LOPSIDED) ** leaf.order * bump).imag
+        jet = jet_of(leaf)
+        return direction[variable] * rate ** (jet.order if jet else 0)
 
     crossings = []
     for sign in (1, -1):

@@ -7,7 +7,8 @@ import numpy as np
 from fextend._discrete.mesh import Mesh
 from fextend._refine import truncation
 from fextend._search.coarse import CoarseProblem
-from fextend._search.resolution import holding, holds, raised
+from fextend._search.endless import keep_widening
+from fextend._search.resolution import holding, holding_coefficients, holds, raised
 from fextend._search.scales import Scales
 from fextend._search.tally import Tally
 from fextend._types import Array
@@ -17,7 +18,9 @@ from fextend._types import Array
 ARTEFACTS, MOST_RAISES = 6, 3
 # An infinite domain is cut off this much further out when a solution does not fit in it, and
 # twice in any case, in case one lies wholly beyond.
-WIDENING, MOST_WIDENINGS = 1.6, 6
+WIDENING, MOST_WIDENINGS = 1.6, 8
+# Once nothing new turns up, the rest of the widenings are made, so many at a time.
+LEAP = 3
 # A solution does not fit if it still bends by this share of its size beyond the cut-off.
 OVERHANG = 0.1
 # If that many widenings leave no room for one of this many solutions, they seem to go on.
@@ -61,18 +64,33 @@ class Coarsening:
     def _widened(
         self, coarse: CoarseProblem, pursued: list[int], cramped: bool, rounds: int
     ) -> CoarseProblem:
-        model, finds = coarse.model, self._tally.finds
         is_due = self._widenings < min(rounds, 2)
         while (cramped or is_due) and self._widenings < MOST_WIDENINGS:
-            self._widenings += 1
-            scales = Scales.of(model, WIDENING**self._widenings)
-            mesh = holding(model.program, [finds[k] for k in pursued], scales.sizes, scales.mesh)
-            coarse, cramped = self._with_twins(
-                CoarseProblem.on(model, scales, mesh, coarse.periods), pursued
-            )
+            coarse, cramped = self._wider(coarse, pursued, 1)
             is_due = False
         self.is_outgrown |= cramped and len(pursued) >= SEQUENCE
+        if not coarse.model.features and len(pursued) >= SEQUENCE - 1:
+            self.is_outgrown |= keep_widening([self._tally.entries[k].find for k in pursued])
         return coarse
+
+    def widen(self) -> bool:
+        """Cut an infinite domain off much further out, if it is not yet as wide as it gets."""
+        if not truncation.is_infinite(self.coarse.model) or self._widenings >= MOST_WIDENINGS:
+            return False
+        wanted = {*self._tally.pursued}
+        pursued = [k for k, entry in enumerate(self._tally.entries) if entry in wanted]
+        wider = self._wider(self.coarse, pursued, min(LEAP, MOST_WIDENINGS - self._widenings))[0]
+        self.coarse = replace(wider, appeal=self.coarse.appeal)
+        return True
+
+    def _wider(
+        self, coarse: CoarseProblem, pursued: list[int], count: int
+    ) -> tuple[CoarseProblem, bool]:
+        self._widenings += count
+        model, finds = coarse.model, [self._tally.entries[k].find for k in pursued]
+        scales = Scales.of(model, WIDENING**self._widenings)
+        mesh = holding(model.program, finds, scales.sizes, holding_coefficients(model, scales.mesh))
+        return self._with_twins(CoarseProblem.on(model, scales, mesh, coarse.periods), pursued)
 
     def _with_twins(self, coarse: CoarseProblem, labels: list[int]) -> tuple[CoarseProblem, bool]:
         """Add some solutions to the coarse problem, and say whether any does not fit in it."""

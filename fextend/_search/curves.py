@@ -8,23 +8,26 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import COARSEST, Mesh
+from fextend._discrete.mesh import COARSEST, PANEL_RESOLUTION, Mesh
 from fextend._discrete.parameters import parameter_slope
 from fextend._discrete.size import step_cost
 from fextend._discrete.system import CONSTRAINT_WEIGHT, System
 from fextend._paths.family import Family, Kind, Point
 from fextend._paths.follower import Follower
 from fextend._paths.monitors import Level
+from fextend._refine import truncation
 from fextend._refine.outcome import Find, Miss
 from fextend._refine.passes import placed
+from fextend._refine.refine import Refiner
 from fextend._refine.switches import smoothed
 from fextend._results.branch import BranchEnd
 from fextend._search.collector import Collector, Start
-from fextend._search.coverage import Coverage, variable_names
+from fextend._search.coverage import Coverage
 from fextend._search.options import Options
 from fextend._search.scales import Scales
 from fextend._statement.model import Model
@@ -40,19 +43,28 @@ WINDOW, SCALE = 7.0, 4.0
 # A term is dormant at a solution if it makes less than this share of the residual's terms. The
 # curve is straight until it wakes, so that part is skipped, or less of it, in so many tries.
 DORMANT, RETREATS = 1e-2, 3
-# A curve that leads away from s = 0 is left after so many steps with no fold in sight, which is
-# while |ds/du| does not fall to this share; or once u has all but stopped changing with s.
-PATIENCE, FALLING, AT_REST = 6, 0.95, 0.05
-# It is left in any case after so many steps or folds since it last met s = 0.
-MOST_STEPS, MOST_FOLDS = 80, 3
+# A curve that leads away from s = 0 is left after this relative length with no fold in sight, which
+# is while |ds/du| does not fall to the second figure's share; or once |du/ds| is under the third.
+PATIENCE, FALLING, AT_REST = 1.2, 0.95, 0.05
+# It is left in any case after this length, with no step counting for less than the second figure,
+FURTHEST, SHORT_STEP = 6.0, 0.12
+# and after so many steps or folds since it last met s = 0.
+MOST_STEPS, MOST_FOLDS = 120, 3
 # A lost curve is an open end if its secant meets s = 0 within this relative change of u.
 IN_SIGHT = 1.0
 # Terms are varied one by one if there are no more than this, and so are conditions.
 MOST_VARIED = 6
 # A step costs about as much as this many of Gauss–Newton's.
-STEP_COST = 12
+STEP_COST = 20
+# Curves get this share of the starts' work, and this many times that of each which finds something.
+SHARE, REWARD = 0.3, 2.0
+# But no more than about a minute's in all.
+MOST_WORK = 6e7
 # A curve is lost once refinement has failed on it so often. Each failure costs so many steps.
 MOST_MISSES, MISS_COST = 2, 8
+# An infinite domain is cut off this many times as far out as the solution bends by the second
+# figure's share of its size, which leaves room for a wider one.
+ROOM, BEND = 3.0, 1e-2
 # The homotopy for a first solution starts at the first of these viscosities that can be solved.
 FIRST_VISCOSITIES = (1e1, 1e3, 1e5, 1e8)
 
@@ -63,14 +75,25 @@ class _Lost(Exception):
 
 @dataclass(frozen=True, eq=False)
 class _Impatient(Family):
-    """Gives up sooner than a diagram would, since a failed refinement is dear."""
+    """Gives up sooner than a diagram would, since a failed refinement is dear.
 
+    An infinite domain stays cut off at ``ends``.
+    """
+
+    ends: tuple[float, ...] = ()
     misses: list[Mesh] = field(default_factory=list)
 
     def refined_from(self, value: float, collocation: Collocation, c: Array) -> Point | None:
         if len(self.misses) >= MOST_MISSES:
             raise _Lost
-        point = super().refined_from(value, collocation, c)
+        model, mesh = self.model(value), collocation.mesh
+        if self.ends and tuple(mesh.edges[[0, -1]]) != self.ends:
+            collocation, c = placed(model, collocation.space.state(c), _between(mesh, self.ends))
+        find = Refiner(model, self.tol, self.deadline, self.floor).resolve(collocation, c)
+        point = None
+        if isinstance(find, Find):
+            state = truncation.with_tails(model, find.state, find.sizes)
+            point = self.point(value, replace(find, state=state))
         if point is None or point.find.error > self.tol:
             self.misses.append(collocation.mesh)
         return point
@@ -82,7 +105,9 @@ class Embedding:
 
     rewrite: Gain | Release
     label: str  # What is varied, in the user's terms.
+    promise: float = 1.0  # Its curves are followed in this proportion. Each find adds 1.
     passed: set[int] = field(default_factory=set)
+    count: int = 0
 
 
 class Curves:
@@ -95,7 +120,7 @@ class Curves:
         self._embeddings = _embeddings(self._model)
         self._lost: list[str] = []
         self._count = 0
-        self.work = 0.0
+        self.work = self._earned = 0.0
 
     def coverage(self) -> Coverage:
         """Say what was varied, and where a curve was lost on its way to a solution."""
@@ -111,7 +136,7 @@ class Curves:
         mesh = replace(scales.mesh, edges=scales.base.functions.edges, n=COARSEST)
         model = model.embedded(Viscosity(model.program.orders), **{NAME: 0.0})
         for s in map(math.log, FIRST_VISCOSITIES):
-            family = self._family(model, -WINDOW, s + WINDOW, SCALE)
+            family = self._family(model, s + WINDOW, SCALE, mesh)
             if start := family.refined(s, scales.base, mesh.cut(model.breakpoints)):
                 for candidate in self._returns(Follower(start, -1, [Level(0.0)])):
                     outcome = self._collector.take(candidate)
@@ -120,10 +145,12 @@ class Curves:
                         return
                 return
 
-    def run(self, budget: float) -> Iterator[None]:
-        """Follow curves until none is left or the work passes a budget. Yield after each find."""
+    def run(self, others: float) -> Iterator[None]:
+        """Follow curves while their share of the ``others``' work lasts. Yield after each find."""
         tally = self._tally
-        while self.work < budget and not (tally.has_enough or tally.has_continuum):
+        while self.work <= min(self._earned + SHARE * others, MOST_WORK):
+            if tally.has_enough or tally.has_continuum:
+                return
             waiting = [
                 (embedding, number)
                 for number in self._seeds()
@@ -132,7 +159,12 @@ class Curves:
             ]
             if not waiting:
                 return
-            yield from self._follow(*min(waiting, key=lambda pair: len(pair[0].passed)))
+            embedding, number = min(waiting, key=lambda pair: pair[0].count / pair[0].promise)
+            known, work = len(tally.inside), self.work
+            yield from self._follow(embedding, number)
+            embedding.count, news = embedding.count + 1, len(tally.inside) - known
+            embedding.promise += news
+            self._earned += REWARD * (self.work - work) * (news > 0)
 
     def _seeds(self) -> list[int]:
         """Return the solutions to start from: first those that the starts seldom reach."""
@@ -142,9 +174,11 @@ class Curves:
             (k for k in chosen if entries[k].find.isolated), key=lambda k: entries[k].hits
         )
 
-    def _family(self, model: Model, low: float, high: float, scale: float) -> Family:
+    def _family(self, model: Model, high: float, scale: float, mesh: Mesh) -> Family:
         deadline, floor = self._options.deadline, self._scales.sizes
-        return _Impatient(model, NAME, low, high, ROUGH_TOL, deadline, True, scale, floor=floor)
+        ends = tuple(mesh.edges[[0, -1]]) * truncation.is_infinite(model)
+        range_ = NAME, -WINDOW, high
+        return _Impatient(model, *range_, ROUGH_TOL, deadline, True, scale, floor=floor, ends=ends)
 
     def _follow(self, embedding: Embedding, number: int) -> Iterator[None]:
         embedding.passed.add(number)
@@ -154,7 +188,7 @@ class Curves:
             for candidate in self._returns(path):
                 outcome = self._collector.take(candidate)
                 yield
-                if outcome in embedding.passed or self._tally.has_enough:
+                if outcome in embedding.passed or self._tally.has_enough or self.work > MOST_WORK:
                     break
                 if not isinstance(outcome, Miss):
                     embedding.passed.add(outcome)
@@ -174,7 +208,7 @@ class Curves:
     def _starts(self, rewrite: Gain | Release, find: Find) -> list[tuple[Point, int]]:
         """Return the points at which to set out, each with the sign of its first change in s."""
         model = self._model.embedded(rewrite, **{NAME: 0.0, UNIT: 1.0})
-        collocation, c = placed(model, find.state, replace(find.mesh, switches=None))
+        collocation, c = placed(model, find.state, _roomy(model, find))
         sensitivity = System.around(collocation, c, self._scales.sizes)[0].sensitivity
         system = System(collocation, np.maximum(find.sizes, self._scales.sizes), sensitivity)
         s = 0.0
@@ -187,31 +221,36 @@ class Curves:
             s = max(0.0, math.log(DORMANT / share))
         high, scale = s + WINDOW, max(SCALE, s / SCALE)
         for value in np.arange(s, 0, -SCALE)[:RETREATS].tolist():  # It may be past a fold.
-            family = self._family(model, -WINDOW, high, scale)
+            family = self._family(model, high, scale, collocation.mesh)
             if start := family.refined(value, find.state, collocation.mesh):
                 return [(start, 1)]
-        family = self._family(model, -WINDOW, high, scale)
+        family = self._family(model, high, scale, collocation.mesh)
         start = family.point(0, find)
-        if self._model is not self._tally.model:
+        if self._model is not self._tally.model or truncation.is_infinite(model):
             start = family.refined(0, find.state, collocation.mesh)
         return [(start, 1), (start, -1)] if start else []
 
     def _returns(self, path: Follower) -> Iterator[Start]:
         """Yield a candidate wherever a path meets s = 0, for as long as it may come back."""
-        last, last_run, last_speed, steps, folds, idle = path.points[0], 0.0, 0.0, 0, 0, 0
+        last, last_run, last_speed = path.points[0], 0.0, 0.0
+        steps, folds, away, idle = 0, 0, 0.0, 0.0
         for point in self._points(path):
             if point.kind is Kind.LEVEL:
                 yield Start.at(self._tally.model, point.find.state, point.find.mesh)
                 steps = folds = 0
                 continue
             self.work += STEP_COST * step_cost(self._model.program, point.find.mesh)
-            run = point.value - last.value
-            speed = self._distance(last, point) / max(abs(run), 1e-300)
+            run, distance = point.value - last.value, self._distance(last, point)
+            speed = distance / max(abs(run), 1e-300)
             steps, folds = steps + 1, folds + (run * last_run < 0)
             is_leaving = run * point.value > 0 and run * last_run >= 0
-            idle = idle + 1 if is_leaving and FALLING * speed < last_speed else 0
-            has_settled = is_leaving and speed < min(AT_REST, last_speed)
-            if has_settled or idle == PATIENCE or steps == MOST_STEPS or folds > MOST_FOLDS:
+            travel = math.hypot(distance, run / point.family.stride(point.value))
+            away = away + max(travel, SHORT_STEP) if is_leaving else 0
+            idle = idle + travel if is_leaving and FALLING * speed < last_speed else 0
+            has_settled = is_leaving and speed < min(AT_REST, last_speed) and away > PATIENCE / 4
+            if has_settled or idle > PATIENCE or away > FURTHEST:
+                return
+            if steps == MOST_STEPS or folds > MOST_FOLDS:
                 return
             last, last_run, last_speed = point, run, speed
 
@@ -241,11 +280,30 @@ class Curves:
         gain = (before.value - last.value) * math.copysign(1, last.value)
         margins = self._tally.region.margins(last.find.state.functions, last.find.state.scalars)
         if abs(last.value) * self._distance(before, last) < IN_SIGHT * gain and all(margins >= 0):
-            name, sizes = variable_names(self._model)[0], _magnitudes(last.find)
+            name, sizes = self._tally.names[0], _magnitudes(last.find)
             self._lost.append(
                 f"With {embedding.label} varied, a curve of solutions was lost on its way back to "
                 f"this problem, where |{name}| reaches {sizes[0]:.3g}."
             )
+
+
+def _roomy(model: Model, find: Find) -> Mesh:
+    """Return a solution's mesh, with any infinite end cut off well past where it bends."""
+    mesh = replace(find.mesh, switches=None)
+    if not truncation.is_infinite(model):
+        return mesh
+    x, count = mesh.nodes.ravel() - mesh.centre, len(model.program.orders)
+    bends = np.abs(find.state.functions.diff(2)(x + mesh.centre)) * x**2
+    extent = np.abs(x)[(bends > BEND * find.sizes[:count, None]).any(axis=0)].max(initial=0)
+    marks = np.subtract(truncation.landmarks(model) or [mesh.centre], mesh.centre)
+    reach = max(ROOM * extent, 2 * np.abs(marks).max()) or mesh.length
+    ends = np.clip(mesh.centre + np.array([-reach, reach]), *model.problem.domain)
+    return _between(mesh, tuple(ends))
+
+
+def _between(mesh: Mesh, ends: tuple[float, ...]) -> Mesh:
+    inner = mesh.edges[(mesh.edges > ends[0]) & (mesh.edges < ends[1])]
+    return replace(mesh, edges=np.array([ends[0], *inner, ends[1]])).with_n(PANEL_RESOLUTION)
 
 
 def _magnitudes(find: Find) -> Array:
@@ -255,11 +313,10 @@ def _magnitudes(find: Find) -> Array:
 def _embeddings(model: Model) -> list[Embedding]:
     program = model.program
     terms, width = range(len(nonlinear_terms(program))), 2 if model.is_complex else 1
-    embeddings = [Embedding(Gain(frozenset(terms), program.orders), "the nonlinear terms")]
+    embeddings = [Embedding(Gain(frozenset(terms), program.orders), "the nonlinear terms", 2.0)]
     embeddings *= bool(terms)
-    if 1 < len(terms) <= MOST_VARIED:
-        gains = [Gain(frozenset([k]), program.orders) for k in terms]
-        embeddings += [Embedding(gain, "one nonlinear term") for gain in gains]
-    if (count := width * model.stated_conditions) <= MOST_VARIED:
-        embeddings += [Embedding(Release(k), f"condition {k // width + 1}") for k in range(count)]
-    return embeddings
+    single = [Embedding(Gain(frozenset([k]), program.orders), "one nonlinear term") for k in terms]
+    count = width * model.stated_conditions
+    released = [Embedding(Release(k), f"condition {k // width + 1}") for k in range(count)][::-1]
+    kinds = [kind for kind in (released, single * (len(single) > 1)) if len(kind) <= MOST_VARIED]
+    return embeddings + [each for pair in zip_longest(*kinds) for each in pair if each]

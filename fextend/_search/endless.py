@@ -8,6 +8,7 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.scaling import WAVENUMBER
+from fextend._refine.outcome import Find
 from fextend._refine.rates import Rates
 from fextend._types import Array
 
@@ -17,6 +18,9 @@ LEVELS, FEWEST_LEVELS, APART = 10, 6, 1.02
 # A finite family, however large, has a shortest wavelength: so the top level must be this many
 # times the second. Sizes vary more, so past the sixth they must go on rising by that ratio.
 WAVENUMBER_RATIO, SIZES_APART = 3.0, 1.4
+# So many widths, each this many times the last, are a sequence. A state that bends by less than
+# the third figure has no width.
+WIDTH_LEVELS, WIDTHS_APART, RESTING = 3, 1.8, 1e-6
 
 
 class Rank(NamedTuple):
@@ -55,6 +59,18 @@ def ceiling_of(ranks: Sequence[Rank], is_costly: bool) -> Rank:
     if len(levels) >= LEVELS and len(_levels(levels[5:], SIZES_APART)) >= FEWEST_LEVELS:
         return Rank(math.inf, APART * levels[LEVELS - 1])
     return NO_CEILING
+
+
+def keep_widening(finds: Sequence[Find]) -> bool:
+    """Whether several solutions on an infinite domain are each much wider than the last."""
+    widths = []
+    for find in finds:
+        x = find.mesh.nodes.ravel()
+        sizes = find.sizes[: len(find.state.functions.series), None]
+        bends = np.abs(find.state.functions.diff(2)(x) / sizes).sum(axis=0) * np.gradient(x)
+        if bends.sum() * find.mesh.length > RESTING:
+            widths.append(float(bends @ np.abs(x - find.mesh.centre) / bends.sum()))
+    return len(_levels(widths, WIDTHS_APART)) >= WIDTH_LEVELS
 
 
 def _levels(values: Iterable[float], ratio: float = APART) -> list[float]:

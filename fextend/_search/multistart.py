@@ -28,13 +28,14 @@ from fextend._results.solutions import StopReason
 from fextend._search.coarse import DISCARDED, CoarseProblem
 from fextend._search.coarsening import Coarsening
 from fextend._search.collector import Collector, Start
-from fextend._search.coverage import Coverage, variable_names
+from fextend._search.coverage import Coverage
 from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
+from fextend._search.resolution import holding_coefficients
 from fextend._search.runs import Attempt, Plan, run_batch
 from fextend._search.scales import Scales
-from fextend._search.starts.draw import Kind, Starts
+from fextend._search.starts.draw import Starts
 from fextend._search.starts.harmonics import is_still_rising
 from fextend._search.starts.shapes import Shapes
 from fextend._statement.model import Model
@@ -55,6 +56,8 @@ CHECK_RUNS, CHECK_STEPS = 16, 16
 # this many times as long while some solution has been reached only a few times, since its like may
 # not have been reached at all.
 LEAST_RUNS, LONG_PATIENCE, FEW_HITS = 120, 4.0, 8
+# The least is this share of that, if random shots too have reached every known solution.
+CONFIRMED = 1 / 3
 REFINEMENT_COST = 40  # In steps.
 # A few seconds. Past this, a search that cannot list everything is soon brought to an end.
 COSTLY = 3e6
@@ -71,7 +74,6 @@ FEW = 3
 # Deflation pays while few solutions are known. Of k known, this over k is the share of random
 # starts that are deflated.
 DEFLATED_SHARE = 0.4
-GRAFT_SHARE = 0.5
 # A candidate that is further outside the region than this share of its size is not refined.
 OUTSIDE = 1e-2
 
@@ -98,13 +100,20 @@ class Multistart:
         self._is_bounded = is_bounded or _bounds_everything(tally.region, tally.model)
         self._checked = len(tally.entries) if is_check else None
         self._rng = np.random.default_rng(options.seed)
-        coarse = CoarseProblem.on(smoothed(tally.model), scales, scales.mesh, tally.periods)
+        coarse = CoarseProblem.on(
+            model := smoothed(tally.model),
+            scales,
+            holding_coefficients(model, scales.mesh),
+            tally.periods,
+        )
         self._coarsening = Coarsening(coarse, tally)
         self._rounds = self._ranked = self._fruitless = 0
         self._seen: int | None = None  # How many solutions were known in the last round.
         self._sizes, self._goes_on = list[float](), ""
         self._best_try: tuple[float, CoarseProblem, Array] | None = None
         self.work = 0.0
+        self.is_confirmed = False  # Random shots too have reached every known solution.
+        self.widens = True  # No other source looks for very wide solutions.
         self.cut_short: StopReason | None = None
 
     @property
@@ -120,11 +129,11 @@ class Multistart:
         low, high = (float(f"{size:.1g}") for size in np.quantile(self._sizes, [0.05, 0.95]))
         covered = (
             f"The last {tally.runs - tally.last_news} of {tally.runs} runs gave nothing new, from "
-            f"starts with {variable_names(tally.model)[0]} of size {low:g} to {high:g}."
+            f"starts with {tally.names[0]} of size {low:g} to {high:g}."
         )
         if truncation.is_infinite(tally.model):
             width = abs(mesh.edges - mesh.centre).max()
-            covered += f" Solutions much wider than {width:.2g} were not looked for by starts."
+            covered += f" Solutions much wider than {width:.2g} were not looked for."
         return Coverage(covered, goes_on=self._goes_on)
 
     @property
@@ -132,20 +141,23 @@ class Multistart:
         """The number of runs at which the search is saturated, if nothing new turns up."""
         tally, effort = self.tally, self._options.effort
         least = effort * LEAST_RUNS * min(len(tally.model.program.orders), 2)
-        hits = [entry.hits for entry in tally.pursued if entry.find.isolated]
-        if not hits:
+        least *= CONFIRMED if self.is_confirmed else 1
+        if not any(entry.find.isolated for entry in tally.pursued):
             return math.ceil(2 * least)
-        is_rare = min(hits) < FEW_HITS * math.sqrt(effort) and not tally.has_enough
         so_far = max(tally.last_news, least)
-        return tally.last_news + math.ceil((LONG_PATIENCE if is_rare else 1) * so_far)
+        return tally.last_news + math.ceil((LONG_PATIENCE if self._has_rare else 1) * so_far)
+
+    @property
+    def _has_rare(self) -> bool:
+        few, tally = FEW_HITS * math.sqrt(self._options.effort), self.tally
+        return not tally.has_enough and any(e.hits < few for e in tally.pursued if e.find.isolated)
 
     def is_over(self) -> bool:
         """Take in what the other sources have found, and say whether there is a reason to stop."""
         tally = self.tally
         if self._rounds and self._checked == len(tally.entries):
             return True
-        if not self._is_bounded:
-            self._watch_for_endless()
+        self.watch_for_endless()
         self._coarsening.catch_up(self._rounds)
         if not self._rounds:
             return False
@@ -163,7 +175,7 @@ class Multistart:
                 self._goes_on = (
                     "They grow with their number of zeros, and shorter waves balance too."
                 )
-            return True
+            return bool(self._goes_on) or not (self.widens and self._coarsening.widen())
         if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self.work > COSTLY):
             return True
         if self.work > WORK_LIMIT and self._options.deadline == Deadline():
@@ -181,11 +193,7 @@ class Multistart:
         size = min(CHECK_RUNS if is_check else size, max(LEAST_ROUND, int(LONGEST_ROUND / cost)))
         known = sum(entry.find.isolated for entry in tally.entries)
         deflated = DEFLATED_SHARE / max(known, 1) * ("deflation" not in without)
-        for _ in range(size):
-            if known and "grafts" not in without and rng.random() < GRAFT_SHARE:
-                plans.append(Plan(Kind.GRAFT, False))
-            else:
-                plans.append(Plan(Kind.RANDOM, rng.random() < deflated))
+        plans += [Plan(None, draw < deflated) for draw in rng.random(size).tolist()]
         yield from self._run(plans, CHECK_STEPS if is_check else MOST_STEPS)
         is_last = is_check or tally.runs >= self.runs_needed
         if not tally.entries and is_last and self._best_try is not None:
@@ -194,9 +202,12 @@ class Multistart:
             self._collector.take(start)
             yield
 
-    def _watch_for_endless(self) -> None:
+    def watch_for_endless(self) -> bool:
+        """Set the ceiling if the solutions look like an endless sequence, and say if they do."""
         tally = self.tally
-        if tally.wanted is None and len(tally.inside) >= FEWEST_LEVELS and self._rounds:
+        if self._is_bounded:
+            return False
+        if tally.wanted is None and len(tally.inside) >= FEWEST_LEVELS:
             for entry in tally.entries[self._ranked :]:
                 collocation = Collocation(tally.model, entry.find.mesh)
                 c = collocation.space.transfer(entry.find.state)
@@ -204,6 +215,7 @@ class Multistart:
             self._ranked = len(tally.entries)
             ceiling = ceiling_of([entry.rank for entry in tally.inside], self.work > COSTLY)
             tally.ceiling = tally.ceiling if ceiling == NO_CEILING else ceiling
+        return tally.looks_endless
 
     def _given_starts(self, guesses: Sequence[Guess], first: int) -> list[Plan]:
         """Return the base and guesses, harmonics, and variations on finds from ``first`` on."""
@@ -212,7 +224,7 @@ class Multistart:
         if "deflation" not in without and sum(f.isolated for f in self.tally.finds) <= FEW:
             anchors = [guess.on(system.collocation) / system.units for guess in guesses]
             plans += [Plan(z, True) for z in (coarse.base, *anchors)]
-        starts = Starts(coarse, system, without)
+        starts = Starts(coarse, system, self._options)
         plans += [
             Plan(z, False) for parent in coarse.parents(first)[0] for z in starts.derived(parent)
         ]

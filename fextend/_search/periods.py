@@ -14,7 +14,6 @@ from fextend._discrete.space import State
 from fextend._refine.outcome import Find
 from fextend._region import Region
 from fextend._results.piecewise import Piecewise
-from fextend._search.coverage import variable_names
 from fextend._search.scales import Scales
 from fextend._statement.model import Model
 from fextend._symbolic.graph import in_order
@@ -45,9 +44,8 @@ class Periods:
             total += count[..., None] * shift
         return total
 
-    def remark(self, model: Model) -> str:
+    def remark(self, names: list[str]) -> str:
         """Say which copies are left out."""
-        names = variable_names(model)
         shifts = "; or ".join(
             " and ".join(f"{shift[k]:.6g} to {names[k]}" for k in np.flatnonzero(shift))
             for shift in self.shifts

@@ -9,20 +9,18 @@ from fextend._results.solutions import AccuracyWarning, SearchReport, Solutions,
 from fextend._search.search import Search
 from fextend._search.tally import Tally
 
-_CUT_SHORT = StopReason.TIME_LIMIT, StopReason.INTERRUPTED
 
-
-def report(search: Search, reason: StopReason, started: float) -> Solutions:
+def report(search: Search, stopped: StopReason | None, started: float) -> Solutions:
     """Return the solutions, guessed ones first and then the simplest.
 
-    ``reason`` counts only if it is one that stops a search from outside.
+    ``stopped`` is what ended the search from outside, if anything did.
     """
     model, tally, tol = search.model, search.tally, search.options.tol
     discretization, entries = search.collector.discretization, tally.pursued
     if len(entries) > 1:
         entries = sorted(entries, key=lambda entry: entry.order)
     finds, cut_short = discretization.reported([entry.find for entry in entries])
-    reason, message = search.verdict(cut_short or (reason if reason in _CUT_SHORT else None))
+    reason, message = search.verdict(cut_short or stopped)
     worst = max((find.error for find in finds if find.isolated), default=0.0)
     if worst > tol:
         cause = discretization.remedy or _why_unresolved(tol)
@@ -47,11 +45,6 @@ def report(search: Search, reason: StopReason, started: float) -> Solutions:
             histories=tuple(entry.history for entry in entries),
         ),
     )
-
-
-def final_reason(tally: Tally, reason: StopReason) -> StopReason:
-    """Return the reason, which is already final."""
-    return reason
 
 
 def _chance_of_more(tally: Tally, reason: StopReason) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from fextend._discrete.mesh import (
     COARSEST,
@@ -14,6 +15,7 @@ from fextend._discrete.mesh import (
 from fextend._discrete.size import entries, step_cost
 from fextend._refine.adapt import lacking_panels
 from fextend._refine.outcome import Find
+from fextend._statement.model import Model
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
@@ -25,6 +27,8 @@ KINK_ACCURACY = 0.03
 MOST_HALVINGS = 14
 # The resolution is raised on mere suspicion only while a step costs less than this.
 AFFORDABLE_STEP = 900
+# How well it must hold each coefficient, unless a step would then cost more than this.
+SHAPE_ACCURACY, COSTLY_STEP = 0.05, 4000
 
 
 def holds(finds: Sequence[Find], scales: Array, mesh: Mesh) -> bool:
@@ -53,6 +57,31 @@ def holding(program: Program, finds: Sequence[Find], scales: Array, mesh: Mesh) 
         if not len(lacking(mesh)):
             return mesh
     return divided
+
+
+def holding_coefficients(model: Model, mesh: Mesh) -> Mesh:
+    """Halve panels until the shape of each bounded coefficient shows on them."""
+    leaves = [leaf for leaf in model.program.coefficients if not leaf.order]
+    for _ in range(MOST_HALVINGS * bool(leaves)):
+        ends, s = (mesh.edges[:-1, None], mesh.edges[1:, None]), chebyshev.chebpts2(4 * mesh.n)
+        s[[0, -1]] *= 1 - ACCURACY**2  # On this side of any jump.
+        inputs = model.functions_of_x(mesh.points(s), *ends, COARSEST)
+        values = np.array([inputs[leaf] for leaf in leaves])
+        values = values[
+            np.abs(values[..., [0, -1]]).max(axis=(1, 2)) * SHAPE_ACCURACY
+            <= np.abs(values[..., 1:-1]).max(axis=(1, 2))
+        ]
+        basis = np.linalg.qr(chebyshev.chebvander(s, mesh.n))[0]
+        misses = np.abs(values - values @ basis @ basis.T).max(axis=2)
+        is_lacking = (misses > SHAPE_ACCURACY * np.abs(values).max(axis=(1, 2))[:, None]).any(
+            axis=0
+        )
+        finer = mesh.cut((mesh.edges[:-1] + mesh.widths / 2)[is_lacking])
+        finer = finer.with_n(min(mesh.n, resolution_above(COARSEST)))
+        if not is_lacking.any() or step_cost(model.program, finer) > COSTLY_STEP:
+            break
+        mesh = finer
+    return mesh
 
 
 def raised(program: Program, mesh: Mesh) -> Mesh:

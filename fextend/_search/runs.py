@@ -11,7 +11,7 @@ from fextend._discrete.system import System
 from fextend._search.coarse import SAME_POINT, CoarseProblem
 from fextend._search.newton import newton_linearization
 from fextend._search.options import Options
-from fextend._search.starts.draw import Kind, Starts
+from fextend._search.starts.draw import Starts
 from fextend._types import Array
 
 # Each run draws its longest step, relative to its start's size, and its damping, relative to the
@@ -34,7 +34,7 @@ _TOLERANT = cs.QuadraticLineSearch(1e-3, growth=1e4)
 class Plan(NamedTuple):
     """One run to make, from a given start or from one that is drawn."""
 
-    start: Array | Kind
+    start: Array | None
     deflated: bool
     is_close: bool = False  # To a solution, if there is one: so damping would only slow it.
 
@@ -60,10 +60,10 @@ def run_batch(
     """Make some runs. Their outcomes depend on the arguments alone."""
     system, rng = coarse.system(), np.random.default_rng([options.seed, *seed])
     method, deadline = options.method, options.deadline
-    drawer, drawn = Starts(coarse, system, options.without), []
+    drawer, drawn = Starts(coarse, system, options), []
     for plan in plans:
         deadline.check()
-        drawn.append(drawer.draw(plan.start, rng) if isinstance(plan.start, Kind) else plan.start)
+        drawn.append(drawer.draw(rng) if plan.start is None else plan.start)
     starts = np.array(drawn)
     sizes = coarse.size(starts)
     strides, damping = (a * (b / a) ** rng.random(len(plans)) for a, b in (STRIDES, DAMPINGS))

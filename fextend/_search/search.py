@@ -1,7 +1,9 @@
 """The search: guesses, the base function, shooting, and then curves and starts in turn."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from fextend._clock import OutOfTime
 from fextend._progress import Progress
 from fextend._refine import truncation
 from fextend._refine.discretization import Discretization, Panels
@@ -9,22 +11,20 @@ from fextend._refine.outcome import Find, Flaw, Miss
 from fextend._results.solutions import StopReason
 from fextend._search.coarse import CoarseProblem
 from fextend._search.collector import Collector, Start
-from fextend._search.coverage import Coverage
 from fextend._search.curves import Curves
 from fextend._search.guesses import Guess
+from fextend._search.logarithms import exponentiated, in_logarithms, positive_unknowns
 from fextend._search.multistart import Multistart, descend
 from fextend._search.neighbours import neighbours
 from fextend._search.options import Options
 from fextend._search.periods import periods_of
 from fextend._search.scales import Scales
 from fextend._search.shooting.scan import Scan, initial_value_problem
+from fextend._search.shooting.scatter import Scatter
 from fextend._search.tally import Tally
 from fextend._search.verdict import verdict
 from fextend._statement.model import Model
 from fextend._workers import Workers
-
-# Curves may take this much work, in about microseconds, and then this share of that of the starts.
-LEAST_CURVE_WORK, CURVE_SHARE = 5e4, 0.5
 
 _END = object()
 
@@ -45,8 +45,10 @@ class Search:
         discretization = discretization or Panels(model, options.tol, options.deadline)
         self.collector = Collector(self.tally, discretization, workers)
         self._scan: Scan | None = None
+        self._scatter: Scatter | None = None
         self._curves: Curves | None = None
         self._starts: Multistart | None = None
+        self._inner: Search | None = None  # That for the logarithms of some unknowns.
         self._scanned: int | None = None  # How many solutions were known after the last scan.
 
     @property
@@ -56,17 +58,21 @@ class Search:
 
     def verdict(self, cut_short: StopReason | None = None) -> tuple[StopReason, str]:
         """Return the stop reason and the message."""
-        sources = self._scan, self._curves, self._starts
-        coverages: list[Coverage] = [source.coverage() for source in sources if source]
-        return verdict(
-            self.tally, coverages, cut_short or (self._starts and self._starts.cut_short)
-        )
+        search = self._inner or self
+        sources = search._scan, search._scatter, search._curves, search._starts
+        cut_short = cut_short or (search._starts and search._starts.cut_short)
+        return verdict(self.tally, [source.coverage() for source in sources if source], cut_short)
 
-    def run(self, guesses: Sequence[Guess]) -> StopReason:
-        """Search until there is a reason to stop."""
-        for _ in self.finds(guesses):
-            pass
-        return self.reason
+    def run(self, guesses: Sequence[Guess]) -> StopReason | None:
+        """Search until there is a reason to stop. Return it if it came from outside."""
+        try:
+            for _ in self.finds(guesses):
+                pass
+        except OutOfTime:
+            return StopReason.TIME_LIMIT
+        except KeyboardInterrupt:
+            return StopReason.INTERRUPTED
+        return None
 
     def finds(self, guesses: Sequence[Guess], known: Sequence[Find] = ()) -> Iterator[Find]:
         """Yield each solution that is not ``known`` as it turns up, those from guesses first."""
@@ -101,10 +107,35 @@ class Search:
         collector.take(Start.at(model, scales.base, scales.mesh))
         yield
         if not (is_linear or (tally.flaws[Flaw.TOO_LARGE] and not tally.entries)):
-            yield from self._beyond_the_base(scales, guesses)
+            positive, has_logarithm = positive_unknowns(model)
+            if "logarithms" in self.options.without:
+                positive, has_logarithm = frozenset(), False
+            if has_logarithm and not self._is_settled:
+                yield from self._in_logarithms(positive)
+            if self._inner is None:
+                yield from self._beyond_the_base(scales, guesses)
+                if positive and not (has_logarithm or tally.inside):
+                    yield from self._in_logarithms(positive)
         if not (tally.entries or tally.flaws[Flaw.TOO_LARGE] or self._starts):
             coarse = CoarseProblem.on(model, scales, scales.mesh)
             tally.nearest_miss = descend(coarse.system(), coarse.base)[1]
+
+    def _in_logarithms(self, unknowns: frozenset[int]) -> Iterator[None]:
+        """Search for the logarithms of some unknowns, and refine each find as stated."""
+        model, region = in_logarithms(self.model, self.options.region, unknowns)
+        options = replace(
+            self.options, region=region, without=self.options.without | {"logarithms"}
+        )
+        self._inner = inner = Search(model, options, self.collector.workers, self._progress)
+        inner.tally.logarithms = unknowns
+        for find in inner.finds([]):
+            outcome = self.collector.take(exponentiated(self.model, unknowns, find))
+            if isinstance(outcome, Miss):
+                self.tally.flaws[Flaw.UNRESOLVED] += 1
+            yield
+        self.tally.runs += inner.tally.runs
+        self.tally.flaws[Flaw.UNRESOLVED] += inner.tally.flaws[Flaw.UNRESOLVED]
+        self._inner = inner if inner.tally.entries else None
 
     def _beyond_the_base(self, scales: Scales, guesses: Sequence[Guess]) -> Iterator[None]:
         tally, options = self.tally, self.options
@@ -112,6 +143,12 @@ class Search:
             yield from self._shoot(scales)
         if self._is_settled:
             return
+        if self._scan is None and not {"shooting", "scatter"} & options.without:
+            self._scatter = Scatter.of(scales, self.collector, options.seed)
+        if self._scatter and not self._scatter.free:
+            yield from () if tally.entries else self._scatter.round()
+            if self._scatter.is_determined and tally.entries:
+                return
         curves = Curves(scales, self.collector, options)
         if not tally.entries and "viscosity" not in options.without:
             yield from curves.ease_in()
@@ -121,23 +158,34 @@ class Search:
                 return
         if options.checks_shooting and "curves" not in options.without:
             self._curves = curves
-        scan = self._scan
+        yield from self._in_turns(scales, guesses)
+        if self._scan is not None and self._scan.has_marched:
+            yield from self._shoot(scales)
+
+    def _in_turns(self, scales: Scales, guesses: Sequence[Guess]) -> Iterator[None]:
+        """Let each source go on from what the others have found, until the starts are saturated."""
+        tally, options, scan = self.tally, self.options, self._scan
         is_bounded = scan is not None and scan.is_credible and not scan.is_growing
         is_bounded &= not truncation.is_infinite(self.model)
         is_check = scan is not None and scan.is_one_to_one
         self._starts = starts = Multistart(scales, self.collector, options, is_bounded, is_check)
-        inspected = 0
+        starts.widens, inspected = scan is None or not scan.is_credible, 0
         while True:
             if self._curves and not tally.looks_endless:
-                yield from self._curves.run(LEAST_CURVE_WORK + CURVE_SHARE * starts.work)
+                for _ in self._curves.run(starts.work):
+                    yield
+                    if starts.watch_for_endless():
+                        break
+            if self._scatter and self._scatter.free:
+                while self._scatter.is_due and not (tally.has_enough or starts.watch_for_endless()):
+                    yield from self._scatter.round()
+                starts.is_confirmed = self._scatter.reaches_all
             if not (tally.looks_endless or tally.has_enough):
                 first, inspected = inspected, len(tally.entries)
                 yield from neighbours(self.collector, first, "deflation" not in options.without)
             if starts.is_over():
                 break
             yield from starts.round(guesses)
-        if scan is not None and scan.has_marched:
-            yield from self._shoot(scales)
 
     def _shoot(self, scales: Scales) -> Iterator[None]:
         """Scan, if the problem allows it and some solution has turned up since the last scan."""

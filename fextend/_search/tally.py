@@ -53,6 +53,7 @@ class Tally:
     wanted: int | None = None
     region: Region = field(default_factory=Region)
     periods: Periods | None = None
+    logarithms: frozenset[int] = frozenset()  # The unknowns that stand for their logarithms.
     failed_guesses: int = 0
     entries: list[Entry] = field(default_factory=list)
     runs: int = 0
@@ -91,6 +92,15 @@ class Tally:
         known, new = np.array(self._samples), sampled(find)
         is_far = np.abs(known - new)[..., :-1] > (known + new)[..., -1:]
         return np.flatnonzero(~is_far.any(axis=(1, 2))).tolist()
+
+    @property
+    def names(self) -> list[str]:
+        """What each real variable is called in a message."""
+        problem = self.model.problem
+        names = [*problem._components, *problem.free_parameters]
+        if self.model.is_complex:
+            return [f"{part} {name}" for name in names for part in ("Re", "Im")]
+        return [f"(log {name})" if i in self.logarithms else name for i, name in enumerate(names)]
 
     @property
     def finds(self) -> list[Find]:

@@ -170,7 +170,7 @@ def _remarks(tally: Tally, reason: StopReason) -> list[str]:
     if count := sum(entry.from_guess and not entry.is_inside for entry in tally.entries):
         remarks.append(f"{'A guess' if count == 1 else f'{count} guesses'} led outside the region.")
     if tally.periods:
-        remarks.append(tally.periods.remark(model))
+        remarks.append(tally.periods.remark(tally.names))
     if tally.entries:
         return remarks
     if math.isfinite(miss.residual):

@@ -1,5 +1,6 @@
-"""Families of problems in one parameter s, each of which is the stated problem at s = 0."""
+"""Other forms of a problem for the search. Those in a parameter s are as stated at s = 0."""
 
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 
 from fextend._symbolic import primitives
 from fextend._symbolic.graph import Node
-from fextend._symbolic.leaves import Jet, Parameter
+from fextend._symbolic.leaves import Integral, Jet, Parameter, PointValue
 from fextend._symbolic.program import Expressions, Program
 
 NAME, UNIT = "embedding", "unit of the embedding"
@@ -58,6 +59,43 @@ class Viscosity:
             return gain * node if node.leaf in highest else node
 
         return rows._replace(equations=[r.graph.substitute(r, magnified) for r in rows.equations])
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """Puts exp(v) in place of some unknowns."""
+
+    unknowns: frozenset[int]
+
+    def __call__(self, rows: Expressions) -> Expressions:
+        graph = rows.equations[0].graph
+
+        def replaced(node: Node) -> Node:
+            leaf = node.leaf
+            if isinstance(leaf, Integral):
+                return node.over(graph.substitute(leaf.integrand, replaced))
+            jet = leaf.of if isinstance(leaf, PointValue) else leaf
+            if not (isinstance(jet, Jet) and jet.unknown in self.unknowns):
+                return node
+            jets = [Jet(jet.unknown, k) for k in range(jet.order + 1)]
+            v = [graph.leaf(j if jet is leaf else PointValue(j, *leaf.place)) for j in jets]
+            w = [v[0].call(np.exp)]
+            for n in range(jet.order):  # Leibniz's rule on w′ = v′w.
+                terms = (v[k + 1] * w[n - k] * float(math.comb(n, k)) for k in range(n + 1))
+                w.append(sum(terms, graph.zero))
+            return w[-1]
+
+        def condition(row: Node) -> Node:
+            """Write a·w + b = 0 as v = log(−b/a), which is well scaled however small w is."""
+            leaf, *others = [leaf for leaf in row.leaves if leaf.is_unknown] or [None]
+            given = {Jet(i, 0) for i in self.unknowns}
+            if others or not (isinstance(leaf, PointValue) and leaf.of in given and row.is_affine):
+                return graph.substitute(row, replaced)
+            rest = graph.substitute(row, lambda node: graph.zero if node.leaf == leaf else node)
+            return graph.leaf(leaf) - (-rest / graph.partial(row, leaf)).call(np.log)
+
+        equations, joins = ([graph.substitute(r, replaced) for r in part] for part in rows[::2])
+        return Expressions(equations, [*map(condition, rows.conditions)], joins)
 
 
 @lru_cache(maxsize=128)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 NAMES = [
     *("one_solution", "many_solutions", "searches", "kernels", "panels", "tables", "families"),
-    *("multistart", "spectra", "large_systems", "resources", "ablation", "completeness"),
+    *("multistart", "spectra", "large_systems", "resources", "ablation", "completeness", "unseen"),
     *("proofs", "studies", "orbits"),
 ]
 

@@ -6,13 +6,11 @@ import warnings
 import joblib
 import numpy as np
 
-from fextend._clock import Deadline, OutOfTime
+from fextend._clock import Deadline
 from fextend._progress import Progress
-from fextend._results.solutions import StopReason
 from fextend._search.options import Options
 from fextend._search.report import report
 from fextend._search.search import Search
-from fextend._search.strategy import Strategy
 from fextend._statement.model import Model
 from fextend._workers import Workers, numerics
 from tests.benchmarks import random_problems as random
@@ -35,31 +33,26 @@ GROUPS = {
     "two, coupled": (FORMS["two, coupled"][0], 8),
     "close pairs": (close_pair, 12),
 }
-VARIANTS = {
-    "everything": Strategy(),
-    "no shooting": Strategy(shooting=False),
-    "no released conditions": Strategy(release=False),
-    "no deflation": Strategy(deflation=0),
-    "no images": Strategy(images=False),
-    "no harmonics": Strategy(harmonics=False),
-    "no grafts": Strategy(grafts=0),
-    "random starts alone": Strategy(
-        grafts=0, deflation=0, images=False, shooting=False, release=False, harmonics=False
-    ),
-}
+STARTS = "deflation", "images", "sums", "multiples", "harmonics", "modes"
+PARTS = "shooting", "curves", *STARTS
+VARIANTS = {"everything": (), **{f"no {part}": (part,) for part in PARTS}}
+VARIANTS["random starts alone"] = PARTS
 
 
-def search(posed, strategy):
+def search_without(problem, *parts, max_solutions=None, time_limit=None):
+    options = Options(
+        max_solutions, 1e-10, "good", 0, Deadline.after(time_limit), without=frozenset(parts)
+    )
+    with numerics():
+        run = Search(Model(problem), options, Workers(1), Progress(False, "", ""))
+        return report(run, run.run([]), 0.0)
+
+
+def search(posed, parts):
     """Return the number of solutions missed, and the CPU time."""
-    options = Options(None, 1e-10, "good", 0, Deadline.after(TIME_LIMIT), strategy=strategy)
     started = time.process_time()
-    with numerics(), warnings.catch_warnings(action="ignore"):
-        run = Search(Model(posed.problem), options, Workers(1), Progress(False, "", ""))
-        try:
-            reason = run.run([])
-        except OutOfTime:
-            reason = StopReason.TIME_LIMIT
-        solutions = report(run, reason, 0.0)
+    with warnings.catch_warnings(action="ignore"):
+        solutions = search_without(posed.problem, *parts, time_limit=TIME_LIMIT)
     # One solution can be near enough to stand for both of a close pair.
     missed = max(posed.missing(solutions), len(posed.rows) - len(solutions))
     return missed, time.process_time() - started
@@ -67,7 +60,7 @@ def search(posed, strategy):
 
 def outcomes(pose, seed):
     posed = pose(seed)
-    return len(posed.rows), [search(posed, strategy) for strategy in VARIANTS.values()]
+    return len(posed.rows), [search(posed, parts) for parts in VARIANTS.values()]
 
 
 def main():

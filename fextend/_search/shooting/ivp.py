@@ -1,120 +1,27 @@
 """A boundary value problem as an initial value problem y′ = f(x, y) with one free initial value."""
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from fextend._discrete.space import State
-from fextend._symbolic.graph import Node, in_order
-from fextend._symbolic.kernel import Kernel, Rows
-from fextend._symbolic.leaves import Jet, Leaf, PointValue, Scalar
-from fextend._symbolic.poles import quotients
-from fextend._symbolic.primitives import clamped_power
+from fextend._search.shooting.flow import Flow, flow_of, stacked
+from fextend._symbolic.graph import Node
+from fextend._symbolic.kernel import Rows
+from fextend._symbolic.leaves import Leaf, PointValue
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
-# The explicit form is built by elimination on the graph, which suits only small systems.
-MOST_STATES = 6
-# Cash and Karp's Runge–Kutta method of order 5: where each stage lies in a step, and its weights.
-# The ends are taken just inside the step, on the right side of any jump in a coefficient.
-STAGES = np.array([1e-9, 1 / 5, 3 / 10, 3 / 5, 1 - 1e-9, 7 / 8])
-_WEIGHTS = [
-    np.array([1 / 5]),
-    np.array([3 / 40, 9 / 40]),
-    np.array([3 / 10, -9 / 10, 6 / 5]),
-    np.array([-11 / 54, 5 / 2, -70 / 27, 35 / 27]),
-    np.array([1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096]),
-    np.array([37 / 378, 0, 250 / 621, 125 / 594, 0, 512 / 1771]),
-]
-_RATED_STAGES = 2, 4
-# The difference from the embedded method of order 4.
-_ERROR = _WEIGHTS[-1] - [2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4]
-# Near a pole f changes faster than its Jacobian says, so this relative error counts as strain 1.
-UNIT_ERROR = 1e-5
-
 
 @dataclass(frozen=True, eq=False)
-class InitialValueProblem:
-    """The state y holds each derivative below an unknown's order, and then the free parameters.
+class InitialValueProblem(Flow):
+    """A flow whose conditions all hold at the start, but for one at the end."""
 
-    Every method takes a row for each entry of the state, and a column for each shot.
-    """
-
-    start: float
-    end: float
-    leaves: tuple[Jet | Scalar, ...]
     free: tuple[int, ...]  # The entries from any one of which the initial conditions give the rest.
-    slopes: Kernel
-    slopes_and_traces: Kernel  # After the slopes, tr(Aᵏ)/k for the Jacobian A of f.
-    denominators: Kernel  # The factors of f's denominators that depend on the state.
     initial: Rows
     final: Rows
-
-    @cached_property
-    def has_wall(self) -> bool:
-        """Whether this is one equation of second order, with a pole at some value of u."""
-        poles = {leaf for leaf in self.denominators.leaves if isinstance(leaf, Jet)}
-        return self.leaves == (Jet(0, 0), Jet(0, 1)) and poles == {Jet(0, 0)}
-
-    def inputs(self, fixed: dict[Leaf, Any], y: Iterable[Any]) -> dict[Leaf, Any]:
-        """Return what the kernels need."""
-        return fixed | dict(zip(self.leaves, y, strict=True))
-
-    def slope(self, fixed: dict[Leaf, Any], y: Array) -> Array:
-        """Return f."""
-        return _stacked(self.slopes(self.inputs(fixed, y)), y)
-
-    def slope_and_rate(self, fixed: dict[Leaf, Any], y: Array) -> tuple[Array, Array]:
-        """Return f, and about the largest modulus of an eigenvalue of its Jacobian."""
-        values = self.slopes_and_traces(self.inputs(fixed, y))
-        return _stacked(values[: len(y)], y), _rate(values[len(y) :], np.zeros(y.shape[1:]))
-
-    def step(
-        self, stages: list[dict[Leaf, Any]], y: Array, h: Any, floors: Array
-    ) -> tuple[Array, Array]:
-        """Return the states after one step, and their rates. That of a lost shot is not finite."""
-        slopes, rate, after = np.empty((len(stages), *y.shape)), np.zeros(y.shape[1]), y
-        flat, rows = slopes.reshape(len(stages), -1), range(len(y))
-        for k, fixed in enumerate(stages):
-            inputs, slope = fixed.copy(), slopes[k]
-            for row in rows:
-                inputs[self.leaves[row]] = after[row]
-            if k in _RATED_STAGES:
-                values = self.slopes_and_traces(inputs)
-                rate = _rate(values[len(y) :], rate)
-            else:
-                values = self.slopes(inputs)
-            for row in rows:
-                slope[row] = values[row]
-            after = _WEIGHTS[k].dot(flat[: k + 1]).reshape(y.shape)
-            after *= h
-            after += y
-        if self.denominators.leaves:
-            errors = np.abs(_ERROR.dot(flat).reshape(y.shape) * h)
-            errors /= np.abs(y) + np.abs(after) + floors
-            rate = np.maximum(rate, (errors.max(axis=0) / UNIT_ERROR) ** 0.2 / np.abs(h))
-            before = self.denominators(self.inputs(stages[0], y))
-            now = self.denominators(self.inputs(stages[4], after))
-            for first, last in zip(before, now, strict=True):
-                rate[(first > 0) != (last > 0)] = np.inf  # It has stepped over a pole.
-        return after, rate + 0 * after.sum(axis=0)
-
-    def states_of(self, state: State, x: Array) -> Array:
-        """Return the state y of some functions and scalars, at some points."""
-        order = max(leaf.order for leaf in self.leaves if isinstance(leaf, Jet))
-        jets = state.functions.derivatives(order)(x).reshape(order + 1, -1, len(x))
-        return np.array(
-            [
-                jets[leaf.order, leaf.unknown]
-                if isinstance(leaf, Jet)
-                else np.full(len(x), state.scalars[leaf.number])
-                for leaf in self.leaves
-            ]
-        )
 
     def initial_matrix(self, fixed: dict[Leaf, Any], y: Array) -> Array:
         """Return the Jacobian of the initial conditions, for each shot."""
@@ -129,7 +36,7 @@ class InitialValueProblem:
         y = np.zeros((len(self.leaves), len(values)))
         y[entry], others = values, np.arange(len(y)) != entry
         matrix = self.initial_matrix(fixed, y)[:, :, others]
-        rest = _stacked(self.initial.values(self.inputs(fixed, y)), y[1:])
+        rest = stacked(self.initial.values(self.inputs(fixed, y)), y[1:])
         if len(y) == 2:
             y[others] = -rest / matrix[:, 0, 0]
             return y
@@ -151,24 +58,9 @@ def as_initial_value_problem(
     program: Program, start: float, end: float
 ) -> InitialValueProblem | None:
     """Return the problem as posed from ``start``, if all conditions but one hold there."""
-    orders = program.orders
-    jets = [Jet(i, k) for i, order in enumerate(orders) for k in range(order)]
-    leaves: tuple[Jet | Scalar, ...] = (*jets, *map(Scalar, range(program.scalars)))
-    if (
-        not math.isfinite(start)
-        or program.operators
-        or program.lifted
-        or program.integrals
-        or program.inner_values
-        or program.implicit
-        or not all(orders)
-        or not program.conditions.count == len(leaves) <= MOST_STATES
-    ):
+    if (flow := flow_of(program, start, end)) is None:
         return None
-    highest = _solved_for_highest(program.pointwise.outputs, orders)
-    if highest is None:
-        return None
-    graph = program.pointwise.outputs[0].graph
+    graph, leaves, highest = program.pointwise.outputs[0].graph, flow.leaves, flow.highest
 
     def as_state(node: Node) -> Node:
         if node.is_fixed or not isinstance(node.leaf, PointValue):
@@ -178,9 +70,6 @@ def as_initial_value_problem(
     initial, final = [], []
     for row in program.conditions.outputs:
         points = {leaf.point for leaf in row.having(PointValue) if leaf.is_unknown}
-        values = [leaf.of for leaf in row.having(PointValue) if isinstance(leaf.of, Jet)]
-        if any(jet.order > orders[jet.unknown] for jet in values):
-            return None
         if points <= {start}:
             initial.append(graph.substitute(row, as_state))
         elif points == {end}:
@@ -190,82 +79,11 @@ def as_initial_value_problem(
     free = [
         entry for entry, chosen in enumerate(leaves) if _is_affine_in(initial, {*leaves} - {chosen})
     ]
-    above = [Jet(jet.unknown, jet.order + 1) for jet in jets]
-    slopes = [highest.get(jet) or graph.leaf(jet) for jet in above]
-    traces = _traces([[graph.partial(slope, jet) for jet in jets] for slope in slopes])
-    slopes += [graph.zero] * program.scalars
-    kernels = Kernel(slopes), Kernel([*slopes, *traces]), Kernel(_denominators(slopes))
-    rows = Rows(initial), Rows(final)
-    return InitialValueProblem(start, end, leaves, tuple(free), *kernels, *rows) if free else None
-
-
-def _denominators(slopes: list[Node]) -> list[Node]:
-    """Return expressions that change sign at a pole. A positive power's is zero."""
-    signs = {factor: factor for _, factor in quotients(slopes)}
-    for node in in_order(slopes):
-        if node.function is clamped_power:
-            weight = node.arguments[1].call(np.minimum, 0.0)
-            signs |= {f: f * weight for top, f in quotients([node]) if top is node.graph.one}
-    return [*signs.values()]
-
-
-def _solved_for_highest(
-    equations: Sequence[Node], orders: Sequence[int]
-) -> dict[Leaf, Node] | None:
-    """Return each highest derivative in terms of the lower ones, by Gauss–Jordan elimination."""
-    graph, tops = equations[0].graph, [Jet(i, order) for i, order in enumerate(orders)]
-    rows = [
-        [
-            *(graph.partial(equation, top) for top in tops),
-            graph.substitute(equation, lambda node: graph.zero if node.leaf in tops else node),
-        ]
-        for equation in equations
-    ]
-    pivots: list[int] = []
-    for column in range(len(tops)):
-        usable = [
-            k for k, row in enumerate(rows) if k not in pivots and row[column] is not graph.zero
-        ]
-        if not usable:
-            return None
-        pivots.append(min(usable, key=lambda k: len(in_order(rows[k][:-1]))))
-        pivot = rows[pivots[-1]]
-        for row in rows:
-            if row is not pivot:
-                factor = row[column] / pivot[column]
-                row[:] = [a - factor * b for a, b in zip(row, pivot, strict=True)]
-                row[column] = graph.zero
-    return {
-        top: -(rows[k][-1] / rows[k][j])
-        for j, (top, k) in enumerate(zip(tops, pivots, strict=True))
-    }
+    shared, rows = [getattr(flow, f.name) for f in fields(flow)], (Rows(initial), Rows(final))
+    return InitialValueProblem(*shared, tuple(free), *rows) if free else None
 
 
 def _is_affine_in(rows: Sequence[Node], leaves: set[Leaf]) -> bool:
     return not any(
         row.graph.partial(row, leaf).leaves & leaves for row in rows for leaf in row.leaves & leaves
     )
-
-
-def _traces(matrix: list[list[Node]]) -> list[Node]:
-    """Return tr(Aᵏ)/k, whose k-th roots bound the eigenvalues whatever the units."""
-    zero, span = matrix[0][0].graph.zero, range(len(matrix))
-    power, traces = matrix, []
-    for k in span:
-        traces.append(sum((power[i][i] for i in span), zero) / float(k + 1))
-        power = [[sum((row[m] * matrix[m][j] for m in span), zero) for j in span] for row in power]
-    return traces
-
-
-def _rate(traces: Sequence[Any], least: Array) -> Array:
-    for k, trace in enumerate(traces, 1):
-        if isinstance(trace, np.ndarray) or trace:
-            least = np.maximum(least, np.abs(trace) ** (1 / k))
-    return least
-
-
-def _stacked(rows: Sequence[Any], like: Array) -> Array:
-    stack = np.empty_like(like)
-    for k, row in enumerate(rows):
-        stack[k] = row
-    return stack

@@ -7,7 +7,7 @@ too sharp for the step. Such a gap is listed, to be carried on with steps of its
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -19,41 +19,43 @@ from fextend._discrete.scaling import WAVENUMBER
 from fextend._region import Region
 from fextend._search.periods import Periods
 from fextend._search.scales import Scales
-from fextend._search.shooting.exits import Exits
+from fextend._search.shooting.course import (
+    EASY_STRAIN,
+    FAR,
+    MOST_STEPS,
+    MOST_STRAIN,
+    Course,
+    TooStiff,
+    by_column,
+    cells_for,
+    inputs_at,
+    natural_sizes,
+    variable_of,
+)
+from fextend._search.shooting.exits import STRAY, Exits
+from fextend._search.shooting.flow import STAGES
 from fextend._search.shooting.front import Front
-from fextend._search.shooting.ivp import STAGES, InitialValueProblem
+from fextend._search.shooting.ivp import InitialValueProblem
 from fextend._statement.model import Model
-from fextend._symbolic.leaves import Jet, Leaf, Scalar
+from fextend._symbolic.leaves import Jet, Leaf
 from fextend._types import Array
 
-# Steps across a finite domain and across each panel of a known solution, at the least.
-DOMAIN_STEPS, PANEL_STEPS = 20, 3
-# Near a singular end a step is this share of its distance from the end.
-GRADING = 0.3
-# Nothing narrower than this share of its distance from the origin fits a mesh in floating point.
-NARROWEST = 1e-12
-# An infinite domain is followed this many times as far as its transients take to die.
-FAR = 10
-# Steps keep ordinary shots to the first strain. Past the second, a step is too inexact.
-EASY_STRAIN, MOST_STRAIN = 0.65, 1.5
 # The free value is tried over these powers of ten around its natural size, most densely near it.
 _POWERS = np.concatenate(
     [np.arange(-6, -1, 0.5), np.arange(-1, 2.5, 0.04), np.arange(2.5, 15, 0.2)]
 )
 # A period of the free value, or its range in the region, gets so many shots.
 EVEN_SHOTS = 60
-# A march gives up past this many of the coarsest steps, or this many steps of single shots.
-MOST_STEPS, MOST_SHOT_STEPS = 1000, 7e6
+# A march gives up past this many steps of single shots.
+MOST_SHOT_STEPS = 7e6
+# A shot lingers if it would take this many of its own time scales to change by its size.
+LINGERING = 1e3
 # A front of more shots than this gives up its furthest, but none within so many natural sizes.
 CROWDED, LEAST_REACH = 1500, 3.0
 # In so many first cells no rate is steady yet, so the steps follow the rates that are about
 # to occur, up to this many times their median.
 RISING_CELLS, OUTLIER = 3, 2.0
 CELLS_AT_ONCE = 64  # Coefficients cost no more to evaluate on this many cells than on one.
-
-
-class TooStiff(Exception):
-    """The shots cannot start, or would need more steps than a march may take."""
 
 
 class Dropped(NamedTuple):
@@ -65,13 +67,10 @@ class Dropped(NamedTuple):
 
 
 @dataclass(eq=False)
-class March:
-    """The front at each x. ``floors`` are the natural sizes of the state's entries."""
+class March(Course):
+    """The front at each x."""
 
-    model: Model
     ivp: InitialValueProblem
-    cells: Array  # The longest steps that any shot may take.
-    floors: Array
     exits: Exits
     free: int  # The entry that the initial conditions leave free,
     middle: float  # and its value in the base function.
@@ -86,18 +85,11 @@ class March:
         """The inputs of the far condition that do not depend on the state."""
         return _at_end(self.model, self.cells)
 
-    def fixed(self, x: Array) -> dict[Leaf, Any]:
-        """Return the inputs that do not depend on the state, along a shot's points."""
-        if self.model.is_autonomous:
-            return self.model.constants
-        inside = np.append(x[:-1] + STAGES[0] * np.diff(x), x[-1] - STAGES[0] * (x[-1] - x[-2]))
-        fixed = inputs_at(self.model, self.cells, self.cell_of(inside), inside[:, None])
-        return {leaf: value[:, 0] if np.ndim(value) else value for leaf, value in fixed.items()}
-
-    def cell_of(self, x: Array) -> Array:
-        """Return the cell in which a step from each point lies."""
-        sense = math.copysign(1, self.ivp.end - self.ivp.start)
-        return np.asarray((sense * self.cells[1:-1]).searchsorted(sense * x, "right"))
+    def up_to(self, distance: float) -> "March":
+        """Return the march as it was at some distance from its start, if it got that far."""
+        count = np.count_nonzero(np.abs(np.subtract(self.x, self.x[0])) < distance) + 1
+        is_through = count <= len(self.x)
+        return replace(self, x=self.x[:count], fronts=self.fronts[:count], is_through=is_through)
 
 
 def march(
@@ -110,8 +102,8 @@ def march(
     fineness: int,
 ) -> March:
     """Advance the front to the far end, on steps that also resolve some ``meshes``."""
-    floors, ordinary = _natural_sizes(ivp, scales)
-    cells = _cells(model, ivp, scales.mesh, meshes)
+    floors, ordinary = natural_sizes(ivp, scales)
+    cells = cells_for(model, ivp, scales.mesh, meshes)
     widths, base = np.diff(cells), _base_state(ivp, scales)
 
     @lru_cache(maxsize=32)
@@ -133,27 +125,32 @@ def march(
     front, rate = _first_front(ivp, stages[0], free, values, floors, scales, abs(widths[0]))
     if cells[0] != ivp.start:  # What is under way so near a singular end is too narrow to compute.
         rows = [isinstance(leaf, Jet) and not leaf.order for leaf in ivp.leaves]
-        drift = np.abs(ivp.step(stages, front.y, first_step, floors)[0] - front.y)
+        drift = np.abs(ivp.step(stages, front.y, first_step, None)[0] - front.y)
         is_still = (drift < 1e-7 * (np.abs(front.y) + floors))[rows].all(axis=0)
         front = front.moved(front.y, front.linked & is_still[1:] & is_still[:-1])
     marched = March(model, ivp, cells, floors, exits, free, base[free, 0], [cells[0]], [front])
+    checked = floors if ivp.denominators.leaves else None
     values, work, margins = front.y[free], 0, floors / 2
     rate = before = np.full(len(values), np.fmin.reduce(rate, initial=np.inf))
+    last = np.count_nonzero(np.abs(cells - cells[0]) < FAR * scales.mesh.length)
     for k, width in enumerate(widths.tolist()):
         # Shots linger only where their rate is steady. One whose rate grows is passing or lost.
         steady = (rate <= 1.02 * before) & (np.abs(front.y) <= ordinary).all(axis=0)
         needed = rate.max(initial=0, where=steady) * abs(width) / EASY_STRAIN
         if k < RISING_CELLS:
             needed = max(needed, _typical_steps(ivp, stages_in(k, 1)[0], front.y, width, ordinary))
-        is_far = math.isinf(ivp.end) and abs(cells[k] - cells[0]) > 2 * scales.mesh.length
-        if is_far and work > MOST_SHOT_STEPS / 20:
-            break
-        if len(marched.x) / fineness + needed * (1 + (len(cells) - k) // 4) > MOST_STEPS:
+        is_stiff = len(marched.x) / fineness + needed * (1 + max(last - k, 0) // 4) > MOST_STEPS
+        if math.isinf(ivp.end) and abs(cells[k] - cells[0]) > 2 * scales.mesh.length:
+            is_due = k >= last or work > MOST_SHOT_STEPS / 20
+            is_spent = is_stiff or work > MOST_SHOT_STEPS / 4
+            if is_spent or (is_due and not _some_linger(marched, stages_in(k, 1)[0][0], rate)):
+                break
+        elif is_stiff:
             raise TooStiff
         steps = max(1, math.ceil(needed)) * fineness
         for j, stages in enumerate(stages_in(k, steps), 1):
             checkpoint()
-            before, (y, rate) = rate, ivp.step(stages, front.y, width / steps, floors)
+            before, (y, rate) = rate, ivp.step(stages, front.y, width / steps, checked)
             is_held, gaps = rate < MOST_STRAIN * steps / abs(width), front.linked
             if exits.each:
                 codes = exits.taken(y, margins) * is_held
@@ -183,6 +180,17 @@ def march(
     return marched
 
 
+def _some_linger(marched: March, fixed: dict[Leaf, Any], rate: Array) -> bool:
+    """Whether shots rest where the far condition fails, as inside a bubble with a thin wall."""
+    ivp, y, floors = marched.ivp, marched.fronts[-1].y, marched.floors
+    speeds = (np.abs(ivp.slope(fixed, y)) / (np.abs(y) + floors)).max(axis=0)
+    misses, terms = ivp.miss(marched.at_end, y, floors)
+    is_away = np.abs(misses) > STRAY * terms
+    # Only a saddle holds shots while their neighbours leave.
+    lingers = is_away & (LINGERING * speeds < rate)
+    return bool((lingers & (marched.fronts[-1].origin % 1 > 0)).any())
+
+
 def _typical_steps(
     ivp: InitialValueProblem, stages: list[dict[Leaf, Any]], y: Array, h: float, ordinary: Array
 ) -> float:
@@ -195,25 +203,6 @@ def _typical_steps(
         if len(rate) > count / 8:
             return float(min(rate[-1], OUTLIER * rate[len(rate) // 2]) * abs(h) / EASY_STRAIN)
     return 0.0
-
-
-def _natural_sizes(ivp: InitialValueProblem, scales: Scales) -> tuple[Array, Array]:
-    """Return each entry's natural size, and the size up to which it is ordinary, as columns."""
-    base, count = scales.base, len(scales.base.functions.series)
-    levels = np.append(
-        np.abs(scales.mesh.sample(base.functions)).max(axis=(1, 2)), abs(base.scalars)
-    )
-    floors, ordinary = [], []
-    for leaf in ivp.leaves:
-        variable, k = _variable(leaf, count)
-        floors.append([scales.sizes[variable] * (WAVENUMBER / scales.mesh.length) ** k])
-        ordinary.append([np.inf if k else 2 * (levels[variable] + scales.sizes[variable])])
-    return np.array(floors), np.array(ordinary)
-
-
-def _variable(leaf: Jet | Scalar, functions: int) -> tuple[int, int]:
-    """Return the variable that an entry of the state is a derivative of, and its order."""
-    return (leaf.unknown, leaf.order) if isinstance(leaf, Jet) else (functions + leaf.number, 0)
 
 
 def _base_state(ivp: InitialValueProblem, scales: Scales) -> Array:
@@ -236,7 +225,7 @@ def _free_values(
     count, even = len(_POWERS), np.linspace(-0.5, 0.5, EVEN_SHOTS * fineness) + 0.0129
     offsets = 10 ** np.interp(np.arange(0, count - 1, 1 / fineness), range(count), _POWERS)
     values = base[free, 0] + floors[free, 0] * np.concatenate([-offsets[::-1], [0], offsets])
-    variable, order = _variable(ivp.leaves[free], len(scales.base.functions.series))
+    variable, order = variable_of(ivp.leaves[free], len(scales.base.functions.series))
     ends = [e.sign * e.level for e in exits.each if e.entry == free and not e.is_trap]
     if len(ends) == 2:
         values = np.union1d(values, np.mean(ends) + 1.1 * np.ptp(ends) * even)
@@ -274,66 +263,6 @@ def _first_front(
     raise TooStiff
 
 
-def is_singular(model: Model, ivp: InitialValueProblem, end: float) -> bool:
-    """Whether the equation's coefficients have a pole at an end."""
-    if math.isinf(end) or model.is_autonomous:
-        return False
-    inwards = math.copysign(min(abs(ivp.end - ivp.start), 1.0), ivp.start - end or ivp.end - end)
-    cell = np.array([end, end + inwards / DOMAIN_STEPS])
-    fixed = inputs_at(model, cell, np.array([0]), np.array([[end]]))
-    states = np.outer(np.ones(len(ivp.leaves)), [-0.37, 1e-9, 0.37])
-    return not np.isfinite(ivp.slope(by_column(fixed, 0, 1)[0], states)).all(axis=0).any()
-
-
-def _cells(model: Model, ivp: InitialValueProblem, first: Mesh, meshes: Sequence[Mesh]) -> Array:
-    """Return the longest steps that the ends, the coefficients and some meshes allow."""
-    sense, length = math.copysign(1, ivp.end - ivp.start), first.length
-    span, longest = abs(ivp.end - ivp.start), length / DOMAIN_STEPS
-    near, far = (NARROWEST * length * is_singular(model, ivp, e) for e in (ivp.start, ivp.end))
-    if math.isinf(span):
-        span = FAR * length
-    elif not (near or far or meshes) and first.panels == 1:
-        return np.linspace(ivp.start, ivp.end, DOMAIN_STEPS + 1)
-    outwards = np.geomspace(NARROWEST * length, span / 2, 200)
-    edges = [np.sort(sense * (mesh.edges - ivp.start)) for mesh in (first, *meshes)]
-    t = np.unique(np.concatenate([outwards, span - outwards, *edges, [0, span]]))
-    t = t[(t >= near) & (t <= span - far)]
-    middles = (t[1:] + t[:-1]) / 2
-    steps = np.full(len(middles), longest)
-    for is_graded, distances in ((near, middles), (far, span - middles)):
-        steps = np.minimum(steps, GRADING * distances) if is_graded else steps
-    for each in edges:
-        widths = np.concatenate([[np.inf], np.diff(each), [np.inf]])
-        steps = np.minimum(steps, widths[each.searchsorted(middles)] / PANEL_STEPS)
-    count = np.append(0, np.cumsum(np.diff(t) / steps))
-    if count[-1] > MOST_STEPS:
-        raise TooStiff
-    cells = ivp.start + sense * np.interp(np.linspace(0, count[-1], int(count[-1]) + 2), count, t)
-    return np.union1d(cells, model.outline)[:: int(sense)]
-
-
-def inputs_at(model: Model, cells: Array, own: Array, x: Array) -> dict[Leaf, Any]:
-    """Return the inputs that do not depend on the state, at a row of points in some cells."""
-    if model.is_autonomous:
-        return model.constants
-    ends = cells[own, None], cells[own + 1, None]
-    left, right = np.minimum(*ends), np.maximum(*ends)
-    fixed = model.constants | model.functions_of_x(x, left, right, 8)
-    for leaf in model.program.point_values:
-        if not leaf.is_unknown:
-            point = np.array([[leaf.point]])
-            fixed[leaf] = model.functions_of_x(point, left[:1], right[:1], 8)[leaf.of][0, 0]
-    return fixed
-
-
 def _at_end(model: Model, cells: Array) -> dict[Leaf, Any]:
     x = cells[-1] - STAGES[0] * (cells[-1] - cells[-2])
     return by_column(inputs_at(model, cells, np.array([len(cells) - 2]), np.array([[x]])), 0, 1)[0]
-
-
-def by_column(fixed: dict[Leaf, Any], rows: int | slice, count: int) -> list[dict[Leaf, Any]]:
-    """Return the inputs at each of ``count`` points, in one row or in several."""
-    varying = {leaf: value[rows].T for leaf, value in fixed.items() if leaf.is_pointwise}
-    if not varying:
-        return [fixed] * count
-    return [fixed | dict(zip(varying, v, strict=True)) for v in zip(*varying.values(), strict=True)]

@@ -11,11 +11,12 @@ from fextend._clock import checkpoint
 from fextend._refine.outcome import Find, Miss
 from fextend._refine.truncation import without_knots
 from fextend._search.collector import Collector, Start
-from fextend._search.coverage import Coverage, variable_names
+from fextend._search.coverage import Coverage
 from fextend._search.neighbours import beside
 from fextend._search.scales import Scales
+from fextend._search.shooting.course import TooStiff, is_singular
 from fextend._search.shooting.ivp import InitialValueProblem, as_initial_value_problem
-from fextend._search.shooting.march import March, TooStiff, is_singular, march
+from fextend._search.shooting.march import March, march
 from fextend._search.shooting.sharp_shots import SharpShots
 from fextend._search.shooting.shots import ACCURACY, AT_REST, Shot, lingers, shots_of
 from fextend._statement.model import Model
@@ -36,6 +37,8 @@ LOOSE = 0.015
 LISTED = 21
 # Shots are refined this many at a time, until so many more have failed than have succeeded.
 GROUP, MISSES = 32, 3
+# On an infinite domain, crossings may be read at this many times the first cut-off.
+NEARER = 1.5
 OUT_OF_RANGE = -1  # The label of a shot that takes a root of a negative number.
 
 
@@ -67,6 +70,7 @@ class Scan:
     _is_loose: bool = False  # Some shot lies nearly as close to another solution as to its own.
     _is_sensitive: bool = False  # Finer steps would keep some shots on the front that need it.
     _fineness: int = 1
+    _paired: set[Shot] = field(default_factory=set)
     _partners: set[int] = field(default_factory=set)  # Solutions reached from a graze's first.
 
     @property
@@ -135,7 +139,7 @@ class Scan:
                 return
             is_clear = self.is_credible and not (self._gaps or self._is_loose or self.is_growing)
             is_clear &= not self._is_sensitive
-            is_clear &= all(shot in self._labels for shot in shots if not shot.direction)
+            is_clear &= not self._lone_grazes(shots)
             if is_clear and self._fineness == 1 and math.isfinite(self.ivp.end):
                 is_clear = not (self._last and lingers(self._last))
             goes_on = tally.wanted if self.is_growing else self._is_loose
@@ -151,8 +155,11 @@ class Scan:
         meshes = [mesh for mesh in meshes if mesh.is_steeply_graded]
         problem = tally.model, self.ivp, self.scales, tally.periods, tally.region
         self._last = marched = march(*problem, meshes, fineness)
-        shots, is_swinging = shots_of(marched, fineness, self.scales.mesh.length)
+        length = self.scales.mesh.length
+        shots, is_swinging = shots_of(marched, fineness, length)
         self._given_up, unsettled = [], []
+        if math.isinf(self.ivp.end) and not shots:  # Far out, a growing solution may be too stiff.
+            shots = shots_of(marched.up_to(NEARER * length), fineness, length)[0]
         if math.isfinite(marched.reach):
             self._given_up = [marched.middle - marched.reach, marched.middle + marched.reach]
         if math.isfinite(self.ivp.end):
@@ -192,6 +199,7 @@ class Scan:
                 yield from self._split_pairs(shots)
             self._is_loose = _is_loose([s for s in shots if s.direction], tally.finds)
             self._gaps, met = _unexplained(shots, labels), {*self._partners}
+            self._given_up += [s.value for s in self._lone_grazes(shots) if s in labels]
             for value in unsettled:
                 met |= (own := {k for k, f in enumerate(tally.finds) if self._starts_at(f, value)})
                 self._gaps += [] if own else [value]
@@ -232,8 +240,13 @@ class Scan:
                     if not isinstance(outcome, Miss) and outcome not in counts:
                         counts[outcome] = 1
                         self._partners.add(labels[shot])
+                        self._paired.add(shot)
                         labels[shot] = outcome
                         break
+
+    def _lone_grazes(self, shots: list[Shot]) -> list[Shot]:
+        """Return the grazes that have not led to a pair, as any that touches a solution should."""
+        return [s for s in shots if not s.direction and s not in self._paired]
 
     def _starts_at(self, find: Find, value: float) -> bool:
         assert self._last is not None
@@ -242,7 +255,7 @@ class Scan:
         return bool(abs(own - value) < NEAR * abs(value) + ACCURACY * self._last.floors[free, 0])
 
     def _free_name(self, marched: March) -> str:
-        leaf, names = self.ivp.leaves[marched.free], variable_names(marched.model)
+        leaf, names = self.ivp.leaves[marched.free], self.collector.tally.names
         if isinstance(leaf, Jet):
             return names[leaf.unknown] + "'" * leaf.order + f"({self.ivp.start:g})"
         return names[len(marched.model.program.orders) + leaf.number]
@@ -263,7 +276,7 @@ def _is_in_range(start: Start) -> bool:
 
 def _distances(shots: list[Shot], finds: list[Find]) -> Array:
     """Return how far each shot is from each solution. No point is sought out inside a spike."""
-    marched = shots[0].march
+    marched = shots[0].course
     x = np.sort(marched.x) if marched.is_through else np.sort(marched.cells)
     x = x[(x >= max(shot.x[0] for shot in shots)) & (x <= min(shot.x[-1] for shot in shots))]
     x = x[:: 1 + len(x) // 200]

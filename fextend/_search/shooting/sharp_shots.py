@@ -10,23 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._clock import checkpoint
-from fextend._search.shooting.front import trajectories
-from fextend._search.shooting.ivp import STAGES
-from fextend._search.shooting.march import (
-    EASY_STRAIN,
+from fextend._search.shooting.course import (
     MOST_STRAIN,
     NARROWEST,
-    March,
     by_column,
     inputs_at,
+    next_length,
 )
+from fextend._search.shooting.front import trajectories
+from fextend._search.shooting.march import March
 from fextend._search.shooting.shots import ACCURACY, Shot
 from fextend._types import Array
 
 # A shot is given up after this many steps more than there are cells: some thirty half-waves.
 MOST_OWN_STEPS = 200
-# A step shrinks and grows by at most these factors.
-SHRINKING, GROWING = 0.2, 2.5
 # A gap is divided into so many parts, so many times over, and no more gaps than this at once.
 PARTS, MOST_DIVISIONS, MOST_GAPS = 24, 4, 200
 # Two shots whose ∫ rate dx differs by π or more can have a pair of solutions between them.
@@ -90,7 +87,7 @@ class SharpShots:
                 else:
                     shots.append(self._shot(flight, nearer, 1 if misses[k + 1] > 0 else -1))
             dips &= ~flight.is_reflected
-            grazes = dips & (np.abs(misses) < ACCURACY)
+            grazes = dips & (np.abs(misses) < ACCURACY) & (depth > 1)
             shots += [self._shot(flight, k, 0) for k in np.flatnonzero(grazes)]
             dips &= ~grazes
             gaps = np.flatnonzero((crosses & ~is_close) | is_wide | dips[1:] | dips[:-1])
@@ -180,8 +177,7 @@ def _fly(march: March, launch: Launch) -> Flight:
         edge = cells[cell + 1]
         length = np.minimum(h, room := np.abs(edge - x))
         step = sense * length
-        fixed = inputs_at(march.model, cells, cell, x[:, None] + step[:, None] * STAGES)
-        after, rate = ivp.step(by_column(fixed, slice(None), len(STAGES)), y, step, floors)
+        after, rate = march.step(cell, x, y, step, floors if ivp.denominators.leaves else None)
         strain, narrowest = rate * length, NARROWEST * np.maximum(np.abs(x), np.abs(x - ivp.start))
         moves = strain < MOST_STRAIN
         if ivp.has_wall:
@@ -194,7 +190,7 @@ def _fly(march: March, launch: Launch) -> Flight:
         arrives = moves & (length == room)
         x, y = np.where(arrives, edge, x + step * moves), np.where(moves, after, y)
         cell, phase = cell + arrives, phase + np.where(moves, strain, 0)
-        h = np.minimum(np.fmax(EASY_STRAIN / rate, SHRINKING * length), GROWING * h)
+        h = next_length(h, length, rate)
         low, high = np.minimum(low, y), np.maximum(high, y)
         log.append((live * moves - ~moves, x, y))
         is_through, is_singular = cell == len(cells) - 1, h < narrowest

@@ -2,39 +2,29 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from fextend._discrete.collocation import Collocation
-from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._refine.conversion import sign_changes
-from fextend._results.piecewise import Piecewise
-from fextend._search.collector import Start
 from fextend._search.scales import DECAY_AT_CUTOFF
+from fextend._search.shooting.course import MOST_STRAIN
 from fextend._search.shooting.front import DEEPEST_BEND, trajectories
-from fextend._search.shooting.march import MOST_STRAIN, March
-from fextend._symbolic.leaves import Jet
+from fextend._search.shooting.march import March
+from fextend._search.shooting.trajectory import HELD, Trajectory
 from fextend._types import Array
 
 # About the relative error of the coarsest march. It falls as the fourth power of the step.
 ACCURACY = 1e-3
 # A shot has come to rest at its limit at infinity once it is this near, for its size.
 AT_REST = 0.02
-# A start gets one panel if a polynomial of SINGLE_DEGREE holds it to the share HELD, and otherwise
-# panels that each need no more than PANEL_DEGREE.
-SINGLE_DEGREE, PANEL_DEGREE, HELD = 24, 12, 3e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
-    """The state ``y`` and its slope at rising points ``x``."""
+class Shot(Trajectory):
+    """A trajectory that meets the last condition, or grazes it."""
 
-    march: March
-    x: Array
-    y: Array
-    slopes: Array
+    course: March
     effort: float  # The share that it took of the strain, or of the own steps, that are allowed.
     # The sense in which the front crosses the condition. It is 0 at a graze, where the front comes
     # nearer to the condition than its own error, and turns back.
@@ -58,26 +48,9 @@ class Shot:
         return cls(march, *arrays, effort, direction, float(y[march.free, 0]))
 
     @cached_property
-    def curves(self) -> Piecewise:
-        """The cubics with these values and slopes."""
-        y, slopes = self.y, self.slopes
-        half = np.diff(self.x) / 2
-        data = [y[:, :-1], y[:, 1:], slopes[:, :-1] * half, slopes[:, 1:] * half]
-        return Piecewise(self.x, np.stack(data, axis=2) @ _HERMITE)
-
-    def at(self, x: Array) -> Array:
-        """Return the state at rising points."""
-        return self.y if len(x) == len(self.x) and (x == self.x).all() else self.curves(x)
-
-    @cached_property
-    def sizes(self) -> Array:
-        """What differences in each entry are relative to, as a column."""
-        return np.asarray(np.abs(self.y).max(axis=1, keepdims=True) + 0.01 * self.march.floors)
-
-    @cached_property
     def order(self) -> tuple[int, float]:
         """A key that sorts shots as their solutions are sorted."""
-        u, has_scalars = self.y[0], self.march.model.program.scalars
+        u, has_scalars = self.y[0], self.course.model.program.scalars
         values = u if has_scalars else self.slopes[0] * np.ptp(self.x)
         waves = sign_changes(values, HELD * self.sizes[0])
         even = np.interp(np.linspace(self.x[0], self.x[-1], 75), self.x, u)
@@ -87,32 +60,6 @@ class Shot:
         """Whether two shots stay together for as long as both go on."""
         x = min(self.x, other.x, key=len)
         return bool((np.abs(self.curves(x) - other.curves(x)) < 5 * AT_REST * self.sizes).all())
-
-    def start(self, like: Mesh) -> Start:
-        """Return a mesh that holds the shot, and its coefficients there."""
-        ivp, model = self.march.ivp, self.march.model
-        ends = np.where(np.isfinite(model.problem.domain), model.problem.domain, self.x[[0, -1]])
-        edges = np.union1d(
-            ends, like.edges[1:-1][(like.edges[1:-1] < ends[1]) & (like.edges[1:-1] > ends[0])]
-        )
-        mesh = Mesh(edges, resolution_above(PANEL_RESOLUTION), like.centre, float(np.ptp(ends)))
-        if mesh.panels > 1 or len(self._lacking(mesh, SINGLE_DEGREE)):
-            mesh = mesh.with_n(PANEL_RESOLUTION)
-            while len(cuts := self._lacking(mesh, PANEL_DEGREE)):
-                mesh = mesh.cut(cuts)
-        collocation = Collocation(model, mesh)
-        functions = [ivp.leaves.index(Jet(i, 0)) for i in range(len(model.program.orders))]
-        scalars = self.y[sum(model.program.orders) :, 0]
-        return Start(collocation, collocation.fit(self.curves(mesh.nodes)[functions], scalars))
-
-    def _lacking(self, mesh: Mesh, degree: int) -> Array:
-        """Return the middle step of each panel on which a polynomial cannot hold the shot."""
-        nodes, transform = _interpolation(degree)
-        held = Piecewise(mesh.edges, self.curves(mesh.points(nodes)) @ transform)
-        missed = self.x[(np.abs(held(self.x) - self.y) > HELD * self.sizes).any(axis=0)]
-        panels = np.unique(mesh.edges[1:-1].searchsorted(missed, "right"))
-        first, last = (self.x.searchsorted(mesh.edges[panels + k]) for k in (0, 1))
-        return np.asarray(self.x[((first + last) // 2)[last - first > 3]])
 
 
 def shots_of(march: March, fineness: int, length: float) -> tuple[list[Shot], bool]:
@@ -192,13 +139,3 @@ def _steps_to_rest(march: March, misses: Array, length: float, natural: float) -
     travelled = np.abs(np.subtract(march.x, march.x[0]))
     reach = np.maximum(travelled[has_rested.argmax(axis=1)] + length / 2, length)
     return np.asarray(np.minimum(travelled.searchsorted(reach) + 1, len(travelled)) * stays)
-
-
-@lru_cache(maxsize=4)
-def _interpolation(degree: int) -> tuple[Array, Array]:
-    nodes = chebyshev.chebpts1(degree + 1)
-    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, degree)).T
-
-
-# From the values and slopes at −1 and 1 to Chebyshev coefficients.
-_HERMITE = np.linalg.inv([[1, 1, 0, 0], [-1, 1, 1, 1], [1, 1, -4, 4], [-1, 1, 9, 9]])

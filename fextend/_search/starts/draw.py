@@ -1,16 +1,16 @@
-"""Drawing a start of a given kind."""
-
-import enum
+"""Drawing starts: at random, by harmonic balance, and from known solutions."""
 
 import numpy as np
 
 from fextend._discrete.system import System
+from fextend._region import reflected
 from fextend._search.coarse import CoarseProblem
+from fextend._search.options import Options
 from fextend._search.starts import variations
 from fextend._search.starts.constraints import on_a_root
 from fextend._search.starts.harmonics import harmonics
 from fextend._search.starts.mending import Conditions, fit_followers, fit_scalars
-from fextend._search.starts.shapes import Shapes
+from fextend._search.starts.shapes import Shape, Shapes
 from fextend._search.starts.waves import random_shape
 from fextend._types import Array
 
@@ -20,6 +20,8 @@ REDRAWS = 4
 # of a system, and that have their scalars fitted.
 NORMALISED_SHARE, LED_SHARE, FITTED_SHARE = 0.5, 0.5, 0.7
 CONFINED_SHARE = 0.5
+# In a bounded region, this share take their size from it and not from the equations.
+SPANNING_SHARE = 0.3
 # The other starts may reach a root on which the constraint does not hold the algebraic unknown.
 ROOTED_SHARE = 0.75
 # An image that breaks the weighted conditions by more than this, for its size, is not tried.
@@ -28,24 +30,17 @@ BREACH = 3.0
 NEIGHBOURS = 10
 
 
-class Kind(enum.Enum):
-    """A kind of start that is drawn at random."""
-
-    RANDOM = enum.auto()
-    GRAFT = enum.auto()
-
-
 class Starts:
     """Draws starts for one coarse problem."""
 
-    def __init__(self, coarse: CoarseProblem, system: System, without: frozenset[str]) -> None:
-        self._without = without
+    def __init__(self, coarse: CoarseProblem, system: System, options: Options) -> None:
+        self._without, self._region = options.without, options.region
         self._shapes = Shapes(coarse, system)
         self._conditions = Conditions(self._shapes)
 
-    def draw(self, kind: Kind, rng: np.random.Generator) -> Array:
-        """Return a start. In a system, it may differ from a solution in one normal mode only."""
-        shapes, z = self._shapes, self._drawn(kind, rng)
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Return a random start. In a system, it may differ from a solution in one normal mode."""
+        shapes, z = self._shapes, self._drawn(rng)
         if not all(shapes.system.space.orders) and rng.random() < ROOTED_SHARE:
             return on_a_root(shapes, z, rng)
         if "modes" in self._without or not shapes.projections or rng.random() > CONFINED_SHARE:
@@ -53,25 +48,46 @@ class Starts:
         projection = shapes.projections[rng.integers(len(shapes.projections))]
         return self._conditions.met(shapes.mixed(shapes.points[shapes.parent(rng)], z, projection))
 
-    def _drawn(self, kind: Kind, rng: np.random.Generator) -> Array:
+    def _drawn(self, rng: np.random.Generator) -> Array:
         shapes, system = self._shapes, self._shapes.system
-        kind = kind if shapes.known else Kind.RANDOM
-        shape = variations.graft if kind is Kind.GRAFT else random_shape
         for _ in range(REDRAWS):
-            z = shapes.pack(*shape(shapes, rng))
+            z = shapes.pack(*self._inside(random_shape(shapes, rng), rng))
             if system.model.problem.free_parameters and rng.random() < NORMALISED_SHARE:
                 z = self._conditions.normalised(z)
             if shapes.is_fresh(z := self._conditions.met(z)):
                 break
         count = len(shapes.base)
-        if (
-            kind is Kind.RANDOM
-            and count > 1
-            and rng.random() < LED_SHARE
-            and "led" not in self._without
-        ):
+        if count > 1 and rng.random() < LED_SHARE and "led" not in self._without:
             return fit_followers(system, z, leader=int(count * rng.random() ** 2))
-        return fit_scalars(system, z) if system.space.scalars and rng.random() < FITTED_SHARE else z
+        if system.space.scalars and rng.random() < FITTED_SHARE:
+            fitted = fit_scalars(system, z)
+            ranges = (
+                (v, *self._region.limits(k, None)) for k, v in enumerate(shapes.unpack(fitted)[1])
+            )
+            return fitted if all(low <= v <= high for v, low, high in ranges) else z
+        return z
+
+    def _inside(self, shape: Shape, rng: np.random.Generator) -> Shape:
+        """Move a start into the region. Some are stretched over a random part of its ranges."""
+        if not self._region:
+            return shape
+        (values, scalars), share = shape, rng.random() if rng.random() < SPANNING_SHARE else 0.0
+        values, scalars = values.copy(), scalars.copy()
+        for i, base in enumerate(self._shapes.base):
+            low, high = self._region.limits(i)
+            base = np.clip(base, low, high)
+            wave = (
+                reflected(values[i], *((low, np.inf) if np.isfinite(low) else (low, high))) - base
+            )
+            room = np.where(wave > 0, high - base, low - base) / wave
+            most = float(np.min(room, where=room > 0, initial=np.inf))
+            factor = share * most if share and most < np.inf else min(most, 1.0)
+            values[i] = np.clip(base + factor * wave, low, high)
+        for k, value in enumerate(scalars):
+            low, high = self._region.limits(k, None)
+            is_drawn = np.isfinite(high - low) and (share or not low < value < high)
+            scalars[k] = rng.uniform(low, high) if is_drawn else reflected(value, low, high)
+        return values, scalars
 
     def harmonics(self) -> list[Array]:
         """Return the new starts that harmonic balance suggests."""

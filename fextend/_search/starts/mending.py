@@ -9,6 +9,7 @@ from fextend._discrete.pseudoinverse import pseudoinverse
 from fextend._discrete.scaling import finite
 from fextend._discrete.system import System
 from fextend._search.starts.shapes import Shapes
+from fextend._symbolic.leaves import Jet, PointValue
 from fextend._types import Array
 
 # Just enough damping to hold still the variables that are left out of a step.
@@ -25,7 +26,8 @@ class Conditions:
         system, conditions = shapes.system, shapes.system.model.program.conditions
         self._base, self._first_scalar = shapes.coarse.base, system.space.first_scalar
         linear = np.array(conditions.affine, bool)
-        linear[[row for row, leaf in conditions.pattern if leaf[0] != "at"]] = False
+        others = [row for row, leaf in conditions.pattern if not isinstance(leaf, PointValue)]
+        linear[others] = False
         self.rows = system.jacobian(self._base).conditions[linear]
         basis = _small_changes(shapes, self.rows)
         self._mend = basis @ pseudoinverse(self.rows @ basis, 1e-10)
@@ -54,12 +56,13 @@ def _small_changes(shapes: Shapes, rows: Any) -> Any:
     ]
     # A polynomial with the slope of a short wave would swamp it, so slopes are mended locally.
     width = 0.3 / shapes.waves / shapes.coarse.scales.widening
-    for _, (_, i, k), point, *side in system.collocation.point_leaves:
-        offset = (shapes.t - shapes.position(point)) / width
-        bump = offset**k * np.exp(-(offset**2))
-        if side:  # A condition on a jump cannot be mended smoothly.
-            bump *= (offset > 0) == (side[0] == "right")
-        changes += [(i, bump)] if k or side else []
+    for leaf in system.model.program.point_values:
+        if isinstance(jet := leaf.of, Jet) and (jet.order or leaf.side):
+            offset = (shapes.t - shapes.position(leaf.point)) / width
+            bump = offset**jet.order * np.exp(-(offset**2))
+            if leaf.side:  # A condition on a jump cannot be mended smoothly.
+                bump *= (offset > 0) == (leaf.side == "right")
+            changes.append((jet.unknown, bump))
     bases, numbers, parts = space.modes, space.by_panel(np.arange(space.size)), []
     for column, (i, change) in enumerate(changes):
         own = numbers[:, space.columns[i]].ravel()

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from fextend._search.starts.shapes import Shape, Shapes
+from fextend._search.starts.shapes import Shapes
 from fextend._types import Array
 
-# A graft may add or remove about this many half-waves.
-GRAFT_RANGE = 3.0
 # Each way along a solution's ray, the sharpest of so many changes of balance are tried.
 BALANCES = 3
 SUMS = 6
@@ -70,40 +68,3 @@ def sums(shapes: Shapes, z: Array, others: Array) -> list[Array]:
         return []
     misses = np.linalg.norm(shapes.system.residual(tries), axis=1) / shapes.coarse.size(tries)
     return list(tries[np.argsort(misses)[:SUMS]])
-
-
-def graft(shapes: Shapes, rng: np.random.Generator) -> Shape:
-    """Follow one solution up to a point, then another from a place where the two look alike.
-
-    The result is stretched back over the domain, so it can have a wave more or less.
-    """
-    (left, scalars), (right, _) = _variant(shapes, rng), _variant(shapes, rng)
-    cut = rng.uniform(0.02, 0.98)
-    shifts = np.linspace(-GRAFT_RANGE, GRAFT_RANGE, 41) / shapes.waves
-    shifts = shifts[(shifts <= cut) & (shifts >= cut - 1)]
-    padded = np.concatenate([[np.inf], _gaps(shapes, left, right, cut, shifts), [np.inf]])
-    shift = rng.choice(shifts[(padded[1:-1] <= padded[:-2]) & (padded[1:-1] <= padded[2:])])
-    return _joined(shapes, left, right, cut, shift), scalars
-
-
-def _variant(shapes: Shapes, rng: np.random.Generator) -> Shape:
-    values, scalars = shapes.known[shapes.parent(rng)]
-    if rng.random() < 0.4:
-        values = shapes.resample(values, 1 - shapes.t)
-    if rng.random() < 0.15:
-        values = 2 * shapes.base - values
-    return values, scalars
-
-
-def _gaps(shapes: Shapes, left: Array, right: Array, cut: float, shifts: Array) -> Array:
-    """Return how unlike ``left`` near the cut ``right`` is, each shift before the cut."""
-    window = cut + np.array([-0.3, 0, 0.3]) / shapes.waves
-    gaps = shapes.resample(right, window - shifts[:, None]) - shapes.resample(left, window)[:, None]
-    return np.asarray(np.sum((gaps / shapes.system.scales[: len(left), None, None]) ** 2, (0, 2)))
-
-
-def _joined(shapes: Shapes, left: Array, right: Array, cut: float, shift: float) -> Array:
-    position = shapes.t * (1 + shift)
-    before, after = shapes.resample(left, position), shapes.resample(right, position - shift)
-    blend = (1 + np.tanh((position - cut) * 8 * shapes.waves)) / 2
-    return np.asarray(before + blend * (after - before))

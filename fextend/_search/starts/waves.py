@@ -13,6 +13,8 @@ from fextend._types import Array
 USUAL_SPREAD, WIDE_SPREAD, WIDE_SHARE = 0.6, 1.8, 0.25
 # The widths of confined starts, as shares of the domain as it was first cut off.
 WINDOWS = (0.03, 0.3)
+# Where coefficients vary, this share of the starts are confined to about one panel.
+LOCAL_SHARE = 0.4
 
 
 def random_shape(shapes: Shapes, rng: np.random.Generator) -> Shape:
@@ -43,6 +45,12 @@ def _window(shapes: Shapes, rng: np.random.Generator) -> tuple[Array, Array | fl
     Return the coordinate, from 0 to 1, over which its waves are spread, and its envelope.
     """
     is_infinite = truncation.is_infinite(shapes.system.model)
+    mesh = shapes.system.mesh
+    if mesh.panels > 2 and shapes.system.model.program.coefficients and rng.random() < LOCAL_SHARE:
+        panel = rng.integers(mesh.panels)  # Panels crowd where the coefficients have features.
+        middle = mesh.edges[panel] + rng.random() * mesh.widths[panel]
+        offset = (mesh.nodes.ravel() - middle) / (mesh.widths[panel] * rng.uniform(0.1, 0.5))
+        return (1 + np.tanh(offset / 2)) / 2, 1 / np.cosh(offset)
     if rng.random() > (0.75 if is_infinite else 0.15):
         return shapes.t, 1.0
     heart = shapes.position(shapes.system.mesh.centre)

@@ -15,7 +15,6 @@ from fextend._refine.conversion import as_find
 from fextend._refine.outcome import Flaw, Miss
 from fextend._refine.refine import Refiner
 from fextend._refine.switches import smoothed
-from fextend._results.solutions import StopReason
 from fextend._search.collector import Start
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
@@ -179,7 +178,7 @@ def test_dry_friction_is_flagged():
     search = Search(Model(friction), options, Workers(1), Progress(False, "", ""))
     with numerics():
         search.collector.take(Start(*Guess(search.model, (lambda x: np.exp(-3 * x),)).start()))
-    result = report(search, StopReason.SATURATED, 0.0)
+    result = report(search, None, 0.0)
     assert (len(result), result.stop_reason) == (0, "unresolved")
     assert "slides along a switch" in result.message
 

@@ -41,7 +41,7 @@ def test_a_coupled_system_has_every_pair():
     posed = random.coupled(bratu_on_a_slab(1.0), bratu_on_a_slab(3.0), 0.7)
     solutions = fx.solve(posed.problem)
     assert (len(solutions), posed.missing(solutions)) == (4, 0)
-    assert "Shooting" not in solutions.message
+    assert "Shooting with" not in solutions.message
     assert "Continuation in" in solutions.message
     assert "starts with v of size" in solutions.message
 
