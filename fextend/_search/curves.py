@@ -312,7 +312,7 @@ def _magnitudes(find: Find) -> Array:
 
 def _embeddings(model: Model) -> list[Embedding]:
     program = model.program
-    terms, width = range(len(nonlinear_terms(program))), 2 if model.is_complex else 1
+    terms, width = range(len(nonlinear_terms(program))), model.parts
     embeddings = [Embedding(Gain(frozenset(terms), program.orders), "the nonlinear terms", 2.0)]
     embeddings *= bool(terms)
     single = [Embedding(Gain(frozenset([k]), program.orders), "one nonlinear term") for k in terms]

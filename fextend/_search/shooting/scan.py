@@ -163,7 +163,7 @@ class Scan:
         if math.isfinite(marched.reach):
             self._given_up = [marched.middle - marched.reach, marched.middle + marched.reach]
         if math.isfinite(self.ivp.end):
-            sharp = SharpShots(marched)
+            sharp = SharpShots(marched, fineness)
             if not (sharp.given_up and self._is_pressed(shots, marched) and fineness < FINEST):
                 shots += sharp.crossings()
             unsettled, self._is_sensitive = sharp.unsettled, sharp.is_sensitive

@@ -31,6 +31,8 @@ PHASE_APART = 2.0
 # A shot that a pole repels is reflected once its step is this many times the narrowest. The pole
 # must be one that no speed can pass, so that a step's impulse stays above this share of its most.
 REFLECTION, IMPULSE = 1e3, 0.1
+# Near such a pole, steps are made finer by at most this factor.
+FINEST = 4
 
 THROUGH, EXITED, SINGULAR, GIVEN_UP = range(4)
 
@@ -60,12 +62,14 @@ class Flight:
 class SharpShots:
     """What became of the gaps that a march dropped."""
 
-    def __init__(self, march: March) -> None:
+    def __init__(self, march: March, fineness: int) -> None:
         self._march = march
+        # A turn at a wall is so narrow that refinement cannot move it far.
+        self._fineness = min(2 * fineness, FINEST) if march.ivp.has_wall else 1
         self.given_up: list[float] = []  # The initial values of shots whose fate is not known.
         self.unsettled: list[float] = []  # Those of solutions that no shot could stay near.
         self.is_sensitive = False  # Some shots diverge too fast to be followed one by one.
-        self._first = _fly(march, _dropped(march)) if march.dropped else None
+        self._first = _fly(march, _dropped(march), 1) if march.dropped else None
         if self._first:
             self.given_up += self._first.launch.values[self._first.fates == GIVEN_UP].tolist()
 
@@ -79,7 +83,8 @@ class SharpShots:
             crosses, dips, is_wide = _suspects(flight)
             is_through = (fates[1:] == THROUGH) & (fates[:-1] == THROUGH)
             is_last = depth == MOST_DIVISIONS
-            is_close = is_through & ~is_wide & (is_last | (np.abs(np.diff(misses)) < ACCURACY))
+            is_near = np.abs(np.diff(misses)) < ACCURACY / self._fineness**5
+            is_close = is_through & ~is_wide & (is_last | is_near)
             for k in np.flatnonzero(crosses & is_close):
                 nearer = k + int(abs(misses[k + 1]) < abs(misses[k]))
                 if flight.is_reflected[nearer]:
@@ -99,9 +104,11 @@ class SharpShots:
                 break
             gaps = gaps[np.argsort(flight.phases[gaps])]
             self.given_up += values[gaps[MOST_GAPS:]].tolist()
-            flight = _fly(self._march, _divided(flight.launch, gaps)) if len(gaps) else None
-            if flight:
-                self.given_up += flight.launch.values[flight.fates == GIVEN_UP].tolist()
+            if not len(gaps):
+                break
+            # Finer steps move each crossing a little, so they are taken from the first division on.
+            flight = _fly(self._march, _divided(flight.launch, gaps), self._fineness)
+            self.given_up += flight.launch.values[flight.fates == GIVEN_UP].tolist()
         return shots
 
     def _shot(self, flight: Flight, k: int, direction: int) -> Shot:
@@ -111,7 +118,7 @@ class SharpShots:
         x = np.concatenate([march.x[: step + 1], *(x for x, _ in own)])
         y = np.concatenate([early, *(y for _, y in own)], axis=1)
         slopes = march.ivp.slope(march.fixed(x), y)
-        effort = (len(x) - len(march.cells) - step) / MOST_OWN_STEPS
+        effort = (len(x) - len(march.cells) - step) / (self._fineness * MOST_OWN_STEPS)
         return replace(Shot.along(march, x, y, slopes, effort, direction), has_own_steps=True)
 
 
@@ -158,7 +165,7 @@ def _divided(launch: Launch, gaps: Array) -> Launch:
     return Launch(steps, places, values, np.tile(shares < 1, len(gaps))[:-1])
 
 
-def _fly(march: March, launch: Launch) -> Flight:
+def _fly(march: March, launch: Launch, fineness: int) -> Flight:
     ivp, cells, floors, count = march.ivp, march.cells, march.floors, len(launch.steps)
     parts = np.split(launch.places, starts := np.flatnonzero(np.diff(launch.steps)) + 1)
     fronts = [march.fronts[step] for step in launch.steps[np.append(0, starts)]]
@@ -172,24 +179,25 @@ def _fly(march: March, launch: Launch) -> Flight:
     low, high, phase, log = y, y, np.zeros(count), []
     ends, fates = np.empty((3 * len(y) + 1, count)), np.full(count, GIVEN_UP)
     impulses, is_reflected = np.zeros(count), np.zeros(count, bool)
-    for left in range(len(cells) + MOST_OWN_STEPS, -1, -1):
+    for left in range(len(cells) + fineness * MOST_OWN_STEPS, -1, -1):
         checkpoint()
         edge = cells[cell + 1]
         length = np.minimum(h, room := np.abs(edge - x))
         step = sense * length
         after, rate = march.step(cell, x, y, step, floors if ivp.denominators.leaves else None)
+        rate *= fineness
         strain, narrowest = rate * length, NARROWEST * np.maximum(np.abs(x), np.abs(x - ivp.start))
         moves = strain < MOST_STRAIN
         if ivp.has_wall:
             impulse = np.where(moves, (y[1] - after[1]) * np.sign(y[1]), 0)
             impulses[live] = most = np.maximum(impulses[live], impulse)
-            turns = (h < REFLECTION * narrowest) & (impulse > IMPULSE * most)
+            turns = (h < REFLECTION * narrowest) & (fineness * impulse > IMPULSE * most)
             turns &= y[1] * after[1] > 0
             after[1, turns] *= -1
             is_reflected[live[turns]] = True
         arrives = moves & (length == room)
         x, y = np.where(arrives, edge, x + step * moves), np.where(moves, after, y)
-        cell, phase = cell + arrives, phase + np.where(moves, strain, 0)
+        cell, phase = cell + arrives, phase + np.where(moves, strain / fineness, 0)
         h = next_length(h, length, rate)
         low, high = np.minimum(low, y), np.maximum(high, y)
         log.append((live * moves - ~moves, x, y))

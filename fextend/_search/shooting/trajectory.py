@@ -18,6 +18,8 @@ from fextend._types import Array
 # A start gets one panel if a polynomial of SINGLE_DEGREE holds it to the share HELD, and otherwise
 # panels that each need no more than PANEL_DEGREE.
 SINGLE_DEGREE, PANEL_DEGREE, HELD = 24, 12, 3e-3
+# With a pole, a panel holds at most this many steps for each degree.
+STEPS_PER_PANEL = 1.2
 # Panels are cut by decades at most so many times over.
 MOST_GRADINGS = 3
 
@@ -78,6 +80,9 @@ class Trajectory:
         held = Piecewise(mesh.edges, self.curves(mesh.points(nodes)) @ transform)
         missed = self.x[(np.abs(held(self.x) - self.y) > HELD * self.sizes).any(axis=0)]
         panels = np.unique(mesh.edges[1:-1].searchsorted(missed, "right"))
+        if self.course.ivp.has_wall:  # Near a pole only the steps show how much accuracy it takes.
+            counts = np.diff(self.x.searchsorted(mesh.edges))
+            panels = np.union1d(panels, np.flatnonzero(counts > STEPS_PER_PANEL * degree))
         first, last = (self.x.searchsorted(mesh.edges[panels + k]) for k in (0, 1))
         return np.asarray(self.x[((first + last) // 2)[last - first > 3]])
 
