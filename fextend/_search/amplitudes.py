@@ -147,11 +147,16 @@ def _nonlinearity(
     moved = inputs | {k: inputs[k] + trials * v for k, v in changes.items() if np.any(v)}
     before, after = [finite(value) for value in rows.values(inputs)], rows.values(moved)
     slopes, terms = [0.0] * rows.count, [0.0] * rows.count
-    offsets = [np.abs(value) for value in before]
+    present = [0.0] * rows.count
     for (row, leaf), partial in zip(rows.pattern, rows.partials(inputs), strict=True):
         term = finite(partial) * changes[leaf]
         slopes[row], terms[row] = slopes[row] + term, terms[row] + np.abs(term)
-        offsets[row] = offsets[row] + ROUNDING * np.abs(finite(partial) * inputs[leaf])
+        present[row] = present[row] + np.abs(finite(partial) * inputs[leaf])
+    # With no linear part to rival, a change must rival the terms at the base, which may cancel.
+    offsets = [
+        np.abs(value) + others * (ROUNDING if np.any(size) else 1.0)
+        for value, others, size in zip(before, present, terms, strict=True)
+    ]
     ratios = np.full(len(TRIALS), np.nan)
     for start, end, slope, size, offset in zip(before, after, slopes, terms, offsets, strict=True):
         excess = (weights * np.abs(end - start - trials * slope)).sum(axis=1)
