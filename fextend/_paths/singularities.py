@@ -45,7 +45,7 @@ KRYLOV_STEPS = 10
 # Most steps move none far. That shows after this many, as a projection with a norm below this.
 FIRST_LOOK, CALM = 4, 0.4
 # The corrector is singular at a branch point, so the branch is interpolated across it from points
-# that are this far apart: three on each side at first, and one more on each richer mesh.
+# that are this far apart: three on each side at first, then four, and then ever closer together.
 SPACING = 0.012
 # Branches that only come close leave a residual between them. They meet if it is within this
 # multiple of rounding error and of the residual at those points.
@@ -210,8 +210,8 @@ def branch_point(arc: Arc, estimate: float | None, level: int) -> Located:
             return float(ratios(*end, arc.jacobian(arc(theta), rough=True))[0][0].real)
 
         estimate = root(leftmost, 0.0, 1.0, SPACING / 10)
-    spacing = min(SPACING / arc.span, 0.25)
-    offsets = np.arange(-3 - level, 3 + level) + 0.5
+    spacing = min(SPACING / arc.span, 0.25) / 2 ** max(level - 1, 0)
+    offsets = np.arange(-3 - bool(level), 3 + bool(level)) + 0.5
     nodes = np.array([arc.solution(estimate + spacing * offset) for offset in offsets])
     across = Arc.through(system, arc.normal, spacing * arc.span, offsets, nodes)
     test = Polynomial.fit(offsets, _crossing_ratios(arc, nodes), len(nodes) - 1)
