@@ -32,7 +32,7 @@ FIRST_BEND, TOTAL_BEND, FIRST_GRADE = 0.03, 0.5, 0.3
 FINER, FINEST = 1.6, 100.0
 # Each round cuts its ranges into about this many boxes.
 FIRST_BOXES = 64
-CELLS_PER_BOX = 3
+CELLS_PER_BOX = 1.5
 # Rounds end after so many that find no solution and do not halve what is open, or so many in all.
 MOST_STALLS, MOST_ROUNDS = 3, 40
 # With no time limit, the steps of boxes times their states: a few minutes' work.
@@ -105,8 +105,13 @@ class Campaign:
 
     def _march(self, fineness: float) -> March:
         nodes = common_nodes(self.ode, self.known)
-        bends = np.minimum(FIRST_BEND, TOTAL_BEND / np.arange(len(nodes), 0, -1)) / fineness
-        pilot = Pilot(ORDER, nodes, bends, FIRST_GRADE / fineness**0.5, self.ahead.shift)
+        # The usual spacing, since a spike of one solution does not slow the other boxes.
+        lengths = np.sort(np.diff(nodes))
+        usual = lengths[lengths.cumsum().searchsorted(np.ptp(nodes) / 2)]
+        bends = np.minimum(FIRST_BEND, TOTAL_BEND / (1 + (nodes[-1] - nodes) / usual)) / fineness
+        pilot = Pilot(
+            ORDER, nodes, bends, FIRST_GRADE / fineness**0.5, self.ahead.shift, self.limits
+        )
         tubes = tubes_around(self.ode, nodes, self.known, self.ahead.shift)
         return March(self.ode, self.start, self.limits, self.ahead, nodes, tubes, pilot)
 

@@ -137,7 +137,11 @@ class March:
         tubes = self.tubes[boxes.node]
         reach = np.nextafter((hull[:, None] - tubes.mid).magnitude / tubes.rad, np.inf).max(axis=2)
         reach = np.where(is_due[:, None], np.maximum(boxes.reach, reach), boxes.reach)
-        boxes = replace(boxes, reach=reach, node=boxes.node + is_due)
+        # A box that has left all the tubes for good need stop only at the marks.
+        node, stops = boxes.node + is_due, self.nodes.searchsorted(self.ode.marks)
+        is_far = (reach > steering.FAR).all(axis=1) & (node < len(self.nodes))
+        node[is_far], reach[is_far] = stops[stops.searchsorted(node[is_far])], np.inf
+        boxes = replace(boxes, reach=reach, node=node)
         is_marked = is_due & np.isin(boxes.s, self.ode.marks) & ~is_empty
         if not is_marked.any():
             return boxes, is_empty

@@ -54,7 +54,7 @@ class Findings:
         return Proof(
             solutions=tuple(self.solutions),
             radii=np.array([w.radius for w in witnesses], float),
-            exists=proved == len(witnesses) and is_distinct,
+            exists=proved == len(witnesses) and is_distinct and bool(proved or not halt),
             complete=complete,
             theorem=f"Theorem. {self.statement}\n{claims}" if claims else "",
             message=" ".join([*self._gaps(proved, is_distinct, halt), *self.remarks]),

@@ -27,14 +27,20 @@ class OrbitProver(Prover):
         self.problem, self.means = problem, means
         # This refuses at once what cannot be covered. The BVPs of all orbits have the same rows.
         self._rows = self._subject(problem._bvp(Form(1))).rows
+        written = as_written(problem._ode)[0]
+        if written.structure.entries.count(("x",)) > 1:
+            raise refusal(f"it has u.x for the time. Write {problem.variable} instead.")
         t, names = problem.variable, ", ".join(problem.unknowns)
-        lines = [f"    {line}" for line in equations(as_written(problem._ode)[0], problem._ode)]
+        lines = [f"    {line}" for line in equations(written, problem._ode)]
         closeness = (
             f"that differs from the computed one by at most the radius, in {names} at every "
         )
         if problem.period is None:
             heading, nouns = "Consider", ("equilibrium or periodic orbit", "equilibria and orbits")
-            closeness += "share of the period, and in the period. That need not be the least one"
+            closeness += (
+                "share of the period, and in the period, which need not be the least. An orbit is "
+                "isolated among those of nearby period, and an equilibrium among equilibria"
+            )
         else:
             period = numeral(problem._forcing_period(problem.parameters))
             heading, nouns = "Consider", ("solution", "solutions")

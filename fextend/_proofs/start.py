@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fextend._proofs.first_order import FirstOrder, solved_for
 from fextend._proofs.formulas import Formula, enclose, substitute, variable
+from fextend._proofs.reading import refusal
 from fextend._proofs.taylor import Tape
 
 
@@ -32,6 +33,12 @@ class Start:
                     known = {k: substitute(old, {key: found[0]}) for k, old in known.items()}
                     known[key] = found[0]
                     break
+        for guard in (substitute(guard, known) for guard in system.guards):
+            if not (guard.variables or enclose(guard).is_defined):
+                raise refusal(
+                    "a condition divides by zero, or leaves a function's domain, at its point. If "
+                    "it is meant as a limit, write that limit out."
+                )
         free = tuple(i for i, key in enumerate(keys) if key not in known)
         thetas = {keys[i]: variable("y", j) for j, i in enumerate(free)}
         return cls(free, Tape([substitute(known.get(k, variable(*k)), thetas) for k in keys]))

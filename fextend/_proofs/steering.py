@@ -22,7 +22,11 @@ FINEST = 1e-13
 # A box remembers a state in each of so many equal parts of the domain, as a guess for Newton.
 TRAIL = 64
 # A box that has been cut across into more parts than this is begun again.
-MOST_OVERLAP = 3
+MOST_OVERLAP = 1
+# A box this many radii from a tube is no longer cut to suit it.
+FAR = 3.0
+# Within so many steps of the limits, the error allowed grows, up to this factor.
+LAST_STEPS, MOST_EASE = 12.0, 6.0
 # The distances at which a box looks ahead, in steps.
 LOOKS = np.array([1.0, 3.0, 9.0, 27.0, 81.0])
 
@@ -97,6 +101,7 @@ class Pilot:
     bends: Array
     grade: float
     shift: Array
+    limits: tuple[Array, Array]
 
     @property
     def span(self) -> tuple[float, float]:
@@ -137,7 +142,11 @@ class Pilot:
         floor = FINEST * terms[:2].sum(axis=0).T + 1e-30
         early = terms[1 : self.order // 2 + 1].max(axis=0).T + edges.sum(axis=2) + floor
         excess = (terms[-2:].max(axis=0).T / (LAST_TERM * early)).max(axis=1)
-        bend = np.interp(s, self.nodes, self.bends)[:, None]
+        # Errors have no time to compound in a box that is a few steps from leaving the limits.
+        y, move = middle.mid[0, :, 0].T, middle.mid[1:, :, 0].sum(axis=0).T
+        steps = np.maximum(*((limit - y) / move for limit in self.limits)).min(axis=1)
+        ease = np.clip(np.nan_to_num(LAST_STEPS / np.maximum(steps, 1e-9)), 1, MOST_EASE)
+        bend = (np.interp(s, self.nodes, self.bends) * ease)[:, None]
         sizes = (abs(slope.mid) @ edges).sum(axis=2) + floor / bend
         # An error in a derivative is harmless if it could not move its function by the end.
         for _ in self.shift:

@@ -1,11 +1,13 @@
 """The cost and sharpness of proofs, and the share of random problems that are proved."""
 
 import resource
+import warnings
 from functools import partial
 
 import numpy as np
 
 import fextend as fx
+from tests.benchmarks.random_problems import FAMILIES, scalar
 from tests.benchmarks.timing import print_table, seconds
 
 
@@ -34,6 +36,39 @@ CASES = {
 }
 
 
+def random_share(seeds, time_limit=20):
+    """Each region reaches a tenth beyond the solutions found, or a tenth of the way to a pole."""
+    rows = []
+    for seed in seeds:
+        case = scalar(seed)
+        problem = fx.BVP(case.equation, case.conditions, (0, 1))
+        with warnings.catch_warnings(action="ignore"):
+            found = fx.solve(problem, time_limit=time_limit)
+        values = np.array([0, 0.5, *(v for u in found for v in u(np.linspace(0, 1, 201)))])
+        margin, family = 0.1 * np.ptp(values), FAMILIES[seed % len(FAMILIES)].__name__
+        low, high = values.min() - margin, values.max() + margin
+        high = min(high, 0.1 + 0.9 * values.max()) if "membrane" in family else high
+        try:
+            taken, proof = seconds(
+                partial(fx.prove, problem, found, within={"u": (low, high)}, time_limit=time_limit)
+            )
+        except ValueError:
+            taken, proof = seconds(partial(fx.prove, problem, found))
+        rows.append(
+            [
+                seed,
+                family,
+                len(found),
+                np.isfinite(proof.radii).sum(),
+                proof.complete,
+                f"{taken:.1f}",
+            ]
+        )
+    print_table(
+        "Random problems", ["seed", "family", "found", "exist", "no other", "seconds"], rows
+    )
+
+
 def main(names=CASES):
     rows = []
     for name in names:
@@ -49,4 +84,5 @@ def main(names=CASES):
         rows.append([name, len(found), f"{searching:.2f}", each, *radii, f"±{reach}", verdict])
     header = ["problem", "solutions", "search, s", "existence, s each", "worst radius"]
     print_table("Proofs", [*header, "over the error estimate", "region", "no other, s"], rows)
+    random_share(range(1000, 1024))
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")

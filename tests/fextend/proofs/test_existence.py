@@ -226,3 +226,8 @@ def test_a_forced_response_exists():
 def test_a_late_switch_in_time_is_refused(forcing, period):
     with pytest.raises(ValueError, match=r"switches at some t|period"):
         fx.prove(fx.Periodic(lambda t, u: u.diff() + u - forcing(t), period=period))
+
+
+def test_an_orbit_has_only_one_time():
+    with pytest.raises(ValueError, match=r"u\.x"):
+        fx.prove(fx.Periodic(lambda t, u: u.diff() + u - np.cos(u.x), period=2 * np.pi))

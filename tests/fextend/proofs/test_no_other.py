@@ -186,3 +186,13 @@ def test_a_highest_derivative_at_a_singular_end_is_refused():
     )
     with pytest.raises(ValueError, match="singular"):
         fx.prove(problem, within={"u": (0.5, 2)})
+
+
+def test_a_condition_that_is_a_limit_is_refused():
+    problem = unit(lambda x, u: u.diff(3), lambda u: [u(0), u.diff()(0), np.sqrt(u).diff()(0) - 1])
+    with pytest.raises(ValueError, match="as a limit"):
+        fx.prove(problem, within=REGION)
+
+
+def test_a_search_that_was_cut_short_proves_no_existence():
+    assert not fx.prove(bratu(1), time_limit=1e-9).exists
