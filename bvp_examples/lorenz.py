@@ -27,7 +27,7 @@ def main(output: Path) -> None:
     for orbit in orbits:
         print(f"period {orbit.period:.10f}, multipliers", *(f"{m:.8g}" for m in orbit.multipliers))
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
     found.plot_phase(left, axes=("x", "z"))
     orbits[0].plot(right).set(title="The shortest orbit")
     figure.savefig(output / "lorenz.png", dpi=150)

@@ -26,7 +26,7 @@ def main(output: Path) -> None:
     gaps = np.diff([point.parameters["c"] for point in diagram.period_doublings])
     print("ratios of gaps:", *np.round(gaps[:-1] / gaps[1:], 3))
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
     diagram.plot(left, measure=lambda s: s["x"](np.linspace(*s.domain, 4000)).max(), label="max x")
     diagram.at(4.0).plot_phase(right, axes=("x", "y")).set(title="c = 4")
     figure.savefig(output / "rossler.png", dpi=150)

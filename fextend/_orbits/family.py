@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import State
@@ -37,6 +38,11 @@ class CycleFamily(Family):
         """Return the family of another form, whose scales are yet to be set."""
         base = self.dynamics.model(form)
         return replace(self, base=base, form=form, doublings=doublings, floor=np.ones(0))
+
+    @property
+    def least_share(self) -> float:
+        """An equilibrium is all offset, and near a fold its rows are linear over no distance."""
+        return 1 / OFFSET if self.form == EQUILIBRIUM else 0.0
 
     @property
     def may_stand_still(self) -> bool:
@@ -86,16 +92,22 @@ class CycleFamily(Family):
             find = replace(find, state=shifted(state, shift)) if shift.any() else find
         return candidate if find is candidate.find else replace(candidate, find=find)
 
-    def sensitivity(self, own: System, c: Array) -> Sensitivity:
-        """An equilibrium's row may be flat, as at a fold, so it is also measured on either side."""
+    def scaling(self, collocation: Collocation, c: Array) -> tuple[Array, Sensitivity]:
+        """At a fold of equilibria a row or a column may vanish, so it is measured to each side."""
         if self.form != EQUILIBRIUM:
-            return own.sensitivity
-        collocation, shifts = own.collocation, np.maximum(own.scales, self.floor) / OFFSET
-        shifts *= np.cos(np.arange(len(shifts)))  # In no direction that a symmetry would favour.
-        change = own.space.fit(np.multiply.outer(shifts, 1 + 0 * own.mesh.nodes), np.zeros(0))
-        sides = [Sensitivity.at(collocation, collocation.evaluate(c + s * change)) for s in (-1, 1)]
-        sides = [side if np.isfinite(side.conditions).all() else own.sensitivity for side in sides]
-        return Sensitivity.typical([own.sensitivity, *sides])
+            sizes, sensitivity = super().scaling(collocation, c)
+            count = len(collocation.program.orders)  # At a Hopf point, no row feels the period.
+            sizes[count:] = np.maximum(collocation.sizes(c), self.floor)[count:]
+            return sizes, sensitivity
+        sizes = np.maximum(collocation.sizes(c), self.floor)
+        shifts = sizes * np.cos(np.arange(len(sizes))) / OFFSET  # No symmetry favours this way.
+        levels = np.multiply.outer(shifts, np.ones(collocation.mesh.nodes.shape))
+        change = collocation.space.fit(levels, np.zeros(0))
+        own, *sides = (
+            Sensitivity.at(collocation, collocation.evaluate(c + s * change)) for s in (0, -1, 1)
+        )
+        sides = [side if np.isfinite(side.conditions).all() else own for side in sides]
+        return sizes, Sensitivity.typical([own, *sides])
 
     def critical_terms(
         self, held: System, z: Array, frequency: float

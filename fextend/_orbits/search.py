@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -33,7 +34,7 @@ TRAJECTORIES, STEPS, SHOTS, BRIEF_SHOTS, LARGE_SYSTEM = 96, 400, 192, 48, 8
 # factor while it stays bounded is chaotic: a shear would give about the number of its loops.
 LONG_TRAJECTORIES, LONG_STEPS, CHAOTIC_GROWTH = 8, 3000, 1e6
 # With no bound on the period, so many orbits are listed under chaos: by solve, and in a diagram.
-SHORTEST, SHORTEST_IN_DIAGRAM = 12, 3
+SHORTEST, SHORTEST_IN_DIAGRAM = 12, 6
 MOST_ORBITS, MOST_ROUNDS = 48, 40
 
 
@@ -160,8 +161,7 @@ class OrbitSearch:
             last_news = number if len(catalogue.inside) > count else last_news
             is_rare = any(catalogue.hits[cycle] == 1 for cycle in catalogue.listed if cycle.period)
             patience = max(1 + is_rare, math.ceil(last_news / 2)) if last_news else 2
-            if math.isinf(catalogue.ceiling) and len(catalogue.orbits) > MOST_ORBITS:
-                catalogue.shortest, patience = MOST_ORBITS, 0
+            patience *= catalogue.shortest != MOST_ORBITS
             if self._is_brief or catalogue.has_continuum or number - last_news >= patience:
                 self._is_over = True
                 return
@@ -214,15 +214,14 @@ class OrbitSearch:
     def _close(self, paths: Sequence[Trajectory]) -> Iterator[None]:
         catalogue, first = self.catalogue, len(self.catalogue.orbits)
         self._trajectories += len(paths)
-        most = first + (SHORTEST_IN_DIAGRAM if self._is_brief and self._has_room else SHORTEST)
-        for _ in self.closer.run(
-            paths, int(self._share * (BRIEF_SHOTS if self._is_brief else SHOTS))
-        ):
+        count = int(self._share * (BRIEF_SHOTS if self._is_brief else SHOTS))
+        for _ in chain([None], self.closer.run(paths, count)):
+            most = SHORTEST_IN_DIAGRAM if self._is_brief and self._has_room else MOST_ORBITS
+            if math.isinf(catalogue.ceiling) and len(catalogue.orbits) > most:
+                catalogue.shortest = most
             yield
             # Under chaos there is no end to them, and that has yet to be looked for.
-            is_many = math.isinf(catalogue.ceiling) and len(catalogue.orbits) > most
-            if is_many and self._is_brief:
-                catalogue.shortest = most
+            is_many = math.isinf(catalogue.ceiling) and len(catalogue.orbits) > first + SHORTEST
             if is_many or catalogue.has_continuum:
                 return
 

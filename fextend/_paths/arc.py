@@ -117,7 +117,7 @@ def root(function: Callable[[float], float], low: float, high: float, tolerance:
     from scipy.optimize import brentq  # Slow to import.
 
     known = {low: function(low), high: function(high)}
-    if not known[low] * known[high] <= 0:
+    if not (known[low] * known[high] <= 0 < tolerance):
         raise StepFailure
 
     def checked(theta: float) -> float:

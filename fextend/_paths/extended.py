@@ -74,11 +74,10 @@ class ExtendedSystem:
         collocation = Collocation(own_model, mesh)
         self._space, self.size = collocation.space, collocation.space.size
         c = self._space.transfer(point.find.state)
-        own, _ = System.around(collocation, c, family.floor)
-        self.sizes = np.maximum(own.scales, family.floor)
-        sensitivity = family.sensitivity(own, c)
+        self.sizes, sensitivity = family.scaling(collocation, c)
         base = with_parameter(System(collocation, self.sizes, sensitivity), c, point)
         if (scales := without_offsets(base, c, point)) is not None:
+            scales = np.maximum(scales, family.least_share * self.sizes)
             base = System(collocation, scales, base.sensitivity)
         self._base, self._centre = base, None if scales is None else c / base.units
 

@@ -171,9 +171,10 @@ class Family:
         """Return the copy of a solution, under any symmetry, to compare with a point of this."""
         return candidate if type(candidate.family) is type(self) else None
 
-    def sensitivity(self, own: System, c: Array) -> Sensitivity:
-        """Return what the rows are weighted by near the coefficients that a system is scaled to."""
-        return own.sensitivity
+    def scaling(self, collocation: Collocation, c: Array) -> tuple[Array, Sensitivity]:
+        """Return the sizes of the variables near some coefficients, and what weights the rows."""
+        own, _ = System.around(collocation, c, self.floor)
+        return np.maximum(own.scales, self.floor), own.sensitivity
 
     def critical_terms(
         self, held: System, z: Array, frequency: float
@@ -183,6 +184,11 @@ class Family:
             return [(1.0, held.jacobian(z))]
         systems = [held, *map(held.with_model, held.model.growth_terms)]
         return [((1j * frequency) ** k, system.jacobian(z)) for k, system in enumerate(systems)]
+
+    @property
+    def least_share(self) -> float:
+        """The least share of its size that a variable with an offset is scaled by."""
+        return 0.0
 
     @property
     def may_stand_still(self) -> bool:

@@ -44,7 +44,7 @@ def plot_loops(ax: Axes | None, loops: Sequence[Loop], labels: Sequence[str]) ->
         ax.annotate("", (x[k + 1], y[k + 1]), (x[k], y[k]), arrowprops=head)
     if is_many:
         common.index_bar(ax, palette, "solution")
-    common.legend(ax)
+    common.legend(ax, beside=True)
     ax.set(xlabel=plain(labels[0]), ylabel=plain(labels[1]))
     return ax
 
