@@ -76,8 +76,9 @@ def test_a_conservative_family_is_a_continuum():
     assert [s.isolated for s in found] == [True, False]
 
 
-def test_a_linear_response_is_unique():
-    problem = fx.Periodic(lambda t, u: u.diff() + u - np.cos(2 * t), period=np.pi)
+@pytest.mark.parametrize("time", [lambda t, u: t, lambda t, u: u.x])
+def test_a_linear_response_is_unique(time):
+    problem = fx.Periodic(lambda t, u: u.diff() + u - np.cos(2 * time(t, u)), period=np.pi)
     found, t = fx.solve(problem), np.linspace(-3, 9, 5)
     assert found.stop_reason == "unique"
     assert_allclose(found[0](t), (np.cos(2 * t) + 2 * np.sin(2 * t)) / 5, atol=1e-12)
