@@ -12,7 +12,7 @@ from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.function import profiles
 from fextend._results.solution import Solution
 from fextend._results.summary import error_columns
-from fextend._results.table import Column, Table, magnitude, number
+from fextend._results.table import Column, Table, magnitude, number, spelt
 from fextend._types import Array
 
 if TYPE_CHECKING:
@@ -185,11 +185,6 @@ class Stability:
     @property
     def _table(self) -> Table:
         return Table(self.modes._columns(Column("kind", self._kinds, is_words=True)), self.message)
-
-
-def spelt(name: str) -> str:
-    """Return an eigenvalue's name as it is printed. Redirected output on Windows has no σ."""
-    return "sigma" if name == "σ" else name
 
 
 def _cell(value: float, error: float) -> str:

@@ -31,7 +31,7 @@ def scalings(shapes: Shapes, place: int) -> list[Scaling] | None:
     """Scale each mode for one condition, or return None unless it is a·αᵖ + b in the factor α."""
     modes, pencil = shapes.estimates.modes, shapes.estimates.modes.pencil
     model = pencil.problem.model
-    collocation, width = Collocation(model, pencil.mesh), 2 if model.is_complex else 1
+    collocation, width = Collocation(model, pencil.mesh), model.parts
 
     def condition(value: complex, vector: Array) -> Callable[[complex], complex]:
         def at(factor: complex) -> complex:

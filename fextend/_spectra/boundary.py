@@ -118,7 +118,7 @@ def _waves(symbol: Symbol, wavenumbers: Array) -> tuple[Array, Array]:
 def _point_terms(pencil: Pencil, system: System) -> Iterator[tuple[int, float, Jet, float]]:
     """Yield the row, point, derivative and factor of each term in a condition or a join."""
     program, mesh, evaluation = system.model.program, system.mesh, system.evaluation(pencil.z)
-    width, conditions = 2 if pencil.problem.model.is_complex else 1, program.conditions
+    width, conditions = pencil.problem.model.parts, program.conditions
     partials = conditions.partials(evaluation.inputs)
     for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
         is_kept = row // width not in pencil.problem.released and np.all(partial)

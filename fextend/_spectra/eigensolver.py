@@ -18,6 +18,8 @@ SMALL = 260
 MOST_DENSE, MOST_SPARSE_PAIRS = 4000, 200
 # A Ritz pair has converged when its relative residual is below this.
 CONVERGED = 1e-7
+# The Krylov space grows by this factor at a time.
+GROWTH = 1.5
 # An eigenvalue this many times further from the shift than the nearest is infinite, or as good as.
 INFINITE = 0.01 / EPSILON
 # A dense solve's time grows as this power of its size, since larger blocks run faster.
@@ -63,18 +65,29 @@ class ShiftInvert:
         self._terms = [term if isinstance(term, np.ndarray) else term.tocsr() for term in rest]
         self._solve, self.dtype = _factorize(first), first.dtype
         self.size = degree * self.width
+        self._krylov: dict[int, tuple[Array, Array, Array]] = {}
 
     def __call__(self, vectors: Array) -> Array:
         parts = vectors.reshape(len(self._terms), self.width, -1)
         load: Any = sum(term @ part for term, part in zip(self._terms, parts, strict=True))
         return np.concatenate([-self._solve(load), *parts[:-1]])
 
-    def nearest(self, count: int, block: int, with_conditions: bool = False) -> Eigenpairs:
-        """Return ``count`` eigenpairs if affordable, with up to ``block`` copies of each."""
-        if self.size <= max(SMALL, 2.5 * (dimension := 3 * count + 8 * block)):
+    def nearest(
+        self, count: int, block: int, with_conditions: bool = False, spare: int = 0
+    ) -> Eigenpairs:
+        """Return ``count`` eigenpairs if affordable, with up to ``block`` copies of each.
+
+        This is block Arnoldi. A call for more goes on from the last one's Krylov space. It
+        has room for some ``spare`` eigenpairs, which need not converge.
+        """
+        dimension = 3 * (count + spare) + 8 * block
+        if self.size <= max(SMALL, 2.5 * dimension):
             return self.every(with_conditions)
-        images = basis = np.zeros((self.size, 0), self.dtype)
-        new = self(np.random.default_rng(0).standard_normal((self.size, block)))
+        if block not in self._krylov:
+            empty, start = np.zeros((self.size, 0), self.dtype), np.random.default_rng(0)
+            self._krylov = {block: (empty, empty, self(start.standard_normal((self.size, block))))}
+        basis, images, new = self._krylov[block]
+        dimension = max(dimension, int(GROWTH * basis.shape[1]))
         while self.size > 2.5 * dimension and np.isfinite(new).all():
             first = basis.shape[1]
             room = np.zeros((self.size, -(-(dimension - first) // block) * block), self.dtype)
@@ -86,6 +99,8 @@ class ShiftInvert:
                     new = np.linalg.qr(new - basis[:, :j] @ parts)[0]
                 basis[:, j : j + block] = new
                 images[:, j : j + block] = new = self(new)
+            _check_time(basis.shape[1], self.dtype)
+            self._krylov[block] = basis, images, new
             mu, mixes, conditions = _eig(basis.conj().T @ images, with_conditions)
             vectors = basis @ mixes
             misses = np.linalg.norm(images @ mixes - vectors * mu, axis=0)
@@ -96,13 +111,14 @@ class ShiftInvert:
             if inside.sum() >= count or (is_last and inside.any()):
                 pairs = self._pairs(mu[inside], vectors[:, inside], conditions[inside])
                 return pairs._replace(radius=self.scale / edge if edge else math.inf)
-            dimension = int(1.7 * dimension)
+            dimension = int(GROWTH * dimension)
         return self.every(with_conditions)
 
     def every(self, with_conditions: bool = False) -> Eigenpairs:
         """Return every finite eigenpair."""
         if self.size > 2 * MOST_DENSE:  # The mesh that checks another is a little past the limit.
             raise np.linalg.LinAlgError("The eigenvalues near the shift did not converge.")
+        _check_time(self.size, self.dtype)
         matrix = self(np.eye(self.size))
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError("The shift is an eigenvalue.")
@@ -132,12 +148,16 @@ class ShiftInvert:
         )
 
 
+def _check_time(size: int, dtype: Any) -> None:
+    """Refuse a dense solve that would pass the time limit, since LAPACK cannot be interrupted."""
+    started = time.perf_counter()
+    if size > 2 * SMALL:  # A small one is timed.
+        linalg.eig(np.random.default_rng(0).random((SMALL, SMALL)).astype(dtype))
+    checkpoint((time.perf_counter() - started) * (size / SMALL) ** TIME_POWER)
+
+
 def _eig(matrix: Array, with_conditions: bool) -> tuple[Array, Array, Array]:
-    """Return the eigenvalues, the vectors and the condition numbers, unless time would run out."""
-    if len(matrix) > 3 * SMALL:  # LAPACK cannot be interrupted, so a small matrix is timed first.
-        started = time.perf_counter()
-        np.linalg.eig(np.random.default_rng(0).random((SMALL, SMALL)).astype(matrix.dtype))
-        checkpoint((time.perf_counter() - started) * (len(matrix) / SMALL) ** TIME_POWER)
+    """Return the eigenvalues, the vectors and the condition numbers."""
     mu, *left, right = linalg.eig(
         matrix, left=with_conditions, overwrite_a=True, check_finite=False
     )

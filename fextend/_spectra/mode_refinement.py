@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fextend._clock import checkpoint
 from fextend._discrete.mesh import Mesh
 from fextend._refine.loop import Adaptation
 from fextend._refine.outcome import UNRESOLVED
@@ -142,8 +143,10 @@ def _check(
     is_near = fine.near(checked.modes.values, 1e-6 * fine.pencil.unit).any(axis=0)
     fellows = np.flatnonzero(is_near & (fine.leaks.max(axis=1, initial=0) <= BOUND))
     places = np.array([*dict.fromkeys([*checked.chosen, *fellows])], dtype=int)
+    checkpoint()
     estimates = compare(fine[places], coarse, noise)
-    if len(spoilt := estimates.modes.values[estimates.overall > tol]) and len(coarse):
+    spoilt = estimates.modes.values[estimates.overall > tol]
+    if len(spoilt) and len(coarse) and not problem.is_sensitive:
         fine, coarse = (
             c.polished(np.abs(c.values[:, None] - spoilt).argmin(axis=0)) for c in (fine, coarse)
         )

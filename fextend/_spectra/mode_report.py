@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from fextend._results.solutions import AccuracyWarning
-from fextend._results.spectra import spelt
+from fextend._results.table import spelt
 from fextend._spectra.far_field import FARTHEST
 from fextend._spectra.mode_refinement import Outcome, lacks_detail, singular_point
 from fextend._spectra.normalization import Shapes

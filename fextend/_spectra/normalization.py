@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from fextend._clock import unhurried
 from fextend._fourier_extension.reduced import grid
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution
@@ -100,7 +101,8 @@ class Shapes:
         modes, pencil = estimates.modes, estimates.modes.pencil
         if not len(modes):
             return cls(estimates, np.zeros(0), name, tol)
-        other = pencil.problem.on(pencil.mesh.with_n(next_n(pencil.mesh.n)))
+        with unhurried():  # This costs little beside the modes that it would lose.
+            other = pencil.problem.on(pencil.mesh.with_n(next_n(pencil.mesh.n)))
         residuals = other.largest_residuals(modes.values, pencil.embedded(modes.vectors, other))
         return cls(estimates, residuals, name, tol)
 

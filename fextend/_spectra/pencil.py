@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity
@@ -65,7 +66,7 @@ class LinearProblem:
 
         A free parameter is held at its value, unless it has a time derivative.
         """
-        width, terms = 2 if model.is_complex else 1, model.growth_terms
+        width, terms = model.parts, model.growth_terms
         rows = [r for term in terms for r in (term.program.pointwise, term.program.conditions)]
         moving = {k.number // width for r in rows for _, k in r.pattern if isinstance(k, Scalar)}
         free = range(len(model.problem.free_parameters))
@@ -90,6 +91,7 @@ class LinearProblem:
 
     def on(self, mesh: Mesh) -> "Pencil":
         """Return the pencil on a mesh."""
+        checkpoint()
         collocation = Collocation(self.terms[0], mesh)
         space = collocation.space
         ones = np.ones((len(space.orders), *mesh.nodes.shape))
@@ -339,7 +341,7 @@ def _columns(space: Space, scalars: list[int], parts: int, part: int) -> Array:
 def _rows(problem: LinearProblem, system: System) -> tuple[Array, Array]:
     """Return the rows of the Jacobian that the pencil has, and those of the released conditions."""
     program, mesh, parts = system.model.program, system.mesh, problem.parts
-    count, width = len(program.orders), 2 if problem.model.is_complex else 1
+    count, width = len(program.orders), problem.model.parts
     equations = np.arange(count * mesh.nodes.size).reshape(mesh.panels, count, -1)
     joined = system.collocation.joined & (np.repeat(range(count), program.orders) % parts == 0)
     places = np.arange(0, program.conditions.count, parts)

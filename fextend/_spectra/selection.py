@@ -20,6 +20,8 @@ BOUND = 1e-2
 NEAR_AXIS = 1e-3
 # Eigenvalues this many times further from the shift than the nearest may be rounding error.
 REMOTE = 1e5
+# All that is wanted must lie within this share of the radius in which every eigenvalue is known.
+COVER = 0.95
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,13 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
     if shift is None:
         shift = ordering.centre + 0.731 * pencil.unit * (ordering.direction.real or -1)
     solver = _solver(pencil, shift)
-    count, block = len(request.known) or 2 * request.k + 8, min(2 * len(pencil.space.orders) + 1, 8)
+    count, block = 2 * request.k + 8, min(len(pencil.space.orders) + 1, 8)
+    spare = 0
+    if request.known or math.isfinite(min(horizons).key):  # A continuum is slow to converge.
+        count, spare = max(request.k, len(request.known), 1), request.k + 8
     is_covered = True
     while True:
-        pairs = solver.nearest(count, block, with_conditions=request.growing)
+        pairs = solver.nearest(count, block, request.growing, spare)
         selection = choose(Candidates.among(pencil, pairs), solver.shift)
         wanted = np.concatenate([selection.modes.values, selection.demand.values, request.known])
         is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
@@ -101,13 +106,13 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         copies = selection.candidates.near(selection.modes.values).sum(axis=1).max(initial=0)
         if block <= copies and block < MOST_SPARSE_PAIRS / 2:
             block *= 2
-        elif not (is_short or farthest > 0.9 * pairs.radius):
+        elif not (is_short or farthest > COVER * pairs.radius):
             break
         elif len(pairs.values) < count or (solver.size > MOST_DENSE and count > MOST_SPARSE_PAIRS):
             is_covered = False
             break
         else:
-            count = 2 * len(pairs.values)
+            count = len(pairs.values) + 1
     distances = np.abs(selection.candidates.values - solver.shift)
     nearest = np.abs(pairs.values - solver.shift).min(initial=math.inf)
     is_remote = distances > REMOTE * nearest
@@ -121,7 +126,8 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         candidates, chosen = selection.candidates, selection.chosen
         is_remote = np.abs(candidates.values[chosen] - solver.shift) > REMOTE * nearest
         selection = replace(selection, candidates=candidates.polished(chosen[is_remote]))
-    if pencil.gauges is not None:  # Where the gauge is large, it magnifies the vectors' rounding.
+    # Where the gauge is large, it magnifies the vectors' rounding.
+    if pencil.gauges is not None and not pencil.problem.is_sensitive:
         leading = ordering.sort(selection.candidates.values, selection.candidates.wavenumbers)
         places = np.union1d(selection.chosen, leading[: request.k + 1])
         selection = choose(selection.candidates.polished(places), solver.shift)

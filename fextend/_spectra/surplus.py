@@ -17,7 +17,7 @@ def surplus_conditions(
     They fix a phase, an amplitude or a free parameter, or repeat the decay at infinity. Those
     in ``known`` go first. Each of ``moving`` free parameters stays an unknown and keeps one.
     """
-    width = 2 if model.is_complex else 1
+    width = model.parts
     needed = model.program.conditions_needed - len(model.problem.free_parameters) + moving
     leaves = {
         place: {
@@ -52,7 +52,7 @@ def smooth_ends(model: Model, released: Collection[int]) -> tuple[tuple[int, int
     missing = model.program.conditions_needed - 1 - (model.stated_conditions - len(released))
     if missing <= 0:
         return ()
-    width, pattern = 2 if model.is_complex else 1, model.program.conditions.pattern
+    width, pattern = model.parts, model.program.conditions.pattern
 
     def stated(point: float) -> int:
         return len(
@@ -69,7 +69,7 @@ def smooth_ends(model: Model, released: Collection[int]) -> tuple[tuple[int, int
 
 def has_local_conditions(model: Model, released: Collection[int]) -> bool:
     """Whether nothing ties distant points together, as periodicity or an integral does."""
-    width, program = 2 if model.is_complex else 1, model.program
+    width, program = model.parts, model.program
     rows = [row for j, row in enumerate(program.conditions.outputs) if j // width not in released]
     leaves = [leaf for row in (*rows, *program.pointwise.outputs) for leaf in row.leaves]
     if program.operators or any(isinstance(leaf, Integral) for leaf in leaves):
@@ -85,7 +85,7 @@ def _rank(
     model: Model, place: int, leaves: set[Leaf], crowding: Counter[float]
 ) -> tuple[float, ...]:
     """Return a key that is largest for the condition that is least like a boundary condition."""
-    width, points = 2 if model.is_complex else 1, _points(leaves)
+    width, points = model.parts, _points(leaves)
     edges = {*model.problem.domain, *(point for _, point in model.program.lifted)}
     if not points & edges:
         return 2, not points, 0, 0

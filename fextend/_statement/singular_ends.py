@@ -27,7 +27,7 @@ class SingularEnd(NamedTuple):
 
 def singular_ends(model: Model) -> list[SingularEnd]:
     """Return the singular ends of a linear eigenvalue problem."""
-    rows, domain, width = model.program.pointwise, model.problem.domain, 1 + model.is_complex
+    rows, domain, width = model.program.pointwise, model.problem.domain, model.parts
     length = domain[1] - domain[0] if math.isfinite(domain[1] - domain[0]) else 1.0
     orders, found = model.program.signature.max(axis=1)[::width], []
     for end, inward in ((0, length), (-1, -length)):
