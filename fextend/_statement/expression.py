@@ -110,7 +110,8 @@ class Expression(Operand):
     @property
     def x(self) -> "Expression":
         """The independent variable, for conditions such as ``(u.x * u).integral()``."""
-        return self._new(self._recording.add(("x",), True))
+        x, rate = self._new(self._recording.add(("x",), True)), self._recording.rate
+        return x if rate is None else x / self._new(rate)
 
     @property
     def real(self) -> "Expression":
