@@ -6,6 +6,7 @@ With a period of T lengths of the domain, an entire function's error falls like 
 """
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,7 +17,7 @@ problem = fx.BVP(lambda x, u: u.diff(2) - u, lambda u: [u(0) - 1, u(1) - np.e], 
 LENGTHS = (1.5, 2, 3, 4)
 
 
-def theory(length: float | np.ndarray) -> float | np.ndarray:
+def theory(length: Any) -> Any:
     return -2 * np.log(np.tan(np.pi / (4 * length)))
 
 

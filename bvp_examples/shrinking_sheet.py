@@ -27,7 +27,7 @@ def skin(f: fx.Solution) -> float:
 def main(output: Path) -> None:
     # Both layers at one point, and from there only their branches.
     both = fx.solve(sheet, max_solutions=2)
-    grid = {"m": [0, 0.3], "s": np.linspace(1.7, 3, 14).round(1)}
+    grid = {"m": np.array([0, 0.3]), "s": np.linspace(1.7, 3, 14).round(1)}
     rows = fx.sweep(sheet, grid, guess=both, max_solutions=2)
     print("f''(0) on each branch, beside the roots of the quadratic")
     print(f"{'m':>4} {'s':>4} {'branch':>6} {'computed':>13} {'difference':>10}")

@@ -104,7 +104,7 @@ def convergence(
             with deadline.enforced():
                 for row in _rows(Stated(model, solution, shown), discretization, wanted, exact):
                     rows.append(row)
-                    bar.show(len(rows), wanted and len(wanted), f"n = {row.n}")
+                    bar.show(len(rows), len(wanted) if wanted else None, f"n = {row.n}")
                     if wanted is None and len(rows) - _level(rows) >= PLATEAU_POINTS:
                         break
         except OutOfTime:

@@ -59,6 +59,10 @@ class Fit:
         """Draw the solution, and return the axes."""
         return self.solution.plot(ax)
 
+    def to_frame(self, /, **quantities: Quantity) -> DataFrame:
+        """Return its row of ``Fits.to_frame``."""
+        return _frame([self], [*self.parameters], quantities)
+
     def __repr__(self) -> str:
         return self._table().text()
 
@@ -153,9 +157,7 @@ class Fits(Sequence[Fit]):
 
         Each keyword adds a function of the fit's solution, as in ``Solutions.to_frame``.
         """
-        own = {f"{name}_stderr": [fit.stderr[name] for fit in self] for name in self.names}
-        own["cost"] = [fit.cost for fit in self]
-        return solution_frame([fit.solution for fit in self], quantities, self.names, own)
+        return _frame(self, self.names, quantities)
 
     def __repr__(self) -> str:
         return self._table().text()
@@ -172,3 +174,11 @@ class Fits(Sequence[Fit]):
         columns.append(Column("cost", [f"{fit.cost:.4g}" for fit in self]))
         columns += [*measure_columns(solutions)[:2], *verdict_columns(solutions)]
         return Table(columns, self.message)
+
+
+def _frame(
+    fits: Sequence[Fit], names: Sequence[str], quantities: Mapping[str, Quantity]
+) -> DataFrame:
+    own = {f"{name}_stderr": [fit.stderr[name] for fit in fits] for name in names}
+    own["cost"] = [fit.cost for fit in fits]
+    return solution_frame([fit.solution for fit in fits], quantities, names, own)

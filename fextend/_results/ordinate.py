@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._results.branch import Branch, in_view
-from fextend._results.measures import default_measures
+from fextend._results.measures import Measure, default_measures
 from fextend._results.solution import Solution
 from fextend._types import Array
 
@@ -78,8 +78,7 @@ def _plain(solutions: Sequence[Solution]) -> tuple[list[Ordinate], list[float]]:
     """Return the default measures as real numbers, and their penalties."""
     ordinates, penalties = [], []
     is_complex = np.iscomplexobj(solutions[0]._curves.series)
-    # The value in the middle is the amplitude that is quoted most, so it comes before a slope.
-    for measure in sorted(default_measures(solutions), key=lambda m: not m.is_central):
+    for measure in sorted(default_measures(solutions), key=_preference):
         is_real = not is_complex or "|" in measure.label
         for prefix, part in [("", np.real)] if is_real else [("Re ", np.real), ("Im ", np.imag)]:
 
@@ -89,6 +88,11 @@ def _plain(solutions: Sequence[Solution]) -> tuple[list[Ordinate], list[float]]:
             ordinates.append(Ordinate(prefix + measure.label, of))
             penalties.append(0.0 if measure.label in solutions[0]._free else PLAIN_PENALTY)
     return ordinates, penalties
+
+
+def _preference(measure: Measure) -> tuple[bool, bool]:
+    """The value in the middle is the amplitude that is quoted most, and a minimum the least."""
+    return not measure.is_central, measure.label.startswith("min ")
 
 
 def _at_points(solutions: Sequence[Solution]) -> tuple[list[str], Callable[[Solution], Array]]:

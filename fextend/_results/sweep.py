@@ -13,19 +13,20 @@ from fextend._plots.profiles import plot_nothing
 from fextend._plots.sweep import Series, plot_counts, plot_series
 from fextend._results.branch import real_quantity
 from fextend._results.frame import DataFrame, Quantity, solution_frame
+from fextend._results.orbit import Orbit, Orbits
 from fextend._results.ordinate import default_ordinate
 from fextend._results.solution import Solution
 from fextend._results.solutions import SearchReport, Solutions, StopReason
 from fextend._results.summary import measure_columns, verdict_columns
 from fextend._results.table import Column, Table
-from fextend._types import Array
+from fextend._types import EPSILON, Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A longer table is printed as so many of its first and last rows.
 MOST_PRINTED, AT_EACH_END = 40, 10
-# A number stands for a value of the grid if it is nearer than this share of the largest.
+# A number stands for a value of the grid if it agrees to this share, or is rounding error.
 SAME_VALUE = 1e-12
 _CONCLUSIVE = {
     *(StopReason.SATURATED, StopReason.UNIQUE, StopReason.NONE_FOUND, StopReason.MAX_SOLUTIONS)
@@ -96,11 +97,17 @@ class Sweep(Sequence[Solution]):
         index = tuple(self._index(name, point.get(name, v[0])) for name, v in self.grid.items())
         place = int(np.ravel_multi_index(index, self.counts.shape))
         items = tuple(s for s, own in zip(self, self._places, strict=True) if own == place)
-        reason = self.stop_reasons[index]
-        message = f"{len(items) or 'No'} solution{'s' * (len(items) > 1)} at {described(point)}."
+        reason, only = self.stop_reasons[index], {k: v[0] for k, v in self.grid.items()}
+        message = (
+            f"{len(items) or 'No'} solution{'s' * (len(items) > 1)} at {described(point or only)}."
+        )
         if reason not in _CONCLUSIVE:
             message += f" The sweep is incomplete there ({reason}), so there may be more."
-        return Solutions(_items=items, stop_reason=reason, message=message, search=SearchReport())
+        cls: Any = Orbits if self and isinstance(self[0], Orbit) else Solutions
+        found: Solutions = cls(
+            _items=items, stop_reason=reason, message=message, search=SearchReport()
+        )
+        return found
 
     def to_frame(self, /, **quantities: Quantity) -> DataFrame:
         """Return a pandas table: the parameters, ``branch``, the quantities and the errors.
@@ -172,7 +179,7 @@ class Sweep(Sequence[Solution]):
         values = self.grid[name]
         if _is_real(values) and isinstance(value, numbers.Real):
             gaps = np.abs(np.array(values) - float(value))
-            if gaps.min() <= SAME_VALUE * abs(value) or gaps.min() < SAME_VALUE**1.25 * gaps.max():
+            if gaps.min() <= max(SAME_VALUE * abs(float(value)), 4 * EPSILON * gaps.max()):
                 return int(gaps.argmin())
             hint = f"The nearest is {values[gaps.argmin()]!r}."
         else:

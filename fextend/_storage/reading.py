@@ -80,7 +80,7 @@ class Reader:
             basis = FourierExtension(
                 basis["n"], basis["m"], basis["domain"], basis.get("extension", 2)
             )
-            coefficients = self.block(coefficients)
+            coefficients = self.block(record["coefficients"])
             if basis.domain != domain or coefficients.size != rows * basis.size:
                 raise ValueError("a basis does not match its solution")
         elif coefficients is not None:

@@ -135,7 +135,9 @@ class Fitter:
             return
         if model.eigenproblem:
             problem = self.problem.with_parameters(**dict(zip(space.names, values, strict=True)))
-            modes = solve(problem, guess, tol=space.tol, within=options.region, progress=False)
+            modes = solve(
+                problem, guess, tol=space.tol, within=options.region.ranges or None, progress=False
+            )
             self.doubts.add(modes.stop_reason)
             for mode in modes[:MOST_SHEETS]:
                 gauged = with_gauge(model, mode)

@@ -103,7 +103,7 @@ def _checked_values(name: Any, values: Any) -> tuple[Any, ...]:
         values = [values]
     if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
         raise TypeError(f"The values of {name} must be a list or an array, not {values!r}.")
-    items = []
+    items: list[Any] = []
     for value in values:
         if len(items) == MOST_POINTS:
             raise ValueError(

@@ -231,14 +231,10 @@ def _singular(model: Model, name: str) -> ValueError:
 
 def _as_result(model: Model, find: Find, name: str, tol: float) -> Sensitivity:
     plain = as_solution(model, find, tol)
-    first, width = len(find.state.functions.series), 1 + model.is_complex
-    return Sensitivity(
-        **vars(plain)
-        | {
-            "parameters": {free: plain.parameters[free] for free in plain._free},
-            "parameter_errors": dict(
-                zip(plain._free, find.errors[first::width].tolist(), strict=False)
-            ),
-        },
-        parameter=name,
+    errors = find.errors[len(find.state.functions.series) :: model.parts].tolist()
+    own = replace(
+        plain,
+        parameters={free: plain.parameters[free] for free in plain._free},
+        parameter_errors=dict(zip(plain._free, errors, strict=False)),
     )
+    return Sensitivity(**vars(own), parameter=name)

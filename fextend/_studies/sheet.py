@@ -90,7 +90,8 @@ class Site:
             np.append(np.abs(state.functions.series).max(axis=(1, 2)), np.abs(state.scalars))
             for state, _ in self.responses
         ]
-        return np.maximum((rates / self.find.sizes).max(axis=1), 1 / self.space.units(self.values))
+        own = 1 / self.space.units(self.values)
+        return np.asarray(np.maximum((rates / self.find.sizes).max(axis=1), own))
 
     def verified(self) -> "Site | None":
         """Return it checked off its grid, and refined if need be."""

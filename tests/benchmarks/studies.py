@@ -10,7 +10,7 @@ import fextend as fx
 from tests.benchmarks.timing import peak_mebibytes, print_table, side_by_side
 from tests.catalogue import pinned
 
-# The loosest power of ten at which solve_bvp's error on these problems is below 1e-10.
+# The loosest power of ten at which solve_bvp's error on these problems is about 1e-10.
 PEER = {"tol": 1e-8, "max_nodes": 10**6}
 X = np.linspace(0, 1, 11)
 
@@ -90,7 +90,7 @@ def our_fit(f, data):
     return np.array([*fits[0].parameters.values()])
 
 
-def peer_fit(f, data):
+def peer_fit(f, data, is_warm=True):
     last = [X, np.array([1 + 0 * X, 0 * X])]
 
     def residuals(p):
@@ -100,7 +100,7 @@ def peer_fit(f, data):
             *last,
             **PEER,
         )
-        last[:] = found.x, found.y
+        last[:] = (found.x, found.y) if is_warm else last
         return found.sol(SENSORS)[0] - data
 
     return least_squares(residuals, [1.0, 1.0], gtol=1e-10).x
@@ -110,12 +110,16 @@ def fits():
     rows, noise = [], np.random.default_rng(0).normal(0, 0.003, len(SENSORS))
     for name, (f, truth) in MODELS.items():
         data = fx.solve(robin_problem(f, *truth), 1, max_solutions=1)[0](SENSORS) + noise
-        works = partial(peer_fit, f, data), partial(our_fit, f, data)
-        gap = np.abs(works[0]() / works[1]() - 1).max()
-        theirs, ours = 1e3 * side_by_side(*works, rounds=7, burst=3)
-        rows.append([name, f"{theirs:.0f}", f"{ours:.1f}", f"{theirs / ours:.1f}×", f"{gap:.0e}"])
-    header = ["model", "least_squares around solve_bvp, ms", "fit, ms", "ratio", "difference"]
-    print_table("One fit of two parameters", header, rows)
+        cold, warm, ours = (
+            *(partial(peer_fit, f, data, w) for w in (False, True)),
+            partial(our_fit, f, data),
+        )
+        gap = np.abs(warm() / ours() - 1).max()
+        *theirs, own = 1e3 * side_by_side(cold, warm, ours, rounds=5, burst=2)
+        ratios = (f"{time:.0f} ({time / own:.1f}×)" for time in theirs)
+        rows.append([name, f"{own:.1f}", *ratios, f"{gap:.0e}"])
+    header = ["model", "fit", "each solve from the guess", "each from the last", "difference"]
+    print_table("One fit, in ms, beside least_squares around solve_bvp", header, rows)
 
 
 def main():

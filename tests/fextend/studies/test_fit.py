@@ -28,6 +28,7 @@ def test_values_and_covariance_are_those_of_curve_fit():
     assert fits[0].covariance == pytest.approx(covariance, rel=1e-5)
     assert fits[0].cost == pytest.approx(((fin(X, *values) - data) ** 2).sum() / 2)
     assert list(fits.to_frame().columns[:5]) == ["m", "h", "m_stderr", "h_stderr", "cost"]
+    assert fits[0].to_frame().equals(fits.to_frame())
     assert repr(fits).encode("cp1252")
     assert "<table>" in fits[0]._repr_html_()
     assert fits.plot(Figure().subplots()).lines
