@@ -180,7 +180,7 @@ def _report(fitter: Fitter, reason: StopReason) -> Fits:
     if fitter.refusals:
         sentences.append(
             f"{fitter.refusals.total()} trial(s) were stepped back from because the residuals had "
-            f"no value; for example, {next(iter(fitter.refusals))}."
+            f"no value; for example, {next(iter(fitter.refusals)).rstrip('.')}."
         )
     message = " ".join(filter(None, sentences))
     return Fits(_items=tuple(fits), names=fitter.space.names, stop_reason=reason, message=message)

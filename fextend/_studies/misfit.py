@@ -19,6 +19,8 @@ from fextend._types import EPSILON, Array
 
 # The user's function is differenced along each sensitivity, over this relative change.
 STEP = EPSILON ** (1 / 3)
+# A last step of Gauss–Newton changes the Jacobian by less than this share.
+UNMOVED = 1e-8
 # A singular value of the scaled Jacobian below this share of the largest is its error.
 NULL = 1e-7
 # A parameter takes part in a null direction if its share of it is more than this.
@@ -70,7 +72,7 @@ class Misfit:
 
     def jacobian(self, site: Site) -> Array:
         """Return the derivatives of the residuals by the parameters."""
-        if self._last is None or self._last[0] is not site:
+        if self._last is None or not _is_beside(self._last[0], site):
             self._last = site, np.stack([self._slope(site, k) for k in range(len(site.values))], 1)
         return self._last[1]
 
@@ -122,6 +124,15 @@ class Misfit:
             solution=as_solution(site.model, site.find, site.space.tol),
             inseparable=tuple(name for name, free in zip(names, is_free, strict=True) if free),
         )
+
+
+def _is_beside(known: Site, site: Site) -> bool:
+    """Whether one site is so near another that it has the same Jacobian."""
+    if known is site or known.find.mesh is not site.find.mesh or known.solved is None:
+        return known is site
+    own, other = (each.find.state.functions.series for each in (known, site))
+    moves = np.abs(own - other).max(axis=(1, 2)) / site.find.sizes[: len(own)]
+    return bool(max(np.abs(site.values - known.values) @ known.rates, moves.max()) < UNMOVED)
 
 
 def _flattened(output: Any) -> Array:

@@ -22,6 +22,7 @@ class Response(NamedTuple):
 
     state: State
     speeds: Array
+    dz: Array | None = None  # The state, in the coordinates of its system.
 
     def at_fixed_x(self, solution: Piecewise) -> Piecewise:
         """Return ∂u/∂p = du/dp − u′ dx/dp, where dx/dp is linear on each panel."""
@@ -42,7 +43,7 @@ class Linearized:
 
     def __init__(self, system: System, z: Array) -> None:
         self.system, self.z = system, z
-        self._jacobian, self._slopes = system.jacobian(z), dict[str, Array]()
+        self._jacobian = system.jacobian(z)
         self._linear, self.softness, self.softest = factorize_reliably(
             self._jacobian, system.residual(z)
         )
@@ -59,15 +60,10 @@ class Linearized:
         dz = self._solved(slope)
         # The seminormal equations are as accurate as QR once corrected (Björck, 1987).
         dz += self._solved(slope + self._jacobian.times(dz))
-        self._slopes[name] = dz
         model, edges = system.model.varying(name), system.mesh.edges
         is_still = model is not None and not (model.moves_coefficients(name) and model.breakpoints)
         speeds = 0 * edges if is_still else edge_speeds(system, name, unit, precise)
-        return Response(system.state(dz), speeds)
-
-    def slopes(self, names: Iterable[str]) -> Array:
-        """Return dz/dp for some parameters whose ``response`` has been taken."""
-        return np.array([self._slopes[name] for name in names])
+        return Response(system.state(dz), speeds, dz)
 
     def _solved(self, rows: Array) -> Array:
         return -self._linear.solve_normal(self._jacobian.transposed_times(rows))

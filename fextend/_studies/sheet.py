@@ -8,8 +8,10 @@ import numpy as np
 import core_solvers as cs
 from fextend._clock import Deadline, checkpoint
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.mesh import Mesh
 from fextend._discrete.parameters import carried
 from fextend._discrete.system import System
+from fextend._paths.extended import length
 from fextend._refine import truncation
 from fextend._refine.outcome import Find, differences
 from fextend._refine.passes import placed
@@ -83,12 +85,17 @@ class Site:
         pairs = zip(self.space.names, self.space.units(self.values), strict=True)
         return [self.linear.response(name, unit, precise=False) for name, unit in pairs]
 
+    @property
+    def slopes(self) -> Array:
+        """The same, in the coordinates of ``linear``."""
+        return np.array([response.dz for response in self.responses])
+
     @cached_property
     def rates(self) -> Array:
         """For each parameter, the faster relative change: its own, or the solution's."""
         rates = [
             np.append(np.abs(state.functions.series).max(axis=(1, 2)), np.abs(state.scalars))
-            for state, _ in self.responses
+            for state, *_ in self.responses
         ]
         own = 1 / self.space.units(self.values)
         return np.asarray(np.maximum((rates / self.find.sizes).max(axis=1), own))
@@ -187,20 +194,21 @@ class Sheet:
     def _step(self, site: Site, values: Array) -> Site | None:
         if (model := self.space.model(values)) is None:
             return None
-        find, is_linear = site.find, model.program.is_linear
         try:
-            mesh = carried(find.mesh, site.model, model)
-            changes = [] if is_linear else [*zip(values - site.values, site.responses, strict=True)]
-            guess = predicted(find.state, changes, mesh.edges)
+            mesh = carried(site.find.mesh, site.model, model)
             if mesh.switches is not None or model.program is not site.model.program:
-                there = _refined(self.space, values, *placed(model, guess, mesh), find)
-            else:
-                there = self._corrected(site, values, site.linear.system.with_model(model, mesh))
+                return self._refined_anew(site, values, model, mesh)
+            return self._corrected(site, values, site.linear.system.with_model(model, mesh))
         except (ArithmeticError, ValueError):  # The user's functions need not be defined here.
             return None
-        if there is None or is_linear:
+
+    def _refined_anew(self, site: Site, values: Array, model: Model, mesh: Mesh) -> Site | None:
+        """Take a step over which the switch points move, or the program itself changes."""
+        changes = zip(values - site.values, site.responses, strict=True)
+        held, guess = (predicted(site.find.state, each, mesh.edges) for each in ([], changes))
+        there = _refined(self.space, values, model, *placed(model, guess, mesh), site.find)
+        if there is None or model.program.is_linear:
             return there
-        held = predicted(find.state, [], mesh.edges)
         step, miss = (
             differences(mesh, guess, s) / there.find.sizes for s in (held, there.find.state)
         )
@@ -209,11 +217,14 @@ class Sheet:
     def _corrected(self, site: Site, values: Array, system: System) -> Site | None:
         """Apply Newton's method on a site's mesh, and refine only if that no longer serves."""
         space, model, z = self.space, system.model, site.linear.z
-        if not model.program.is_linear:
-            z = z + (values - site.values) @ site.linear.slopes(space.names)
-        run = cs.iterate(system.residual, system.linearize_quickly, z, NEWTON)
-        if run.status is not cs.Status.CONVERGED and not model.program.is_linear:
-            return None  # Refinement tries hard, which is dear where there is no solution.
+        if model.program.is_linear:
+            run = cs.iterate(system.residual, system.linearize_quickly, z, NEWTON)
+        else:
+            step = (values - site.values) @ site.slopes
+            run = cs.iterate(system.residual, system.linearize_quickly, z + step, NEWTON)
+            is_astray = length(run.x - z - step) > CORRECTION * length(step) + SLIGHT
+            if is_astray or run.status is not cs.Status.CONVERGED:
+                return None  # Refinement tries hard, which is dear where there is no solution.
         z, checked = run.x, site.values if site.checked is None else site.checked
         ratios, misfit = system.scales_at(z) / system.scales, run.history[-1].residual_norm
         # A cut-off, a jump or a narrow feature that the mesh has lost does not show on its grid.
@@ -224,7 +235,7 @@ class Sheet:
             or not (is_near or (is_plain and not truncation.is_infinite(model)))
             or not (misfit < space.tol and np.abs(np.log(ratios)).max() < np.log(RESCALED))
         ):
-            return _refined(space, values, system.collocation, z * system.units, site.find)
+            return _refined(space, values, model, system.collocation, z * system.units, site.find)
         state, sizes = system.state(z), system.scales_at(z)
         state = truncation.with_tails(model, state, sizes)
         find = Find(state, system.mesh, misfit * sizes, sizes, misfit, True, ())
@@ -232,9 +243,7 @@ class Sheet:
 
 
 def _refined(
-    space: Space, values: Array, collocation: Collocation, c: Array, near: Find
+    space: Space, values: Array, model: Model, collocation: Collocation, c: Array, near: Find
 ) -> Site | None:
-    model = space.model(values) if collocation.mesh.switches is not None else collocation.model
-    assert model is not None
     find = Refiner(model, space.tol, space.deadline, near.sizes).from_coefficients(collocation, c)
     return Site(space, values, model, find) if isinstance(find, Find) and find.isolated else None

@@ -58,6 +58,7 @@ class TracedLine(Line):
     ) -> None:
         super().__init__(plan, places, name, values, held)
         self.home = values[0]
+        self._verdict: StopReason | None = None
         self._curves: dict[Curve, list[Sheet]] = {}
         self._indices = {place: k for k, place in enumerate(places)}
 
@@ -104,10 +105,10 @@ class TracedLine(Line):
         return self._sheet_at(k, point)
 
     def reason(self, place: int) -> StopReason | None:
-        if "_tracer" not in vars(self) or self.halted:
+        if self._verdict is None or self.halted:
             return None
         searched = self._tracer.searches.get(self.values[self._indices[place]])
-        return self._reasons.get(place) or searched or self._tracer.reason
+        return self._reasons.get(place) or searched or self._verdict
 
     def open_ends(self) -> Iterator[tuple[float, BranchEnd]]:
         """Yield where and why a branch was followed no further, short of some value of the line."""
@@ -132,8 +133,9 @@ class TracedLine(Line):
 
     def _settle(self) -> None:
         """Take in the tracer's verdict. If it was cut short, the last branch has a moment more."""
-        if (reason := self._tracer.reason) in HALTS:
-            self.halted = reason
+        self._verdict = self._tracer.reason
+        if self._verdict in HALTS:
+            self.halted = self._verdict
             grace = Deadline.after(GRACE)
             with contextlib.suppress(OutOfTime, KeyboardInterrupt), unhurried(), grace.enforced():
                 self._read_curves(grace)
