@@ -128,16 +128,22 @@ def _power_law_tail(panels: Array, widths: Array) -> Array:
     """Return what some panels' integrals, from the outermost in, lack of the infinite one.
 
     Under a power law, the integrals over panels that grow by one factor are a geometric series.
+    It is read just inside the cut-off or, if noise changes the sign there, where it is cleanest.
     """
-    growth = (widths[:-1] / widths[1:])[SPOILT : SPOILT + 2]
-    if len(growth) < 2 or not abs(growth[0] / growth[1] - 1) < GEOMETRIC < growth[0] - 1:
+    if len(widths) < SPOILT + 3:
         return np.zeros(len(panels))
-    outer, middle, inner = panels[:, SPOILT : SPOILT + 3].T
     with np.errstate(all="ignore"):
-        ratio = outer / middle
-        is_power = (np.abs(middle / inner / ratio - 1) < GEOMETRIC) & (ratio > 0)
-        series = np.where(ratio < 1 - GEOMETRIC, ratio / (1 - ratio), np.inf) * outer
-    return np.where(is_power, series - panels[:, :SPOILT].sum(axis=1), 0.0)
+        growth, ratios = widths[:-1] / widths[1:], panels[:, :-1] / panels[:, 1:]
+        is_graded = (np.abs(growth[:-1] / growth[1:] - 1) < GEOMETRIC) & (
+            growth[1:] > 1 + GEOMETRIC
+        )
+        is_noisy, places = (ratios < 0).cumsum(axis=1)[:, :-1] > 1, np.arange(len(is_graded))
+        is_usable = is_graded & (ratios[:, :-1] > 0) & ((places == SPOILT) | is_noisy)
+        misfits = np.where(is_usable, np.abs(ratios[:, 1:] / ratios[:, :-1] - 1), np.inf)
+        best = np.arange(len(panels)), misfits.argmin(axis=1)
+        ratio, outside = ratios[best], (panels * (np.arange(len(widths)) < best[1][:, None]))
+        series = np.where(ratio < 1 - GEOMETRIC, ratio / (1 - ratio), np.inf) * panels[best]
+    return np.where(misfits[best] < GEOMETRIC, series - outside.sum(axis=1), 0.0)
 
 
 def _polynomial(coefficients: Array, x: Array) -> Array:
