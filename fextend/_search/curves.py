@@ -50,7 +50,8 @@ PATIENCE, FALLING, AT_REST = 1.2, 0.95, 0.05
 FURTHEST, SHORT_STEP = 6.0, 0.12
 # and after so many steps or folds since it last met s = 0.
 MOST_STEPS, MOST_FOLDS = 120, 3
-# A lost curve is an open end if its secant meets s = 0 within this relative change of u.
+# A lost curve is an open end if its secant meets s = 0 within this relative change of u, and
+# short of any known solution.
 IN_SIGHT = 1.0
 # Terms are varied one by one if there are no more than this, and so are conditions.
 MOST_VARIED = 6
@@ -279,7 +280,10 @@ class Curves:
         before, last = path.points[-3], path.points[-1]
         gain = (before.value - last.value) * math.copysign(1, last.value)
         margins = self._tally.region.margins(last.find.state.functions, last.find.state.scalars)
-        if abs(last.value) * self._distance(before, last) < IN_SIGHT * gain and all(margins >= 0):
+        ahead = abs(last.value) * self._distance(before, last) / max(gain, 1e-300)
+        sizes = np.maximum(last.find.sizes, self._scales.sizes)
+        known = ((last.find.differences(f.state) / sizes).max() for f in self._tally.finds)
+        if ahead < min(IN_SIGHT, min(known) / 2) and all(margins >= 0):
             name, sizes = self._tally.names[0], _magnitudes(last.find)
             self._lost.append(
                 f"With {embedding.label} varied, a curve of solutions was lost on its way back to "

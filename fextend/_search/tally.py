@@ -69,6 +69,8 @@ class Tally:
             entry = self.entries[number]
             if not (find.isolated or entry.find.isolated) or find.is_same(entry.find):
                 entry.hits += 1
+                if find.isolated and ERROR_MARGIN**3 * find.error < entry.find.error:
+                    entry.find = find
                 return number
         errors = find.errors if find.error < WORTH_REPORTING else None
         margins = self.region.margins(find.state.functions, find.state.scalars, errors=errors)

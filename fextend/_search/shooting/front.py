@@ -95,6 +95,13 @@ class Front:
 _OFFSETS = np.arange(-1, 3)[:, None]
 
 
+def first_places(fronts: Sequence[Front], places: Array) -> Array:
+    """Return where on the first front some places on the last came from."""
+    for front in fronts[:0:-1]:
+        places = np.interp(places, np.arange(len(front.origin)), front.origin)
+    return places
+
+
 def trajectories(fronts: Sequence[Front], places: Array) -> Array:
     """Return the states that led to some places on the last front: by entry, place and front."""
     states, ratios, shares = [], [], []

@@ -17,7 +17,7 @@ from fextend._search.shooting.course import (
     inputs_at,
     next_length,
 )
-from fextend._search.shooting.front import trajectories
+from fextend._search.shooting.front import first_places, trajectories
 from fextend._search.shooting.march import March
 from fextend._search.shooting.shots import ACCURACY, Shot
 from fextend._types import Array
@@ -150,7 +150,11 @@ def _dropped(march: March) -> Launch:
         is_end = is_start.copy()
         is_end[gaps + 1] = True
         places = is_end.nonzero()[0]
-        parts.append((np.full(len(places), step), places, values[places], is_start[places]))
+        own = np.full(len(places), step), places
+        if march.ivp.has_wall:  # Between its shots the front is too inexact for a narrow turn.
+            first = first_places(march.fronts[: step + 1], places)
+            own = (0 * places, first) if np.diff(first).min() > ACCURACY else own
+        parts.append((*own, values[places], is_start[places]))
     steps, places, values, linked = map(np.concatenate, zip(*parts, strict=True))
     return Launch(steps, places, values, linked[:-1])
 
@@ -179,7 +183,7 @@ def _fly(march: March, launch: Launch, fineness: int) -> Flight:
     low, high, phase, log = y, y, np.zeros(count), []
     ends, fates = np.empty((3 * len(y) + 1, count)), np.full(count, GIVEN_UP)
     impulses, is_reflected = np.zeros(count), np.zeros(count, bool)
-    for left in range(len(cells) + fineness * MOST_OWN_STEPS, -1, -1):
+    for left in range(len(cells) + (fineness + ivp.has_wall) * MOST_OWN_STEPS, -1, -1):
         checkpoint()
         edge = cells[cell + 1]
         length = np.minimum(h, room := np.abs(edge - x))

@@ -19,7 +19,7 @@ from fextend._types import Array
 # panels that each need no more than PANEL_DEGREE.
 SINGLE_DEGREE, PANEL_DEGREE, HELD = 24, 12, 3e-3
 # With a pole, a panel holds at most this many steps for each degree.
-STEPS_PER_PANEL = 1.2
+STEPS_PER_PANEL = 0.5
 # Panels are cut by decades at most so many times over.
 MOST_GRADINGS = 3
 
