@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -54,9 +54,8 @@ def plot_exclusion(
         ax.plot(points[:, 0], heights, marker, color=colour, ms=5, clip_on=False, in_layout=False)
     deep = dropped[abs(depths - ends[0]) >= np.max(abs(depths - ends[0]), initial=0) / 2]
     centres = np.vstack([proved, undecided.mean(axis=1)]) if len(proved) else deep.mean(axis=1)
-    for k, (set_scale, set_limits) in enumerate(
-        [(ax.set_xscale, ax.set_xlim), (ax.set_yscale, ax.set_ylim)]
-    ):
+    setters: list[tuple[Any, Any]] = [(ax.set_xscale, ax.set_xlim), (ax.set_yscale, ax.set_ylim)]
+    for k, (set_scale, set_limits) in enumerate(setters):
         if k < whole.shape[1]:
             near = 1.5 * abs(centres[:, k]).max(initial=0)
             if 0 < WIDE * near < abs(whole[:, k]).max() and near > 1e-9 * np.ptp(whole[:, k]):

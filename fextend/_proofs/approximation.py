@@ -38,7 +38,7 @@ class Unproved(Exception):
 
 
 def all_states(
-    system: FirstOrder, pieces: Sequence[Piece], curves: Piecewise, free: Sequence[float]
+    system: FirstOrder, pieces: Sequence[Piece], curves: Piecewise, free: Array
 ) -> Piecewise:
     """Return each state of the system, from the user's unknowns and free parameters."""
     points = np.array([enclose(piece.right).mid for piece in pieces[:-1]])
@@ -47,19 +47,14 @@ def all_states(
     half = np.diff(edges)[:, None] / 2
     x, fit = edges[:-1, None] + half * (z + 1), np.linalg.inv(chebyshev.chebvander(z, len(z) - 1)).T
 
-    def on_grid(formula: Formula) -> Array:
-        keys = formula.variables - {X.value}
-        values = {key: Ball.exact(function(key)(x)[0]) for key in keys} | {X.value: Ball.exact(x)}
-        return np.nan_to_num(enclose(formula, values).mid)
-
     @cache
-    def function(key: Any) -> Piecewise:
+    def series_of(key: Any) -> Piecewise:
         if key[0] != "jet":
-            value = free[key[1]] if key[0] == "free" else function(key[2])(enclose(key[1]).mid)
+            value = free[key[1]] if key[0] == "free" else series_of(key[2])(enclose(key[1]).mid)
             return Piecewise(edges[[0, -1]], np.reshape(value, (1, 1, 1)))
         _, i, order = key
         if order or i < len(curves.series):
-            return (function(("jet", i, 0)) if order else curves.select(slice(i, i + 1))).diff(
+            return (series_of(("jet", i, 0)) if order else curves.select(slice(i, i + 1))).diff(
                 order
             )
         added = [piece.added[i - len(curves.series)] for piece in pieces]
@@ -73,7 +68,12 @@ def all_states(
             series[1:, 0] += series.sum(axis=1).cumsum()[:-1]
         return Piecewise(edges, series[None])
 
-    return Piecewise(edges, np.array([function(key)(x)[0] @ fit for key in system.keys]))
+    def on_grid(formula: Formula) -> Array:
+        keys = formula.variables - {X.value}
+        values = {key: Ball.exact(series_of(key)(x)[0]) for key in keys} | {X.value: Ball.exact(x)}
+        return np.nan_to_num(enclose(formula, values).mid)
+
+    return Piecewise(edges, np.array([series_of(key)(x)[0] @ fit for key in system.keys]))
 
 
 def enclose_near(ode: Ode, guess: Piecewise) -> Enclosure:
@@ -107,7 +107,9 @@ def enclose_near(ode: Ode, guess: Piecewise) -> Enclosure:
 def sizes(states: Array) -> Array:
     """Return a positive size for each state, from a row of its values."""
     largest = abs(states).max(axis=1)
-    return np.maximum(largest, 1e-6 * largest.max()) if largest.max() > 1e-30 else 1 + 0 * largest
+    return np.asarray(
+        np.maximum(largest, 1e-6 * largest.max()) if largest.max() > 1e-30 else 1 + 0 * largest
+    )
 
 
 def _resolved(

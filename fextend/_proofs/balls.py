@@ -63,12 +63,12 @@ class Ball:
     @property
     def low(self) -> Array:
         """A lower bound."""
-        return np.nextafter(self.mid - self.rad, -np.inf)
+        return np.nextafter(self.mid - self.rad, -np.inf)  # type: ignore[no-any-return]
 
     @property
     def high(self) -> Array:
         """An upper bound."""
-        return np.nextafter(self.mid + self.rad, np.inf)
+        return np.nextafter(self.mid + self.rad, np.inf)  # type: ignore[no-any-return]
 
     @property
     def ends(self) -> tuple[Array, Array]:
@@ -84,7 +84,7 @@ class Ball:
     @property
     def is_defined(self) -> Array:
         """Whether both parts are finite."""
-        return np.isfinite(self.mid + self.rad)
+        return np.isfinite(self.mid + self.rad)  # type: ignore[no-any-return]
 
     @property
     def is_nonzero(self) -> Array:
@@ -147,10 +147,10 @@ class Ball:
         return Ball(mid, up(self.rad + b.rad + UNIT * abs(mid), 2))
 
     def __sub__(self, other: Any) -> "Ball":
-        return self + -other
+        return self + -_ball(other)
 
     def __rsub__(self, other: Any) -> "Ball":
-        return -self + other
+        return -self + _ball(other)
 
     def __mul__(self, other: Any) -> "Ball":
         """|(a + α)(b + β) − fl(ab)| ≤ |a||β| + |α|(|b| + |β|) + u·|fl(ab)| + η."""

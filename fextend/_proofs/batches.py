@@ -28,7 +28,7 @@ def blend(is_first: Array, first: Record, second: Record) -> Record:
 
 def counters(parts: Array) -> Array:
     """Return 0 … p − 1 for each count p, one run after another."""
-    return np.arange(parts.sum()) - (parts.cumsum() - parts).repeat(parts)
+    return np.asarray(np.arange(parts.sum()) - (parts.cumsum() - parts).repeat(parts))
 
 
 def _each(function: Callable[..., Array], *records: Record) -> Record:

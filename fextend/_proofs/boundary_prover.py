@@ -10,7 +10,7 @@ from fextend._proofs.balls import Ball, join
 from fextend._proofs.campaign import Campaign, merged
 from fextend._proofs.existence import Enclosure
 from fextend._proofs.findings import Findings
-from fextend._proofs.limits import limits_of
+from fextend._proofs.limits import limits_of, valid_within
 from fextend._proofs.notation import equations, numeral
 from fextend._proofs.prover import Means, Prover
 from fextend._proofs.subject import Subject, witness
@@ -89,9 +89,14 @@ class BoundaryProver(Prover):
             findings.inside = len(others)
         if len(campaign.open) and campaign.cause:
             findings.remarks.append(f"The cause is that {campaign.cause}.")
+        system = self.subject.system
+        if len(campaign.open) and valid_within(system, *campaign.limits) != system:
+            findings.remarks.append(
+                "The region may hold a pole, or reach outside a function's domain. If so, narrow it."
+            )
         if strays := self._strays():
             findings.remarks.append(
-                f"Those boxes certainly hold {len(strays)} more."
+                f"Those boxes hold {len(strays)} more of its solutions, perhaps in the region."
                 + " To have them listed, leave out the argument solutions." * self.is_given
             )
         findings.exclusion = self._exclusion(campaign, strays, others)
@@ -106,9 +111,9 @@ class BoundaryProver(Prover):
     def _name(self, key: Any) -> str:
         components = self.problem._components
         if key[0] == "free":
-            return list(self.problem.free_parameters)[key[1]]
+            return list(self.problem.free_parameters)[int(key[1])]
         if key[0] == "jet" and key[1] < len(components):
-            return components[key[1]] + "'" * key[2]
+            return components[int(key[1])] + "'" * int(key[2])
         kind = "flux" if key[0] == "jet" else "point value or integral"
         return f"{kind} {self.subject.system.keys.index(key)}"
 

@@ -19,7 +19,7 @@ def doubles(solutions: Sequence[Enclosure]) -> list[tuple[int, int]]:
     """Return the pairs of solutions of one problem that are not certainly different."""
     if len(solutions) < 2:
         return []
-    s = np.linspace(*solutions[0].nodes[[0, -1]], SAMPLES)
+    s = np.linspace(solutions[0].nodes[0], solutions[0].nodes[-1], SAMPLES)
     values = join([solution(s).apply(np.ravel)[None] for solution in solutions])
     return [
         (j, k)

@@ -93,8 +93,10 @@ def _exp(x: Array) -> Ball:
     """eˣ = 2ᵏ·eʳ with r = x − k·log 2. Below −700 the radius TINY reaches down past 0."""
     x = np.maximum(x, -EXP_RANGE)
     k = np.rint(np.fmin(x, EXP_RANGE) / LOG_2.mid)
-    r = x - LOG_2 * k
-    return (polynomial(_EXP, r) * np.ldexp(1.0, k.astype(int))).only_if(r.magnitude <= 0.5)
+    r = Ball.exact(x) - LOG_2 * k
+    return (polynomial(_EXP, r) * Ball.exact(np.ldexp(1.0, k.astype(int)))).only_if(
+        r.magnitude <= 0.5
+    )
 
 
 def _log(x: Array) -> Ball:

@@ -71,7 +71,7 @@ class March:
         theta = origin.apply(np.transpose)
         value = self.start.states(Ball.exact(theta.mid)[:, None])[:, 0].apply(np.transpose)
         slope, sets = jacobians(self.start.states(with_identity(theta))), Sets.of(origin)
-        is_smooth = self.start.states(theta[:, None]).is_defined.all(axis=(0, 1))
+        is_smooth = np.asarray(self.start.states(theta[:, None]).is_defined.all(axis=(0, 1)))
         frames = self.pilot.frames(sets, value, slope)
         boxes = Boxes(
             sets.mapped(origin.mid, value, slope.only_if(is_smooth[:, None, None]), *frames),
@@ -112,7 +112,7 @@ class March:
     def _held(self, boxes: Boxes) -> tuple[Ball, Array]:
         """Enclose the part of each set that is within the limits, and say where there is none."""
         hull, is_outside = boxes.sets.hull().clipped(*self.limits)
-        return hull, is_outside.any(axis=1)
+        return hull, np.asarray(is_outside.any(axis=1))
 
     def _is_doomed(self, boxes: Boxes) -> Array:
         """Whether a set must leave the limits further on, or else miss a condition at the end."""
@@ -126,7 +126,7 @@ class March:
         seen = boxes.seen.apply(np.copy)
         seen[:, -1] = later[-1].only_if(shares[-1, :, None] == 1)
         misses = self.ode.conditions(_as_states(seen[..., None]))[:, 0]
-        return is_outside.any(axis=(0, 2)) | misses.is_nonzero.any(axis=0)  # type: ignore[no-any-return]
+        return np.asarray(is_outside.any(axis=(0, 2)) | misses.is_nonzero.any(axis=0))
 
     def _tubes_at(self, boxes: Boxes) -> tuple[Ball, Array]:
         return self.tubes[boxes.node], boxes.reach

@@ -70,7 +70,7 @@ def first_order(pieces: Sequence[Piece], free: int) -> FirstOrder:
         raise refusal("an unknown has no derivative in it. Eliminate that unknown.")
     used |= _keys(guard for term in terms for guard in term.guards)
     inner = sorted((k for k in used if k[0] == "at"), key=lambda k: (points.index(k[1]), k[2]))
-    keys = [("jet", i, k) for i, order in enumerate(orders) for k in range(order)]
+    keys: list[Any] = [("jet", i, k) for i, order in enumerate(orders) for k in range(order)]
     jets, keys = len(keys), [*keys, *(("free", j) for j in range(free)), *inner]
     if len(keys) > MOST_STATES:
         raise refusal(

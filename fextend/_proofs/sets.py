@@ -55,7 +55,9 @@ class Sets:
         """Keep the members with r in a box, and say where there is certainly none."""
         box, is_empty = self.box.clipped(*box.ends)
         origin, is_unreached = self.origin.clipped(*(self.offset + times(self.gain, box)).ends)
-        return replace(self, box=box, origin=origin), is_empty.any(1) | is_unreached.any(1)
+        return replace(self, box=box, origin=origin), np.asarray(
+            is_empty.any(1) | is_unreached.any(1)
+        )
 
     def zeros_of(self, anchor: Array, value: Ball, slope: Ball, pull: Ball) -> Ball:
         """Enclose the r at which g = 0, if g ∈ value + slope·(y − anchor) + pull·(θ − mid origin).

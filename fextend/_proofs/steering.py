@@ -111,7 +111,7 @@ class Pilot:
     def shares_ahead(self, plan: Plan, s: Array) -> Array:
         """Return the shares of the way that is left at which to look ahead. The last is 1."""
         near = np.clip(np.nan_to_num(plan.length / (self.span[1] - s), nan=1), 0, 1)
-        return np.clip(near * LOOKS[:, None] + (LOOKS[-1] == LOOKS)[:, None], 0, 1)
+        return np.asarray(np.clip(near * LOOKS[:, None] + (LOOKS[-1] == LOOKS)[:, None], 0, 1))
 
     def cuts(
         self, sets: Sets, plan: Plan, is_due: Array, tubes: Ball, reach: Array
@@ -185,7 +185,7 @@ class Pilot:
     def frames(self, sets: Sets, value: Ball, slope: Ball) -> tuple[Array, Array]:
         """Return regular frames along the longest edges, and the gains that suit them."""
         (count, n), d = value.mid.shape, sets.gain.shape[1]
-        is_defined = value.is_defined.all(axis=1) & slope.is_defined.all(axis=(1, 2))
+        is_defined = np.asarray(value.is_defined.all(axis=1) & slope.is_defined.all(axis=(1, 2)))
         images = np.where(is_defined[:, None, None], slope.mid @ sets.frame, 0)
         edges = np.nan_to_num(images * sets.box.rad[:, None], posinf=0, neginf=0)
         spread = np.einsum("bij,bjk,bk->bi", slope.magnitude, abs(sets.frame), sets.box.rad)

@@ -73,7 +73,7 @@ def guesses(ode: Ode, trails: Array, known: Sequence[Enclosure]) -> Iterator[Pie
     if not lines:
         return
     paths = np.array(lines)
-    scale = sizes(np.hstack(paths))[:, None]
+    scale = sizes(np.hstack([*paths]))[:, None]
     gaps = np.full(len(paths), np.inf)
     for each in known:
         gaps = np.minimum(gaps, (abs(paths - each(s).mid) / scale).max(axis=(1, 2)))
