@@ -92,7 +92,8 @@ class BoundaryProver(Prover):
         system = self.subject.system
         if len(campaign.open) and valid_within(system, *campaign.limits) != system:
             findings.remarks.append(
-                "The region may hold a pole, or reach outside a function's domain. If so, narrow it."
+                "The region may hold a pole, or reach outside a function's domain. If so, narrow "
+                "it."
             )
         if strays := self._strays():
             findings.remarks.append(

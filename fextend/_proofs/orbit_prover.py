@@ -45,8 +45,9 @@ class OrbitProver(Prover):
             period = numeral(problem._forcing_period(problem.parameters))
             heading, nouns = "Consider", ("solution", "solutions")
             closeness += (
-                f"share of its period, a whole multiple of about {period}, and that ends in the state in "
-                f"which it begins. It is periodic if the equation has exactly that period in {t}"
+                f"share of its period, a whole multiple of about {period}, and that ends in the "
+                "state in which it begins. It is periodic if the equation has exactly that period "
+                f"in {t}"
             )
         self.findings = Findings("\n".join([heading, *lines]), closeness, nouns)
         if within is not None:

@@ -49,7 +49,7 @@ class Plan:
         """Return the plan at the first node."""
         trail = np.full((count, TRAIL + 1, 1 + n), np.nan, np.float32)
         return cls(
-            np.full(count, nodes[1] - nodes[0]),
+            np.full(count, np.ptp(nodes) / 4),
             np.zeros((count, n)),
             np.zeros(count),
             np.ones(count),
@@ -148,10 +148,7 @@ class Pilot:
         ease = np.clip(np.nan_to_num(LAST_STEPS / np.maximum(steps, 1e-9)), 1, MOST_EASE)
         bend = (np.interp(s, self.nodes, self.bends) * ease)[:, None]
         sizes = (abs(slope.mid) @ edges).sum(axis=2) + floor / bend
-        # An error in a derivative is harmless if it could not move its function by the end.
-        for _ in self.shift:
-            sizes = np.maximum(sizes, sizes @ self.shift / (self.span[1] - self.span[0]))
-        allowed = bend * sizes
+        allowed = bend * self._raised(sizes)
         shares = (slope.rad @ edges) / allowed[..., None]
         # The error is (variation of the slope)·(extent), and an axis has a part in both.
         bends = shares.max(axis=1)
@@ -173,7 +170,7 @@ class Pilot:
         by_term = 0.9 * np.nan_to_num(trial.excess, nan=1e30) ** (1.5 * power)
         by_rest = np.where(trial.is_worthwhile, 0.9 * np.nan_to_num(error, nan=100) ** power, 1)
         length = (right - left) * np.clip(
-            np.minimum(by_term, by_rest), 1 / 64, 1 + 0.1**plan.failures
+            np.minimum(by_term, by_rest), 1 / 8, 1 + 0.1**plan.failures
         )
         start, end = self.span
         is_stuck = length < SHORTEST * np.maximum(abs(left), SHORTEST * (end - start))
@@ -189,7 +186,7 @@ class Pilot:
         images = np.where(is_defined[:, None, None], slope.mid @ sets.frame, 0)
         edges = np.nan_to_num(images * sets.box.rad[:, None], posinf=0, neginf=0)
         spread = np.einsum("bij,bjk,bk->bi", slope.magnitude, abs(sets.frame), sets.box.rad)
-        sizes = spread + value.rad + FINEST * abs(value.mid)
+        sizes = self._raised(spread + value.rad + FINEST * abs(value.mid))
         sizes = np.clip(np.nan_to_num(sizes, nan=1), 1e-30, 1e100)[..., None]
         edges = np.clip(edges / sizes, -2, 2)
         lengths = np.sqrt((edges**2).sum(axis=1))
@@ -204,3 +201,9 @@ class Pilot:
         gain = np.zeros((count, d, n))
         gain[is_regular, :, :d] = sets.gain[is_regular, :, :d] @ np.linalg.inv(along[is_regular])
         return q * sizes, gain
+
+    def _raised(self, sizes: Array) -> Array:
+        """A derivative's extent is taken to be at least what would move its function by its own."""
+        for _ in self.shift:
+            sizes = np.maximum(sizes, sizes @ self.shift / np.ptp(self.nodes))
+        return sizes

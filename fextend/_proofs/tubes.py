@@ -10,13 +10,14 @@ import numpy as np
 from fextend._proofs.approximation import divided, sizes
 from fextend._proofs.balls import Ball, join, zeros
 from fextend._proofs.existence import Enclosure, is_alone
-from fextend._proofs.flow import Ode
+from fextend._proofs.flow import Ode, step
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
 ORDER = 12
 # A segment is this many times the shortest that any solution's own proof has there.
 STRIDE = 2.5
+FIRST_REMAINDER = 1e-8
 # A tube's radius, relative to the solution's size, is sought among these. Wider saves boxes.
 WIDTHS, FIRST_WIDTH = 3.0 ** -np.arange(-6, 30), 9
 # Newton's method starts from so many trails in a round, each this far from the others tried.
@@ -33,7 +34,17 @@ def common_nodes(ode: Ode, known: Sequence[Enclosure]) -> Array:
     count = np.r_[0, np.cumsum(density * np.diff(edges))]
     at_marks = count[edges.searchsorted(ode.marks)]
     levels = divided(at_marks, np.ceil(np.diff(at_marks)).astype(int))
-    return np.union1d(ode.marks, np.interp(np.setdiff1d(levels, at_marks), count, edges))
+    nodes = np.union1d(ode.marks, np.interp(np.setdiff1d(levels, at_marks), count, edges))
+    if ode.regular_part is None:
+        return nodes
+    # Steps from a singular end grow only slowly, so the first is as long as it can be.
+    ends = nodes[1 : nodes.searchsorted(ode.marks[1]) + 1]
+    for each in known:
+        y = each.series[0, :, None, :1] * np.ones(len(ends))
+        rest = step(ode, np.full(len(ends), nodes[0]), ends, y, ORDER)[0][-1, :, 0].magnitude
+        is_small = (rest < FIRST_REMAINDER * sizes(each.series.mid[0])[:, None]).all(axis=0)
+        ends = ends[: max(int(np.logical_and.accumulate(is_small).sum()), 1)]
+    return np.r_[nodes[0], nodes[nodes >= ends[-1]]]
 
 
 def tubes_around(ode: Ode, nodes: Array, known: Sequence[Enclosure], shift: Array) -> Ball:

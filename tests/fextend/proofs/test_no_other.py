@@ -196,3 +196,12 @@ def test_a_condition_that_is_a_limit_is_refused():
 
 def test_a_search_that_was_cut_short_proves_no_existence():
     assert not fx.prove(bratu(1), time_limit=1e-9).exists
+
+
+def test_a_term_that_may_be_0_over_0_is_not_erased():
+    """u = x² has (√u)′ = 1 at 0."""
+    problem = unit(
+        lambda x, u: u.diff(3),
+        lambda u: [u(1) - 1, u.diff()(0), np.sqrt(u).diff()(0) + u.diff(2)(0) - 3],
+    )
+    assert not fx.prove(problem, [], within={"u": (-0.1, 1.1)}, time_limit=1).complete
