@@ -15,7 +15,7 @@ EVEN = np.arange(256) / 256
 # The phase is read from the first function that varies by this share of the most that any does.
 VARIES = 1e-2
 # Within a panel, the spacing of a trajectory's steps changes by no more than this factor.
-GRADING = 4.0
+GRADING = 8.0
 
 
 def interpolated(function: Callable[[Array], Array], edges: Array, terms: int) -> Piecewise:
@@ -41,8 +41,8 @@ def even_edges(knots: Array, shift: float, span: float, knots_in_panel: float = 
     shares = np.full(len(knots) - 1, 1 / knots_in_panel)
     if knots_in_panel > 1:
         # The median passes over a step that was cut short, and the ends of a trajectory.
-        logs = np.pad(np.log(np.diff(knots)), 2, "reflect")
-        logs = np.median(np.lib.stride_tricks.sliding_window_view(logs, 5), axis=1)
+        logs = np.pad(np.log(np.diff(knots)), 4, "reflect")
+        logs = np.median(np.lib.stride_tricks.sliding_window_view(logs, 9), axis=1)
         shares = np.maximum(shares, np.abs(np.diff(logs, append=logs[-1])) / math.log(GRADING))
     twice, counts = np.append(knots[:-1], knots + 1), np.append(0, np.tile(shares, 2).cumsum())
     first, last = np.interp([shift, shift + span], twice, counts)
