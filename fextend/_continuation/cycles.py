@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -97,15 +98,20 @@ class Cycles(Subject):
                     yield self._point(value, cycle)
 
     def search(self, sample: Sample, workers: Workers) -> Iterator[Point | StopReason]:
-        """Yield each new solution at a value, the shortest first, and at last the verdict."""
+        """Yield each new solution at a value, and at last the verdict."""
         try:
             search = self._search(sample.value, sample.seed, workers, sample.thorough)
         except Undefined:
             return
         known = [Cycle(search.dynamics, family_of(p).form, p.find) for p in sample.known]
-        for _ in search.run(known):
-            pass
-        yield from (self._point(sample.value, c) for c in search.catalogue.listed if c not in known)
+        catalogue, told = search.catalogue, {*known}
+        # With no bound on the period, only the search's end shows which orbits are the shortest.
+        is_bounded = math.isfinite(catalogue.periods[1])
+        for is_over in chain((False for _ in search.run(known)), [True]):
+            for cycle in catalogue.listed if is_over else catalogue.inside:
+                if cycle not in told and (is_over or is_bounded or not cycle.period):
+                    told.add(cycle)
+                    yield self._point(sample.value, cycle)
         yield search.verdict()[0]
 
     def arms(self, event: Event) -> list[Start]:

@@ -136,7 +136,7 @@ class OrbitSearch:
             self._equilibria.search(SHOTS, is_repeated=not self._is_brief)
             has_loops = flow.size > 1 and catalogue.ceiling > 0  # On a line, nothing comes back.
         else:
-            self._search_responses()
+            yield from self._search_responses()
             # Subharmonics need trajectories. At the forcing's period they are a second opinion.
             is_checked = self.options.checks_shooting and not flow.model.program.is_linear
             has_loops = is_checked or catalogue.periods[1] >= 2 * flow.period
@@ -166,7 +166,7 @@ class OrbitSearch:
                 self._is_over = True
                 return
 
-    def _search_responses(self) -> None:
+    def _search_responses(self) -> Iterator[None]:
         """Search at the forcing's own period, as for any BVP."""
         model, ranges = self.dynamics.model(Form(1)), self.options.region.ranges
         known = [cycle.find for cycle in self.catalogue.cycles if cycle.form == Form(1)]
@@ -176,6 +176,7 @@ class OrbitSearch:
         search = Search(model, options, self._workers, self._progress)
         for find in search.finds([], known):
             self.catalogue.admit(Cycle(self.dynamics, Form(1), find))
+            yield
         self._of_responses = search.reason
 
     @property
