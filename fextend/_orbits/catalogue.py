@@ -14,6 +14,8 @@ from fextend._types import Array
 
 # A rough loop is taken for a known one within this share of its extent and its period.
 SAME_LOOP = 100 * ROUGH
+# One that keeps to an orbit's trail may differ more in period, by cutting a slow stretch short.
+SAME_PERIOD = 0.15
 STATES_IN_PANEL = 96
 
 
@@ -111,8 +113,9 @@ class Catalogue:
         for trail in self.trails[since:]:
             is_like = ~is_known & (periods is not None or trail.cycle is not None)
             if periods is not None:
+                slack = SAME_PERIOD if trail.cycle and not self.flow.period else SAME_LOOP
                 turns = np.maximum(np.round(periods / trail.period), 1)
-                is_like &= np.abs(periods / (turns * trail.period) - 1) < SAME_LOOP
+                is_like &= np.abs(periods / (turns * trail.period) - 1) < slack
             for k in np.flatnonzero(is_like):
                 is_like[k] = self._distance(trail, points[k], scales[k]) < SAME_LOOP
             is_known |= is_like
