@@ -51,7 +51,7 @@ def start_along(
     system = ExtendedSystem(birth, birth.find.mesh)
     y = system.place(birth)
     seed = _along(system, y, system.vector(Direction(mode, np.zeros(1), birth.values)), admits)
-    return seed and Start(seed, origin, system.direction(system.place(seed) - y))
+    return Start(seed, origin, system.direction(system.place(seed) - y)) if seed else None
 
 
 def arms(crossing: Event, admits: Callable[[Point], bool]) -> list[Start]:

@@ -52,7 +52,7 @@ class Request:
 
     def family(self, base: Model, cls: type[Family] = Family, **more: Any) -> Family:
         """Return the family of a model."""
-        own = {"stops": self.stops, "kind": self.kind, "other": self.other} | more
+        own: dict[str, Any] = {"stops": self.stops, "kind": self.kind, "other": self.other} | more
         return cls(base, self.name, self.low, self.high, self.tol, self.deadline, **own)
 
 

@@ -155,7 +155,7 @@ def home_value(problem: Any, name: Any, guess: Any) -> float:
     first = guess[0] if isinstance(guess, list | tuple | Solutions) and len(guess) else guess
     for owner in (guess, first, problem):
         if isinstance(name, str) and (owner is problem or isinstance(owner, Solution)):
-            value = getattr(owner, "parameters", {}).get(name)
+            value: Any = getattr(owner, "parameters", {}).get(name)
             if np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iufc":
                 return complex(value).real
     return 0.0

@@ -161,7 +161,7 @@ class Tracer:
         subject, waiting = self.subject, deque[Start]()
         for seed in filter(subject.admits, seeds):
             self._seeds.append(seed)
-            waiting.append(Start(*rescaled([seed], self._seeds)))
+            waiting.append(Start(rescaled([seed], self._seeds)[0]))
         ahead: dict[Point, Curve] = {}
         cut_short = checked = None
         while waiting:

@@ -124,7 +124,8 @@ class AugmentedSystem(PlaneSystem):
         else:
             directions = self._free_directions(plain)
         own = tests(y) if rough else None
-        return np.transpose([_difference(tests, y, d, own) for d in directions]) @ directions
+        slopes = np.transpose([_difference(tests, y, d, own) for d in directions])
+        return np.asarray(slopes @ directions)
 
     def correct(self, start: Array, normal: Array | None, last_step: float = DIFFERENCE) -> Array:
         """Return the solution on the plane through ``start``, or else with the parameter held."""
@@ -187,8 +188,8 @@ class AugmentedSystem(PlaneSystem):
 def _difference(function: Callable[[Array], Array], y: Array, d: Array, own: Array | None) -> Array:
     """Return the derivative along d: one-sided if the value at y is given, and else central."""
     h = DIFFERENCE / length(d)
-    ahead = function(y + h * d)
-    return (ahead - function(y - h * d)) / (2 * h) if own is None else (ahead - own) / h
+    behind, span = (function(y - h * d), 2 * h) if own is None else (own, h)
+    return np.asarray((function(y + h * d) - behind) / span)
 
 
 def _product(terms: Terms, v: Array) -> Array:
@@ -201,6 +202,8 @@ class _Bordered:
 
     The normal equations serve, since the error of w*Tv is the product of those of v and w.
     """
+
+    _m: Any
 
     def __init__(self, terms: Terms, b: Array, c: Array) -> None:
         dense = _dense(terms, b, c) if len(c) <= MOST_DENSE else None

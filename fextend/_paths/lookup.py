@@ -224,7 +224,7 @@ def _signs(
     gain = np.abs(shaken - values[len(values) // 2]).max() / NUDGE + np.median(np.abs(values))
     error = max(points[k].find.error, points[k + 1].find.error, SHARED_NOISE)
     noise = ERROR_MARGIN * gain * max(error, SHARED_NOISE / NUDGE * of_slope)
-    turns = thetas if curve is None else curve.deriv(1 + of_slope).roots()
+    turns: Array = thetas if curve is None else curve.deriv(1 + of_slope).roots()
     is_constant = np.ptp(values) < noise * (arc.span if of_slope else 1)
     first, last = (INSET * (p.kind is Kind.BRANCH_POINT) for p in points[k : k + 2])
     inner = sorted(

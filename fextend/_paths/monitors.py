@@ -188,7 +188,9 @@ class Zeros(Monitor):
         values = self._at(at.system.point(at.y))
 
         def slopes(direction: Array) -> Array:
-            return np.asarray(values - self._at(at.system.point(at.y - NUDGE * direction))) / NUDGE
+            return np.asarray(
+                (values - self._at(at.system.point(at.y - NUDGE * direction))) / NUDGE
+            )
 
         with contextlib.suppress(StepFailure):
             along = slopes(at.linear.tangent)
