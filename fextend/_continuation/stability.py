@@ -96,7 +96,8 @@ class Stability(Monitor):
         crossings, is_plain = _crossings(old, new, has_steady=bool(step.found))
         if not is_plain:
             step.refuse()
-        step.refuse_pairs(*(d.min(initial=np.inf) for d in step.distances(self)), len(crossings))
+        a, b = (d.min(initial=np.inf) for d in step.distances(self))
+        step.refuse_pairs(a, b, len(crossings))
         for crossing in crossings:
             mesh = (old if crossing.before.real > crossing.after.real else new).mesh
             try:

@@ -188,9 +188,8 @@ class Zeros(Monitor):
         values = self._at(at.system.point(at.y))
 
         def slopes(direction: Array) -> Array:
-            return np.asarray(
-                (values - self._at(at.system.point(at.y - NUDGE * direction))) / NUDGE
-            )
+            behind = self._at(at.system.point(at.y - NUDGE * direction))
+            return np.asarray((values - behind) / NUDGE)
 
         with contextlib.suppress(StepFailure):
             along = slopes(at.linear.tangent)

@@ -135,7 +135,8 @@ class Singularities(Monitor):
             crossed = changes[changes.real < 0]
         step.refuse_pairs(ahead[0], behind[0], arc.normal[-1] * linear.tangent[-1] < 0)
         # The eigenvalues are not told apart, so the nearest zeros stand for all.
-        step.refuse_pairs(*(d[1:].min(initial=math.inf) for d in (ahead, behind)), len(crossed))
+        a, b = (d[1:].min(initial=math.inf) for d in (ahead, behind))
+        step.refuse_pairs(a, b, len(crossed))
         return crossed
 
 
