@@ -65,6 +65,8 @@ class SwitchRefiner:
         """Refine a candidate whose switch points are unknown, or only roughly known."""
         switching, plain = sides.switching_of(self.model), replace(mesh, switches=None)
         outcome: Find | Miss = Miss(Flaw.NOT_A_SOLUTION)
+        if mesh.switches is not None and len(mesh.switches.sides) != len(switching.is_jump):
+            mesh = plain  # Its sides are those of an embedding, which has other switches.
         if mesh.switches is not None:
             collocation, c = placed(self.model, state, mesh)
             if sides.violation(collocation, c) < WIDTHS[0]:
