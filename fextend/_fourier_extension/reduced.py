@@ -107,6 +107,12 @@ def on_grid(n: int, order: int, k: int, nodes: Nodes = None) -> Array:
     return tabulated(n, order, k, places(n, nodes))
 
 
+def span_on_grid(n: int) -> Array:
+    """Return some basis of the extension on its grid, at less cost than that of ``modes``."""
+    basis = _extension(n)
+    return np.asarray(_orthonormal_legendre(grid(n).nodes, len(basis)) @ basis)
+
+
 def places(n: int, nodes: Nodes) -> Array:
     """Return the points of [−1, 1] that ``nodes`` stands for."""
     if nodes is None:

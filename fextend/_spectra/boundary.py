@@ -121,9 +121,9 @@ def _point_terms(pencil: Pencil, system: System) -> Iterator[tuple[int, float, J
     width, conditions = pencil.problem.model.parts, program.conditions
     partials = conditions.partials(evaluation.inputs)
     for (row, leaf), partial in zip(conditions.pattern, partials, strict=True):
-        is_kept = row // width not in pencil.problem.released and np.all(partial)
-        is_value = isinstance(leaf, PointValue) and isinstance(leaf.of, Jet)
-        if is_kept and is_value and np.isfinite(leaf.point):
+        if not (isinstance(leaf, PointValue) and isinstance(leaf.of, Jet) and np.all(partial)):
+            continue
+        if row // width not in pencil.problem.released and np.isfinite(leaf.point):
             yield row, leaf.point, leaf.of, float(np.ravel(partial)[0])
     if mesh.switches is not None and len(points := mesh.switches.x):
         panels, joins = mesh.edges.searchsorted(points) - 1, program.joins

@@ -281,6 +281,8 @@ class ModeRefinement(Adaptation[Outcome]):
             if self._bound is None:
                 self._bound = bound_modes(self.problem, selection, self.request)
             unbound &= len(modes) < self._bound
+        if self.request.growing:  # Waves that grow at a cut-off may cease to further out.
+            unbound |= (np.array(selection.edges)[:, 0] < 0) & ~selection.dispersion.is_level
         is_far = np.abs(mesh.edges[[0, -1]] - mesh.centre) >= FARTHEST * mesh.length
         factors = np.where(unbound, 4.0, 2.0 * leaking) * (self._is_infinite & ~is_far)
         return mode_meshes.longer(mesh, factors)
@@ -325,7 +327,7 @@ class ModeRefinement(Adaptation[Outcome]):
             # Behind the edge, a mode has died away long before the cut-off ceases to move it.
             keys = self.request.ordering.key(estimates.modes.values[estimates.overall > self._tol])
             if self.request.ordering.direction and residual < error / RESIDUAL_MARGIN:
-                leaking |= [(keys > edge.key).any() for edge in selection.edges]
+                leaking |= np.array([(keys > edge.key).any() for edge in selection.edges])
             finer = mode_meshes.longer(finer, np.where(leaking, 2.0, 0.0))
         if finer is mesh and error > 100 * NOISE and mesh.panels < 8 and not self._is_divided:
             self._is_divided, self._setbacks = True, 0

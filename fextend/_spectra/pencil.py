@@ -20,7 +20,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import Space, State
 from fextend._discrete.system import System
-from fextend._fourier_extension.reduced import embedding, grid, modes, on_grid
+from fextend._fourier_extension.reduced import embedding, grid, modes, on_grid, span_on_grid
 from fextend._spectra.eigensolver import ShiftInvert
 from fextend._spectra.surplus import smooth_ends, surplus_conditions
 from fextend._statement.model import Model
@@ -186,8 +186,7 @@ class Pencil:
     def residuals(self, values: Array, vectors: Array) -> tuple[Array, Array]:
         """Return relative residuals: the projected rows', and by panel what they leave out."""
         r = _horner([term @ vectors for term in self.tall], values)
-        sizes = [term @ np.abs(vectors) for term in self._magnitudes]
-        sizes = _horner(sizes, np.maximum(np.abs(values), self.unit))
+        sizes = self._sizes(values, vectors)
         test, rows = _tests(self.mesh.n, 0), math.prod(self._shape)
         equations = r[:rows].reshape(*self._shape, -1)
         rough = np.abs(equations - test @ (test.T @ equations))
@@ -202,8 +201,7 @@ class Pencil:
     def largest_residuals(self, values: Array, vectors: Array) -> Array:
         """Return each eigenpair's largest residual on the grid, relative to the terms."""
         r = np.abs(_horner([term @ vectors for term in self.tall], values))
-        sizes = [term @ np.abs(vectors) for term in self._magnitudes]
-        terms = _horner(sizes, np.maximum(np.abs(values), self.unit))
+        terms = self._sizes(values, vectors)
         roots = np.resize(grid(self.mesh.n).roots, len(r))[:, None]
         roots[math.prod(self._shape) :] = 1
         return np.asarray((r / roots).max(axis=0) / (terms / roots).max(axis=0))
@@ -287,6 +285,11 @@ class Pencil:
         panels, count, points = self._shape
         rows = len(self._rows[0]) + panels * count * (_tests(self.mesh.n, 0).shape[1] - points)
         return _slack(self.problem, self.size - rows, panels)
+
+    def _sizes(self, values: Array, vectors: Array) -> Array:
+        """Return the sum of the magnitudes of each row's terms."""
+        sizes = [term @ np.abs(vectors) for term in self._magnitudes]
+        return _horner(sizes, np.maximum(np.abs(values), self.unit))
 
     def _select(self, rows: Array) -> list[Any]:
         terms = []
@@ -380,7 +383,7 @@ def _slack(problem: LinearProblem, missing: int, panels: int) -> dict[int, int]:
 def _tests(n: int, slack: int) -> Array:
     """Return orthonormal columns, at the weighted nodes, for the extension and ``slack`` more."""
     if not slack:
-        return np.asarray(np.linalg.qr(grid(n).roots[:, None] * on_grid(n, 0, 0))[0])
+        return np.asarray(np.linalg.qr(grid(n).roots[:, None] * span_on_grid(n))[0])
     test = _tests(n, 0)
     wider = np.linalg.qr(grid(n).roots[:, None] * on_grid(n, slack, 0))[0]
     return np.hstack([test, np.linalg.svd(wider - test @ (test.T @ wider))[0][:, :slack]])

@@ -99,7 +99,7 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         selection = choose(Candidates.among(pencil, pairs), solver.shift)
         wanted = np.concatenate([selection.modes.values, selection.demand.values, request.known])
         is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
-        is_short &= math.isinf(selection.horizon)
+        is_short &= math.isinf(selection.horizon) or not ordering.direction
         farthest = np.abs(wanted - solver.shift).max(initial=request.radius)
         if math.isinf(pairs.radius):
             break
@@ -167,6 +167,7 @@ def _choose(
     is_neutral = request.growing & is_bound & (np.abs(values) < NOISE * candidates.sizes)
     is_ahead = is_neutral | (bool(ordering.direction) & (keys < horizon))
     is_continuous = dispersion.is_on_curve(values)
+    is_ahead |= is_bound & dispersion.symbol.is_even  # With no drift, a continuum's waves all leak.
     is_continuous |= dispersion.is_of_far_field(values, horizons) & ~is_ahead
     is_eligible = ~is_continuous
     if ordering.direction:  # Behind the horizon, a cut-off domain shows only that spectrum.
@@ -186,7 +187,7 @@ def _choose(
     last = keys[chosen].max(initial=0.0 if request.growing else -math.inf)
     threshold = last if len(chosen) >= k and ordering.which else math.inf
     # Where nothing bounds the list, its next mode is asked for by the shortfall.
-    reach = min(threshold if math.isfinite(horizon) else last, horizon)
+    reach = min(threshold, horizon) if ordering.direction and math.isfinite(horizon) else last
     demand = dispersion.demand(ordering, reach if ordering.which else -math.inf)
     growth = dispersion.growth() if request.growing else None
     if demand.endless:
@@ -208,14 +209,16 @@ def _choose(
         beside, blind = dispersion.beside_curve(ordering, threshold)
         # A finer mesh may show a mode that puts the threshold further from the curve.
         phases = np.minimum(beside.phases, 5 * candidates.pencil.mesh.n)
-        values, is_beside = np.append(demand.values, beside.values), bool(len(beside.values))
+        is_beside = bool(len(beside.values))
         if not request.known:
-            demand = Demand(np.maximum(demand.phases, phases), values, demand.endless)
+            both = np.append(demand.values, beside.values)
+            demand = Demand(np.maximum(demand.phases, phases), both, demand.endless)
     shift = _next_shift(candidates, chosen, ordering, shift)
     if ordering.direction.real and len(chosen) and math.isfinite(horizon):
         # A disc about a near shift would have to take in much of the continuum.
         room = 1.5 * np.abs(demand.values.imag).max(initial=0) * ordering.direction
-        shift = min(shift, values[chosen[0]].real + room, key=ordering.key) if room else shift
+        if abs(room) > abs(shift - values[chosen[0]]):
+            shift = values[chosen[0]].real + room
     return Selection(
         candidates=candidates,
         chosen=chosen,

@@ -130,7 +130,7 @@ def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> So
     """Return the solutions with their numbers of growing modes, if the problem has a dt."""
     if not model.program.time_order:
         return solutions
-    items, notes = list(solutions), []
+    items, notes = list(solutions), list[str]()
     try:
         with Deadline(deadline.at + GRACE).enforced():
             for j, solution in enumerate(solutions):

@@ -34,11 +34,11 @@ def singular_ends(model: Model) -> list[SingularEnd]:
         if math.isinf(domain[end]):
             continue
         x = domain[end] + inward * DISTANCES[None]
-        panel = np.sort([[[domain[end]]], [[domain[end] + inward * 100 * DISTANCES[0]]]], axis=0)
+        left, right = np.sort(domain[end] + inward * np.array([0, 1e-2]))[:, None, None]
         inputs = dict.fromkeys(rows.partials.leaves, np.float64(0.7)) | model.constants
         sizes = np.zeros((len(orders), 2, len(DISTANCES)))  # The lower terms', then the highest's.
         with np.errstate(all="ignore"):
-            slopes = rows.partials(inputs | model.functions_of_x(x, *panel, 16))
+            slopes = rows.partials(inputs | model.functions_of_x(x, left, right, 16))
             for (row, leaf), slope in zip(rows.pattern, slopes, strict=True):
                 if isinstance(leaf, Jet) and (equation := row // width) < len(orders):
                     size = np.abs(np.ravel(slope)) / length**leaf.order
