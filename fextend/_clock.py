@@ -2,10 +2,20 @@
 
 import math
 import time
+import timeit
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+
+import numpy as np
+
+# Fewer floating-point operations than this take a small part of a second on any machine.
+BRIEF = 2e9
+# For ``checkpoint_before``, as measured: a real QR or Cholesky, a complex pivoted QR and SVD.
+REAL_QR, COMPLEX_QR, COMPLEX_SVD = 1.5, 6.0, 40.0
+# The side of the matrix product that is timed, and how many times its best time is sought.
+TIMED_SIZE, TIMINGS = 256, 3
 
 
 class OutOfTime(Exception):
@@ -64,3 +74,16 @@ def checkpoint(ahead: float = 0.0) -> None:
     """
     if (deadline := _ENFORCED.get()) is not None and time.time() + ahead > deadline.at:
         raise OutOfTime
+
+
+def checkpoint_before(cost: float, shape: tuple[int, ...]) -> None:
+    """Raise ``OutOfTime`` if a factorisation, which cannot be interrupted, would end too late.
+
+    For m rows and n columns it takes as long as cost·m·n² operations of a matrix product do.
+    """
+    operations = cost * shape[-2] * shape[-1] ** 2
+    deadline = _ENFORCED.get() if operations > BRIEF else None
+    if deadline is not None and math.isfinite(deadline.at):
+        matrix = np.ones((TIMED_SIZE, TIMED_SIZE))
+        seconds = min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=TIMINGS))
+        checkpoint(seconds * operations / (2 * TIMED_SIZE**3))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from core_solvers import Linearization
+from fextend._clock import REAL_QR, checkpoint_before
 from fextend._discrete.frontal_qr import FrontalQR
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.panel_jacobian import PanelJacobian
@@ -32,6 +33,7 @@ def factorize(jacobian: Jacobian, r: Array) -> Linearization:
     """Factorise stably."""
     if isinstance(jacobian, SparseJacobian):
         return _by_fronts(jacobian, r, None)
+    checkpoint_before(REAL_QR, jacobian.equations.shape)
     return PanelQR(jacobian, r)
 
 
@@ -43,6 +45,7 @@ def factorize_quickly(jacobian: Jacobian, r: Array, damping: Any = 0.0) -> Linea
     shift = damping * damping * _dot(r, r) if r.ndim > 1 or damping else 0.0
     if isinstance(jacobian, SparseJacobian):
         return _by_fronts(jacobian, r, shift)
+    checkpoint_before(REAL_QR, jacobian.equations.shape)
     solver = PanelQR if jacobian.equations.shape[-3] > 1 else NormalEquations
     linear = solver(jacobian, r, shift)
     if not (linear.failed if r.ndim == 1 else np.count_nonzero(linear.failed)):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fextend._arguments import check_whole
+from fextend._clock import COMPLEX_SVD, checkpoint_before
 from fextend._fourier_extension.fft import synthesize
 from fextend._fourier_extension.fit import least_squares_fit
 from fextend._types import EPSILON, Array
@@ -177,6 +178,7 @@ def modes_on_grid(basis: FourierExtension) -> Array:
 
 @lru_cache(maxsize=4)
 def _smoothing_inverse(basis: FourierExtension) -> Array:
+    checkpoint_before(COMPLEX_SVD, (basis.m + 1, basis.size))
     return np.linalg.pinv(modes_on_grid(basis), SMOOTHING)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy import linalg, special
 
+from fextend._clock import checkpoint
 from fextend._types import Array
 
 # Combinations of modes this much smaller than the largest are rounding error.
@@ -70,6 +71,7 @@ def modes(n: int, order: int) -> Modes:
     norms = np.sqrt(2 * np.arange(len(highest) + folds) + 1)[:, None]
     integral = legendre.legint(highest * norms[:-folds], folds) / norms
     integral[:folds] = 0
+    checkpoint()
     _, sizes, rotation = np.linalg.svd(integral, full_matrices=False)
     highest = highest @ rotation.T
     if order:
@@ -159,6 +161,7 @@ def _extension(n: int) -> Array:
     terms /= np.linalg.norm(terms, axis=0)  # Σ (2l + 1) jₗ² = 1, and a column's sign is free.
     halves = []
     for parity in (0, 1):
+        checkpoint()
         vectors, sizes, _ = np.linalg.svd(terms[parity::2, parity:], full_matrices=False)
         half = np.zeros((len(terms), np.count_nonzero(sizes > RANK_TOLERANCE * sizes[0])))
         half[parity::2] = vectors[:, : half.shape[1]]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 import core_solvers as cs
-from fextend._clock import Deadline, checkpoint
+from fextend._clock import COMPLEX_QR, Deadline, checkpoint, checkpoint_before
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.complex_system import LeastSquaresSystem, shape_of
 from fextend._discrete.mesh import PANEL_RESOLUTION, one_panel
@@ -150,11 +150,13 @@ class Series:
             step = float(np.linalg.norm(fe_norm @ (now.x - before.x)))
             return step < BRISK.step_tolerance and not now.deflated
 
+        def linearize(z: Array, r: Array) -> cs.Linearization:
+            checkpoint_before(COMPLEX_QR, (len(r), len(z)))
+            return cs.DenseLinearization(weights[:, None] * system.jacobian(z * units) * units, r)
+
         run = cs.iterate(
             lambda z: weights * system.residual(z * units),
-            lambda z, r: cs.DenseLinearization(
-                weights[:, None] * system.jacobian(z * units) * units, r
-            ),
+            linearize,
             start / units,
             cs.Settings(method=self.method, max_iterations=MOST_STEPS),
             cs.Deflation(np.array(known) / units, norm=fe_norm) if known else None,
