@@ -12,8 +12,8 @@ import numpy as np
 
 # Fewer floating-point operations than this take a small part of a second on any machine.
 BRIEF = 2e9
-# For ``checkpoint_before``, as measured: a real QR or Cholesky, a complex pivoted QR and SVD.
-REAL_QR, COMPLEX_QR, COMPLEX_SVD = 1.5, 6.0, 40.0
+# For ``checkpoint_before``, as measured. Cholesky's method with its JᵀJ costs about a real QR.
+PRODUCT, REAL_QR, COMPLEX_QR, COMPLEX_SVD = 3.0, 1.5, 6.0, 40.0
 # The side of the matrix product that is timed, and how many times its best time is sought.
 TIMED_SIZE, TIMINGS = 256, 3
 
@@ -77,7 +77,7 @@ def checkpoint(ahead: float = 0.0) -> None:
 
 
 def checkpoint_before(cost: float, shape: tuple[int, ...]) -> None:
-    """Raise ``OutOfTime`` if a factorisation, which cannot be interrupted, would end too late.
+    """Raise ``OutOfTime`` if work on a matrix, which cannot be interrupted, would end too late.
 
     For m rows and n columns it takes as long as cost·m·n² operations of a matrix product do.
     """

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fextend._clock import PRODUCT, checkpoint_before
 from fextend._discrete.collocation import Collocation, Evaluation
 from fextend._discrete.panel_jacobian import PanelJacobian
 from fextend._discrete.points import Points, call
@@ -90,6 +91,7 @@ class Assembly:
         blocks = self._prepared.space.widened(blocks)
         for (row, leaf), partial in zip(rows.pattern, partials, strict=True):
             if isinstance(leaf, Operator):
+                checkpoint_before(PRODUCT, inner[leaf].shape)
                 target, slope = blocks[..., row, :, :], finite(partial * row_weights[:, row])
                 target += slope[..., None] * (points.matrices[leaf] @ inner[leaf]).reshape(
                     target.shape

@@ -17,6 +17,8 @@ LIGHT_DAMPING = 1e-2
 # The base function meets the conditions. A wave that must be this many times as large to meet them
 # all but vanishes where they look.
 MOST_GROWTH = 1e3
+# Mending each interface costs the square of their number. Past this, starts keep the base's jumps.
+MOST_INTERFACES = 24
 
 
 class Conditions:
@@ -29,12 +31,12 @@ class Conditions:
         others = [row for row, leaf in conditions.pattern if not isinstance(leaf, PointValue)]
         linear[others] = False
         self.rows = system.jacobian(self._base).conditions[linear]
-        basis = _small_changes(shapes, self.rows)
-        self._mend = basis @ pseudoinverse(self.rows @ basis, 1e-10)
+        self._basis = _small_changes(shapes, self.rows)
+        self._inverse = pseudoinverse(self.rows @ self._basis, 1e-10)
 
     def met(self, z: Array) -> Array:
         """Return a start near z that meets them."""
-        return np.asarray(z - self._mend @ (self.rows @ (z - self._base)))
+        return np.asarray(z - self._basis @ (self._inverse @ (self.rows @ (z - self._base))))
 
     def normalised(self, z: Array) -> Array:
         """Return the multiple of z's waves that best meets them, as an eigenfunction would."""
@@ -56,7 +58,10 @@ def _small_changes(shapes: Shapes, rows: Any) -> Any:
     ]
     # A polynomial with the slope of a short wave would swamp it, so slopes are mended locally.
     width = 0.3 / shapes.waves / shapes.coarse.scales.widening
-    for leaf in system.model.program.point_values:
+    leaves = system.model.program.point_values
+    if len({leaf.point for leaf in leaves if leaf.side}) > MOST_INTERFACES:
+        leaves = [leaf for leaf in leaves if not leaf.side]
+    for leaf in leaves:
         if isinstance(jet := leaf.of, Jet) and (jet.order or leaf.side):
             offset = (shapes.t - shapes.position(leaf.point)) / width
             bump = offset**jet.order * np.exp(-(offset**2))
