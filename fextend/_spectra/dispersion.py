@@ -99,6 +99,7 @@ class Dispersion:
         self._bounds = self._roots
         if self.symbol.operators:
             self._bounds = self.symbol.eigenvalues(self._exponents, with_operators=True)
+        self._sided = self._roots if self.symbol.is_first_kind else self._bounds
 
     @cached_property
     def side(self) -> Ordering | None:
@@ -145,7 +146,8 @@ class Dispersion:
 
     def demand(self, ordering: Ordering, threshold: float) -> Demand:
         """Return what it takes to hold every wave whose key is below a threshold."""
-        keys, last = self._keys(ordering, self._bounds), self._bounds[:, :, -1]
+        bounds = self._sided if ordering.direction else self._bounds
+        keys, last = self._keys(ordering, bounds), bounds[:, :, -1]
         slack = NOISE * (np.nan_to_num(np.abs(last)) + abs(threshold))
         endless = (keys[:, :, -1] <= threshold + slack).any(axis=-1)
         if ordering.which and not ordering.direction:
@@ -154,9 +156,11 @@ class Dispersion:
             # Between two samples, a distance falls by no more than the root moves.
             earlier, steps = self._bounds[:, :, :-1], np.nan_to_num(_steps(self._bounds))
             lowest = (keys[:, :, :-1] + self._keys(ordering, earlier + steps) - np.abs(steps)) / 2
-            between = self._demand(np.insert(lowest, 0, math.inf, axis=2), threshold, endless)
-            return replace(self._demand(keys, threshold, endless), phases=between.phases)
-        return self._demand(keys, threshold, endless)
+            between = self._demand(
+                bounds, np.insert(lowest, 0, math.inf, axis=2), threshold, endless
+            )
+            return replace(self._demand(bounds, keys, threshold, endless), phases=between.phases)
+        return self._demand(bounds, keys, threshold, endless)
 
     def approach(self, ordering: Ordering) -> Array:
         """Return the radians in each panel of the waves that come nearest to a number."""
@@ -166,13 +170,15 @@ class Dispersion:
 
     def growth(self) -> Demand:
         """Return what it takes to hold every wave that grows, though short ones be neutral."""
-        keys, threshold = self._keys(Ordering("LR"), self._bounds), -NOISE * self._unit
-        fastest, largest = keys.min(axis=-1), np.nan_to_num(np.abs(self._bounds)).max(axis=-1)
+        keys, threshold = self._keys(Ordering("LR"), self._sided), -NOISE * self._unit
+        fastest, largest = keys.min(axis=-1), np.nan_to_num(np.abs(self._sided)).max(axis=-1)
         # Growth that lasts until it is lost in the rounding of a frequency does not end.
         is_lost = (fastest < threshold) & (-fastest < 10 * BIAS * largest)
-        return self._demand(keys, threshold, (fastest[..., -1] < threshold) | is_lost.any(axis=-1))
+        return self._demand(
+            self._sided, keys, threshold, (fastest[..., -1] < threshold) | is_lost.any(axis=-1)
+        )
 
-    def _demand(self, keys: Array, threshold: float, endless: Array) -> Demand:
+    def _demand(self, bounds: Array, keys: Array, threshold: float, endless: Array) -> Demand:
         best = keys.min(axis=-1)
         # A narrow band of wavenumbers may lie between two samples.
         left, middle, right = best[..., :-2], best[..., 1:-1], best[..., 2:]
@@ -184,7 +190,7 @@ class Dispersion:
         shares = np.nan_to_num((threshold - lowest[..., :-1]) / np.diff(lowest), nan=1).clip(0, 1)
         reached = self._wavenumbers[:-1] + shares * np.diff(self._wavenumbers)
         wavenumbers = (wanted[..., :-1] * reached).max(axis=-1)
-        values = self._bounds[(keys < threshold) & wanted[..., None]]
+        values = bounds[(keys < threshold) & wanted[..., None]]
         return Demand(self._phases(wavenumbers), values, bool(endless.any()))
 
     def _phases(self, wavenumbers: Array) -> Array:

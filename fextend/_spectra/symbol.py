@@ -83,6 +83,12 @@ class Symbol:
         tables = [self.table, *(operator.table for operator in self.operators)]
         return all((table == table[:, :, :1]).all() for table in tables)
 
+    @property
+    def is_first_kind(self) -> bool:
+        """Whether some equation has λ only in a nonlocal term, whose norm bounds only |λ|."""
+        has_local = self.table[1:].any(axis=(0, 1, 2, 4, 5))
+        return any(table[1:, :, :, ~has_local].any() for table, _ in self.operators)
+
     def eigenvalues(self, exponents: Array, with_operators: bool = False) -> Array:
         """Return λ by panel, point, exponent and root, with NaN for those at infinity.
 

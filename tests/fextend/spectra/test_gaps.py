@@ -97,3 +97,11 @@ def test_modes_make_a_frame():
     assert list(table["s"]) == list(modes.eigenvalues)
     assert list(table["s error"]) == list(modes.errors)
     assert modes[:0].to_frame().empty
+
+
+def test_a_kernel_of_short_waves_has_the_first_mode():
+    def kernel(x, y):
+        return 1 + 8 * np.cos(60 * np.pi * x) * np.cos(60 * np.pi * y)
+
+    modes = fx.eigs(problem(lambda x, u, s: u - s * u.integral(kernel=kernel), lambda u: []), k=1)
+    assert modes.eigenvalues == pytest.approx([0.25])
