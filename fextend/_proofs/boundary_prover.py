@@ -116,7 +116,7 @@ class BoundaryProver(Prover):
         if key[0] == "jet" and key[1] < len(components):
             return components[int(key[1])] + "'" * int(key[2])
         kind = "flux" if key[0] == "jet" else "point value or integral"
-        return f"{kind} {self.subject.system.keys.index(key)}"
+        return f"{kind} no. {self.subject.system.keys.index(key)}"
 
     def _campaign(self) -> Campaign:
         system, start = self.subject.system, self.subject.start

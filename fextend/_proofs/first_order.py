@@ -14,6 +14,7 @@ from fextend._proofs.formulas import (
     ONE,
     ZERO,
     Formula,
+    cancelled,
     derivative,
     enclose,
     in_order,
@@ -181,7 +182,7 @@ def _regularised(system: FirstOrder) -> FirstOrder | None:
     rates, damping = [], []
     for i, rate in enumerate(field.rates):
         terms, residue = expansions[rate], expansions[rate].get(-1, ZERO)
-        m = -derivative(residue, {("y", i): ONE})
+        m = cancelled(-derivative(residue, {("y", i): ONE}))
         zero = solved_for(("y", i), residue)
         is_damped = zero and zero[0] is ZERO and not m.variables and enclose(m).low > 0
         if min(terms, default=0) < -1 or not (residue is ZERO or is_damped):

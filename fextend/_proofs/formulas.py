@@ -6,8 +6,10 @@ function that was written as a *guard*, to be checked apart.
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
+from functools import reduce
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -183,6 +185,18 @@ def derivative(formula: Formula, rates: Mapping[Any, Formula]) -> Formula:
             a, b = part.operands
             new[part] = 2 * a * new[a] if a is b else new[a] * b + a * new[b]
     return new[formula]
+
+
+def cancelled(product: Formula) -> Formula:
+    """Return a product without the factors that it also divides by."""
+    powers: Counter[Formula] = Counter({product: 1})
+    for part in reversed(in_order([product])):
+        if part.operation in ("multiply", "reciprocal"):
+            power = powers.pop(part, 0) * (1 if part.operation == "multiply" else -1)
+            for operand in part.operands:
+                powers[operand] += power
+    factors = ((z if n > 0 else z.call("reciprocal")) ** abs(n) for z, n in powers.items())
+    return reduce(Formula.__mul__, factors, ONE)
 
 
 def operate(operation: str, a: Ball, b: Ball | None = None) -> Ball:

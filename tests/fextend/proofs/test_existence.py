@@ -89,6 +89,10 @@ CLOSED_FORMS = {
         ),
         *(1, lambda x: special.j0(1 - x) / special.j0(1)),
     ),
+    "singular end with nonlinear diffusion": (
+        unit(lambda r, u: (r * (1 + u) * u.diff()).diff() / r + 2, lambda u: [u.diff()(0), u(1)]),
+        *(0, lambda r: np.sqrt(2 - r**2) - 1),
+    ),
     "layer": (
         unit(lambda x, u: 1e-6 * u.diff(2) - u, lambda u: [u(0) - 1, u(1)]),
         *(0, lambda x: np.exp(-1e3 * x)),
