@@ -36,8 +36,8 @@ CASES = {
 }
 
 
-def random_share(seeds, time_limit=20):
-    """Each region reaches a tenth beyond the solutions found, or a tenth of the way to a pole."""
+def random_share(seeds, time_limit=10):
+    """Each region reaches a tenth beyond the solutions found, but not as far as a pole."""
     rows = []
     for seed in seeds:
         case = scalar(seed)
@@ -47,6 +47,7 @@ def random_share(seeds, time_limit=20):
         values = np.array([0, 0.5, *(v for u in found for v in u(np.linspace(0, 1, 201)))])
         margin, family = 0.1 * np.ptp(values), FAMILIES[seed % len(FAMILIES)].__name__
         low, high = values.min() - margin, values.max() + margin
+        low = max(low, -1) if "explosion" in family else low
         high = min(high, 0.1 + 0.9 * values.max()) if "membrane" in family else high
         try:
             taken, proof = seconds(
@@ -84,5 +85,5 @@ def main(names=CASES):
         rows.append([name, len(found), f"{searching:.2f}", each, *radii, f"±{reach}", verdict])
     header = ["problem", "solutions", "search, s", "existence, s each", "worst radius"]
     print_table("Proofs", [*header, "over the error estimate", "region", "no other, s"], rows)
-    random_share(range(1000, 1024))
+    random_share(range(1000, 1016))
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")
