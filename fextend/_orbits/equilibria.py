@@ -75,6 +75,9 @@ class Equilibria:
 
     def _refine(self, starts: Array) -> None:
         catalogue, flow = self._catalogue, self._flow
+        if self._shifts:  # A root that is many turns away has lost its digits.
+            starts = _roots(flow, starts)[0]
+            starts = np.vstack([starts + self._shifts.turns(starts), np.zeros(len(flow.orders))])
         for values, runs, is_singular in zip(*_roots(flow, starts), strict=True):
             values = values + (self._shifts.turns(values) if self._shifts else 0)
             known = [cycle for cycle in catalogue.cycles if not cycle.period]

@@ -35,7 +35,7 @@ TRAJECTORIES, STEPS, SHOTS, BRIEF_SHOTS, LARGE_SYSTEM = 96, 400, 192, 48, 8
 LONG_TRAJECTORIES, LONG_STEPS, CHAOTIC_GROWTH = 8, 3000, 1e6
 # With no bound on the period, so many orbits are listed under chaos: by solve, and in a diagram.
 SHORTEST, SHORTEST_IN_DIAGRAM = 12, 6
-MOST_ORBITS, MOST_ROUNDS = 48, 40
+MOST_ORBITS, MOST_ROUNDS, MANY_SADDLES = 48, 40, 5
 
 
 class OrbitSearch:
@@ -123,7 +123,7 @@ class OrbitSearch:
             )
         if self._of_responses is StopReason.UNRESOLVED:
             open_ends.append("A likely response at the forcing's period could not be resolved.")
-        if self.catalogue.shortest:
+        if self.catalogue.shortest or self._has_many_saddles:
             goes_on = "Some trajectories are chaotic. " * self._is_chaotic
             goes_on += 'Bound the period, as in within={"period": (0, 10)}.'
         elif self._of_responses is StopReason.MORE_REMAIN:
@@ -187,6 +187,14 @@ class OrbitSearch:
     def _has_room(self) -> bool:
         """Whether there can be chaos, which by Poincaré and Bendixson a plane has no room for."""
         return self.flow.size + bool(self.flow.period) > 2
+
+    @property
+    def _has_many_saddles(self) -> bool:
+        """Whether unstable orbits abound, as under chaos that no trajectory stays in."""
+        catalogue = self.catalogue
+        if not self._has_room or math.isfinite(catalogue.periods[1]):
+            return False
+        return sum(cycle.spectrum.unstable != 0 for cycle in catalogue.orbits) >= MANY_SADDLES
 
     def _trajectories_from(
         self, centres: Sequence[Centre], going: Sequence[Trajectory]
