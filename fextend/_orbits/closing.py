@@ -9,8 +9,8 @@ import numpy as np
 from fextend._orbits import loops
 from fextend._orbits.catalogue import SAME_LOOP, Catalogue, Trail
 from fextend._orbits.dynamics import Cycle
-from fextend._orbits.returns import near_returns, scale_of
-from fextend._orbits.shots import CLOSED, Shot, closed
+from fextend._orbits.returns import ALIKE, near_returns, scale_of
+from fextend._orbits.shots import CLOSED, SOFT, Shot, closed
 from fextend._orbits.trajectories import ROUGH, Trajectory
 from fextend._refine.outcome import PATIENCE, Flaw, Miss
 from fextend._search.periods import Periods
@@ -34,12 +34,14 @@ class Closer:
         self.sizes = np.ones(self.flow.size)
         self.tried = 0
         self.unresolved: list[float] = []
+        self._in_vain: list[float] = []  # The periods of soft loops that gave nothing new.
 
     def run(self, paths: Sequence[Trajectory], count: int) -> Iterator[None]:
         """Close so many of the best returns, and yield after each refinement."""
         catalogue, flow = self.catalogue, self.flow
         returns = near_returns(flow, paths, self.sizes, (catalogue.periods[0], catalogue.ceiling))
-        returns, since = returns.best(count), 0
+        is_idle = (returns.gaps < SOFT) & self._is_idle(np.abs(returns.spans))
+        returns, since = returns.some(~is_idle).best(count), 0
         self.tried += len(returns.spans)
         for is_first in (True, False):
             points, spans = returns.starts[:, None], np.abs(returns.spans)
@@ -68,21 +70,26 @@ class Closer:
         periods = np.array([shot.period for shot in shots])
         points = np.array([self._marks(shot) for shot in shots])
         scales = scale_of(np.array([shot.path.extent for shot in shots]), self.sizes)
-        is_new, seen, in_vain = np.ones(len(shots), bool), 0, 0
+        is_new, seen = np.ones(len(shots), bool), 0
         for k, shot in enumerate(shots):
             if seen < len(catalogue.trails):
                 known = catalogue.recognises(points[is_new], scales[is_new], periods[is_new], seen)
                 is_new[is_new], seen = ~known, len(catalogue.trails)
-            # Beside a fold or a weak focus, many loops nearly close.
-            if not (is_new[k] and self._may_count(shot)) or (shot.is_soft and in_vain > PATIENCE):
+            is_idle = shot.is_soft and self._is_idle(periods[k : k + 1])[0]
+            if is_idle or not (is_new[k] and self._may_count(shot)):
                 continue
             is_new[k], before, outcome = False, len(catalogue.inside), self._refined(shot)
             cycle = catalogue.admit(outcome) if isinstance(outcome, Cycle) else None
             catalogue.trails.append(Trail(shot.period, self._trace(shot), cycle))
-            in_vain += len(catalogue.inside) == before
+            self._in_vain += [shot.period] * (shot.is_soft and len(catalogue.inside) == before)
             if isinstance(outcome, Miss) and outcome.flaw is not Flaw.NOT_A_SOLUTION:
                 self.unresolved.append(shot.period)
             yield
+
+    def _is_idle(self, periods: Array) -> Array:
+        """Return which periods have had their tries. By a weak focus, all loops nearly close."""
+        is_alike = np.abs(periods[:, None] / self._in_vain - 1) < ALIKE
+        return np.asarray(is_alike.sum(axis=1) >= PATIENCE)
 
     def _may_count(self, shot: Shot) -> bool:
         """Whether a shot is in the region, as far as its error lets one tell."""

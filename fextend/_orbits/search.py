@@ -35,7 +35,9 @@ TRAJECTORIES, STEPS, SHOTS, BRIEF_SHOTS, LARGE_SYSTEM = 96, 400, 192, 48, 8
 LONG_TRAJECTORIES, LONG_STEPS, CHAOTIC_GROWTH = 8, 3000, 1e6
 # With no bound on the period, so many orbits are listed under chaos: by solve, and in a diagram.
 SHORTEST, SHORTEST_IN_DIAGRAM = 12, 6
-MOST_ORBITS, MOST_ROUNDS, MANY_SADDLES = 48, 40, 5
+MOST_ORBITS, MANY_SADDLES = 48, 5
+# No search has more rounds than the first number, nor one for an endless list than the second.
+MOST_ROUNDS, ENDLESS_ROUNDS = 40, 5
 
 
 class OrbitSearch:
@@ -161,7 +163,8 @@ class OrbitSearch:
             last_news = number if len(catalogue.inside) > count else last_news
             is_rare = any(catalogue.hits[cycle] == 1 for cycle in catalogue.listed if cycle.period)
             patience = max(1 + is_rare, math.ceil(last_news / 2)) if last_news else 2
-            patience *= catalogue.shortest != MOST_ORBITS
+            if catalogue.shortest and (number >= ENDLESS_ROUNDS or not self._is_chaotic):
+                patience = 0
             if self._is_brief or catalogue.has_continuum or number - last_news >= patience:
                 self._is_over = True
                 return
@@ -205,7 +208,16 @@ class OrbitSearch:
         senses = np.where((self._rng.random(count) < 0.25) & (not flow.period), -1.0, 1.0)
         for k, path in enumerate(going[: count // 2]):
             starts[k], senses[k] = self._resumed(path), np.sign(path.t[-1])
-        return integrate(flow, starts, senses * np.inf, STEPS, self.closer.sizes)
+        return integrate(flow, starts, senses * np.inf, self._steps_for(going), self.closer.sizes)
+
+    def _steps_for(self, going: Sequence[Trajectory]) -> int:
+        """Return enough steps for trajectories like these to go twice round the longest orbit."""
+        catalogue = self.catalogue
+        rates = [len(path.t) / abs(path.t[-1]) for path in going if self._is_steady(path)]
+        longest = catalogue.ceiling
+        if math.isinf(longest):
+            longest = max((cycle.period for cycle in catalogue.orbits), default=0.0)
+        return int(np.clip(2.5 * longest * np.median(rates or [0.0]), STEPS, LONG_STEPS // 2))
 
     def _continued(self, going: Sequence[Trajectory]) -> list[Trajectory]:
         """Follow some trajectories for long enough to show chaos, or a slow orbit."""
