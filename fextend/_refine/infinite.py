@@ -54,6 +54,8 @@ def to_infinity(
             stride, reached = 1, reached + MOST_DOUBLINGS // PATIENCE
             continue
         longer, reached = _with_tails(model, longer), reached + stride
+        if not longer.isolated and _has_escaped(model, longer):
+            return Miss(Flaw.TRUNCATION)
         # An end where all has vanished stays: beyond it may be a wall that is ever steeper.
         masses = _masses(longer)
         is_left = masses > negligible
@@ -84,6 +86,17 @@ def to_infinity(
             stride = min(2 * stride, MOST_STRIDE)
         last_change, last_masses = change, masses
     return find if reached and find.error < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
+
+
+def _has_escaped(model: Model, find: Find) -> bool:
+    """Whether a pulse is free only because it has drifted far from all that could hold it."""
+    if not (marks := truncation.landmarks(model)):
+        return False
+    slopes = find.state.functions.diff()
+    near = np.abs(slopes(np.linspace(marks[0], marks[-1], 64))).max(axis=1)
+    anywhere = np.abs(find.mesh.sample(slopes)).max(axis=(1, 2))
+    varies = anywhere * find.mesh.length > WORTH_REPORTING * find.sizes[: len(near)]
+    return bool(varies.any() and (near < WORTH_REPORTING * anywhere)[varies].all())
 
 
 def _has_wave(find: Find, shorter: Mesh) -> bool:
