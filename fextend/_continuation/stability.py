@@ -16,6 +16,7 @@ from fextend._paths.arc import Arc
 from fextend._paths.extended import SHARED_NOISE, ExtendedSystem, StepFailure, generic
 from fextend._paths.family import SAME_POINT, Kind, Point
 from fextend._paths.monitors import (
+    COINCIDENT,
     NUDGE,
     Event,
     Located,
@@ -78,7 +79,7 @@ class Stability(Monitor):
             return super().read(at)
         watched = _watched(rates, rates.unstable)
         values, noise = rates.values[watched], SAME_POINT * rates.sizes[watched]
-        values = values[(values.imag > noise) & (np.abs(values.real) > noise)]
+        values = values[(values.imag > noise) & (np.abs(values.real) > COINCIDENT * noise)]
         values = values[np.argsort(np.abs(values.real))[:SLOPED]]
         if not len(values):
             return super().read(at)
@@ -86,7 +87,9 @@ class Stability(Monitor):
         system = at.system.on(behind, rates.mesh)
         pencil = _pencil(system, system.place(behind))
         nudged = np.concatenate([_rates_near(pencil, value, 1) for value in values])
-        return Reading(values.real, (values - nudged).real / NUDGE)
+        slopes = (values - nudged).real / NUDGE
+        is_neutral = np.abs(values.real) + np.abs(slopes) < SAME_POINT * np.abs(values)
+        return Reading(values.real[~is_neutral], slopes[~is_neutral])
 
     def events(self, step: Step) -> Iterator[Event]:
         """Return the Hopf points of a step."""

@@ -34,6 +34,8 @@ MOST_FAILURES = 30
 MOST_STEPS = 3000
 # At every so many points the mesh is coarsened, and a rough path is checked off its grid.
 REVIEW = 6
+# What a monitor still lacks after so many refinements is a singularity, and is let be for a while.
+MOST_ROUNDS = 6
 # The parameter is slow while it moves by less than the first share of its stride, and has all but
 # reached a value that is within the second.
 SLOW, REACHED = 2e-2, 1e-4
@@ -60,7 +62,7 @@ class Follower:
         self.points = [start] if start.family.floor.size else rescaled([start])
         self.events: list[Event] = []
         self.end = BranchEnd.UNFINISHED
-        self._monitors = monitors
+        self._monitors, self._next_try = monitors, 0
         self._bend: Array | float = 0.0  # The path ahead is y + s·tangent + s²·bend.
         self._steps, self._given = self._run(heading), 1
 
@@ -219,11 +221,16 @@ class Follower:
 
     def _join(self, here: Position, point: Point) -> Step:
         """Return the step to a new point, if one smooth arc joins the two."""
-        step = self._join_on(here, point, working_mesh(point))
-        for monitor in self._monitors:
-            if (mesh := monitor.finer_mesh(step.last)) is not None:
-                step = self._join_on(here, point, mesh)
-        return step
+        step = first = self._join_on(here, point, working_mesh(point))
+        if len(self.points) < self._next_try:
+            return first
+        for _ in range(MOST_ROUNDS):
+            meshes = (monitor.finer_mesh(step.last) for monitor in self._monitors)
+            if (mesh := next(filter(None, meshes), None)) is None:
+                return step
+            step = self._join_on(here, point, mesh)
+        self._next_try = len(self.points) + 2 * REVIEW
+        return first
 
     def _join_on(self, here: Position, point: Point, mesh: Mesh) -> Step:
         system, start, tangent, stretch = here.system, here.y, here.linear.tangent, 1.0

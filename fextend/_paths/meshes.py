@@ -4,13 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fextend._discrete.collocation import Collocation
-from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.mesh import MOST_ENTRIES, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.size import entries
 from fextend._discrete.space import State
-from fextend._discrete.system import System
-from fextend._paths.extended import length, unit
+from fextend._fourier_extension.reduced import grid
 from fextend._paths.family import Point
 from fextend._refine import truncation
 from fextend._refine.adapt import mesh_holding, refined
@@ -21,9 +18,6 @@ from fextend._types import Array
 HELD = 1e-8
 # It replaces the old one if its Jacobian has less than this share of the entries.
 WORTHWHILE = 0.85
-# Two meshes agree on a singular value to this share. One that does not settle in so many rounds of
-# refinement belongs to a continuous spectrum.
-AGREEMENT, MOST_ROUNDS = 0.05, 5
 
 
 def working_mesh(point: Point) -> Mesh:
@@ -67,33 +61,11 @@ def mesh_for(point: Point, mode: State, mesh: Mesh, error: float) -> Mesh | None
     return better if entries(model.program, better) <= MOST_ENTRIES else None
 
 
-def holding_softest(system: System, z: Array) -> Mesh | None:
-    """Return a finer mesh if that changes the Jacobian's smallest singular value, and settles it.
-
-    A solution may be much simpler than the modes that turn singular on it, as zero is.
-    """
-    first, model, state = system, system.model, system.state(z)
-    for _ in range(MOST_ROUNDS):
-        finer, z_finer = system.with_n(resolution_above(system.mesh.n), z)
-        (own, mode), (true, _) = _softest(system, z), _softest(finer, z_finer)
-        if abs(own - true) < AGREEMENT * own + HELD:
-            return None if system is first else system.mesh
-        mode = system.space.embed(mode * system.units, finer.space) / finer.units
-        roughness = finer.smooth_and_rough(finer.jacobian(z_finer).times(mode))[1]
-        mesh = refined(system.mesh, roughness, UNRESOLVED, UNRESOLVED**1.5)
-        if mesh is system.mesh or entries(model.program, mesh) > MOST_ENTRIES:
-            break
-        collocation = Collocation(model, mesh)
-        system, z = System.around(collocation, collocation.space.transfer(state), first.scales)
-    return None
-
-
-def _softest(system: System, z: Array) -> tuple[float, Array]:
-    factor, softness, mode = factorize_reliably(system.jacobian(z), system.residual(z))
-    for _ in range(4):
-        image = factor.solve_normal(mode)
-        softness, mode = length(image) ** -0.5, unit(image)
-    return softness, mode
+def resolving(mesh: Mesh, roughness: Array) -> Mesh:
+    """Return a finer mesh, given a squared residual at each point of this one's own grid."""
+    count = len(grid(resolution_above(mesh.n)).nodes)
+    nearest = np.linspace(0, roughness.shape[1] - 1, count).round().astype(int)
+    return refined(mesh, roughness[:, nearest], UNRESOLVED, UNRESOLVED**1.5)
 
 
 def lightened(point: Point) -> Point:

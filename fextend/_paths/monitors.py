@@ -11,12 +11,13 @@ import contextlib
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.mesh import MOST_ENTRIES, Mesh
 from fextend._discrete.size import entries
 from fextend._paths.arc import TURN, Arc, root
@@ -80,6 +81,15 @@ class Position:
         if monitor not in self._readings:
             self._readings[monitor] = monitor.read(self)
         return self._readings[monitor]
+
+    @cached_property
+    def nudged(self) -> tuple[Jacobian, float]:
+        """The bordered Jacobian a little way along the tangent, and how far."""
+        for nudge in (-NUDGE, NUDGE):  # Ahead, past the range, nothing need be defined.
+            with contextlib.suppress(StepFailure):
+                jacobian = self.system.jacobian(self.y + nudge * self.linear.tangent, rough=True)
+                return jacobian.bordered(self.linear.border), nudge
+        raise StepFailure
 
     @property
     def clearance(self) -> float:

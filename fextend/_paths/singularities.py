@@ -15,15 +15,14 @@ from scipy.linalg import lapack
 
 from core_solvers import Linearization
 from fextend._discrete.jacobian import Jacobian
-from fextend._discrete.linear import softest_direction
-from fextend._discrete.mesh import Mesh
+from fextend._discrete.mesh import MOST_ENTRIES, Mesh
+from fextend._discrete.size import entries
 from fextend._paths.arc import Arc, root
 from fextend._paths.extended import SHARED_NOISE, StepFailure, generic, length, solved_for_row, unit
 from fextend._paths.family import SAME_POINT, Kind
-from fextend._paths.meshes import AGREEMENT, holding_softest
+from fextend._paths.meshes import resolving
 from fextend._paths.monitors import (
     COINCIDENT,
-    NUDGE,
     Event,
     Located,
     Locator,
@@ -50,41 +49,50 @@ SPACING = 0.012
 # Branches that only come close leave a residual between them. They meet if it is within this
 # multiple of rounding error and of the residual at those points.
 GAP = 30.0
-# A mode whose singular value is above this is far from singular, as the rows have size 1.
-SOFT = 0.1
+# A mesh holds a mode if it leaves no more than this share of its load unexplained.
+UNEXPLAINED = 1e-3
 
 
 class Singularities(Monitor):
     """Locates folds, branch points and cusps. A pitchfork's prong ends at its branch point."""
 
     def finer_mesh(self, at: Position) -> Mesh | None:
-        """Return a mesh that holds the mode that is nearest to singular, if this one may not."""
-        softness, mode = softest_direction(at.linear.factor)
-        if softness > SOFT or at.point.extras or at.system.mesh.switches is not None:
+        """Return a finer mesh if this one cannot hold the modes that are heading for singularity.
+
+        A solution may be far simpler than they are, as zero is. Powers of A⁺A' bring them out of a
+        smooth function, and what least squares then leaves unexplained is a lack of resolution.
+        """
+        if at.point.extras or at.system.mesh.switches is not None:
             return None
-        held, z = at.system.split(at.y)
-        roughness = held.smooth_and_rough(at.linear.plain.times(mode))[1]
-        return holding_softest(held, z) if roughness.sum() > (AGREEMENT * softness) ** 2 else None
+        (nudged, nudge), linear, held = at.nudged, at.linear, at.system.split(at.y)[0]
+        mesh, space = held.mesh, held.space
+        x = (mesh.nodes - mesh.edges[0]) / (mesh.edges[-1] - mesh.edges[0])
+        smooth = np.cos(2 * x + np.arange(1, len(space.orders) + 1)[:, None, None])
+        mode = np.append(space.fit(smooth, np.ones(space.scalars)), 0.0)
+        for _ in range(2):
+            load = (nudged.times(mode) - linear.bordered.times(mode)) / (nudge * length(mode))
+            mode = linear.factor.solve_normal(linear.bordered.transposed_times(load))
+            if not length(load) > SAME_POINT:
+                return None
+        roughness = held.smooth_and_rough(load - linear.bordered.times(mode))[1]
+        if not roughness.sum() > (UNEXPLAINED * length(load)) ** 2:
+            return None
+        finer = resolving(mesh, roughness)
+        return finer if entries(held.model.program, finer) <= MOST_ENTRIES else None
 
     def read(self, at: Position) -> Reading:
         """Return the parameter's speed, and then the eigenvalues that change fastest."""
-        system, y, linear = at.system, at.y, at.linear
+        linear = at.linear
         if at.point.extras or not _has_one_matrix(at):
             return Reading(linear.tangent[-1:], np.zeros(1))
-        for nudge in (-NUDGE, NUDGE):  # Ahead, past the range, nothing need be defined.
-            try:
-                nudged = system.jacobian(y + nudge * linear.tangent, rough=True)
-            except StepFailure:
-                continue
-            nudged = nudged.bordered(linear.border)
-            # B·t is the last unit vector, up to a factor. So t' = −B⁺B't, less its part along t.
-            change = nudged.times(linear.tangent) - linear.bordered.times(linear.tangent)
-            turn = -linear.factor.solve_normal(linear.bordered.transposed_times(change)) / nudge
-            turn -= turn.dot(linear.tangent) * linear.tangent
-            moved = ratios(linear.bordered, linear.factor, nudged, gain=at.span / nudge)[0]
-            rates = (moved.real[[0, -1]] - 1) / at.span
-            return Reading(np.array([linear.tangent[-1], 1, 1]), np.array([turn[-1], *rates]))
-        raise StepFailure
+        nudged, nudge = at.nudged
+        # B·t is the last unit vector, up to a factor. So t' = −B⁺B't, less its part along t.
+        change = nudged.times(linear.tangent) - linear.bordered.times(linear.tangent)
+        turn = -linear.factor.solve_normal(linear.bordered.transposed_times(change)) / nudge
+        turn -= turn.dot(linear.tangent) * linear.tangent
+        moved = ratios(linear.bordered, linear.factor, nudged, gain=at.span / nudge)[0]
+        rates = (moved.real[[0, -1]] - 1) / at.span
+        return Reading(np.array([linear.tangent[-1], 1, 1]), np.array([turn[-1], *rates]))
 
     def events(self, step: Step) -> Iterable[Event]:
         """Return the one fold, branch point or cusp of a step, if any."""
