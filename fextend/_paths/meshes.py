@@ -11,6 +11,7 @@ from fextend._fourier_extension.reduced import grid
 from fextend._paths.family import Point
 from fextend._refine import truncation
 from fextend._refine.adapt import mesh_holding, refined
+from fextend._refine.decades import PANEL_DECADES
 from fextend._refine.outcome import UNRESOLVED
 from fextend._types import Array
 
@@ -23,6 +24,10 @@ WORTHWHILE = 0.85
 def working_mesh(point: Point) -> Mesh:
     """Return a point's mesh, less the outer panels that only checked an infinite end's cut-off."""
     mesh = point.find.mesh
+    if mesh.is_locally_scaled:  # Scaled by its slope, a constant would have no room to move.
+        peaks = np.abs(mesh.sample(point.find.state.functions)).max(axis=2)
+        is_level = (peaks.min(axis=1) >= 10**-PANEL_DECADES * peaks.max(axis=1)).all()
+        mesh = replace(mesh, is_locally_scaled=False) if is_level else mesh
     if point.family.is_rough:  # It keeps one cut-off.
         return mesh
     start, end = np.isinf(point.family.base.problem.domain)

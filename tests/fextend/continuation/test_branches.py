@@ -146,6 +146,18 @@ def test_every_buckling_load_is_found_however_short_its_wave(traced):
     assert_allclose(values(diagram.branch_points), (np.pi * np.arange(25, 31)) ** 2, rtol=1e-11)
 
 
+def test_each_bound_state_of_a_well_is_a_branch_point(traced):
+    diagram = traced(
+        lambda x, u, p: u.diff(2) + (p / np.cosh(x) ** 2 - 1) * u - u**3,
+        (4, 13),
+        lambda u: [u(-np.inf), u(np.inf)],
+        (-np.inf, np.inf),
+        guess=0,
+        follow="branch",
+    )
+    assert_allclose(values(diagram.branch_points), [6, 12], rtol=1e-10)
+
+
 def test_a_close_pair_of_branch_points_on_the_whole_line(traced):
     def equation(x, u, p):
         bump = 1 / (1 + 400 * (p - 0.25) ** 2) - 1 / 1.01

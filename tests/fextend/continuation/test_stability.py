@@ -69,6 +69,14 @@ def test_a_pair_that_crosses_and_returns_within_a_step(traced):
     assert [line.get_linestyle() for line in diagram.plot().lines[:3]] == ["-", "-", "--"]
 
 
+def test_hopf_points_a_thousandth_of_the_range_apart(traced):
+    def equations(x, u, v, p):
+        return oscillator(u, v, 1e-6 - (p - 0.247) ** 2, 2)
+
+    diagram = traced(equations, (-1, 1), pinned, guess=[0, 0], follow="branch")
+    assert_allclose(hopfs(diagram), [(0.246, 2), (0.248, 2)], rtol=1e-9)
+
+
 def test_two_pairs_that_cross_in_opposite_directions_within_a_step(traced):
     diagram = traced(
         lambda x, u, v, a, b, p: oscillator(u, v, 0.4 - p, 2) + oscillator(a, b, p - 0.401, 3),
