@@ -58,6 +58,9 @@ CHECK_RUNS, CHECK_STEPS = 16, 16
 LEAST_RUNS, LONG_PATIENCE, FEW_HITS = 120, 4.0, 8
 # The least is this share of that, if random shots too have reached every known solution.
 CONFIRMED = 1 / 3
+# Between distant cut-offs, chains of fronts all but solve a problem. A round there skips
+# soft candidates, and refines others until so many more have failed than have given something new.
+WIDE_MISSES = 2
 REFINEMENT_COST = 40  # In steps.
 # A few seconds. Past this, a search that cannot list everything is soon brought to an end.
 COSTLY = 3e6
@@ -109,7 +112,7 @@ class Multistart:
         self._coarsening = Coarsening(coarse, tally)
         self._rounds = self._ranked = self._fruitless = 0
         self._seen: int | None = None  # How many solutions were known in the last round.
-        self._sizes, self._goes_on = list[float](), ""
+        self._sizes, self._goes_on, self._is_widened = list[float](), "", False
         self._best_try: tuple[float, CoarseProblem, Array] | None = None
         self.work = 0.0
         self.is_confirmed = False  # Random shots too have reached every known solution.
@@ -175,7 +178,10 @@ class Multistart:
                 self._goes_on = (
                     "They grow with their number of zeros, and shorter waves balance too."
                 )
-            return bool(self._goes_on) or not (self.widens and self._coarsening.widen())
+            if self._goes_on or not (self.widens and self._coarsening.widen()):
+                return True
+            self._is_widened = True
+            return False
         if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self.work > COSTLY):
             return True
         if self.work > WORK_LIMIT and self._options.deadline == Deadline():
@@ -244,8 +250,10 @@ class Multistart:
         self.work += cost * sum(len(attempt.residuals) for attempt in attempts)
         tally.steps += sum(len(attempt.residuals) - 1 for attempt in attempts)
         system, novel = coarse.system(), self._novel(attempts)
+        if self._is_widened:
+            novel.sort(key=lambda attempt: attempt.residuals[-1])
         starts = [Start.at(tally.model, system.state(a.z), coarse.mesh, a.residuals) for a in novel]
-        known = len(tally.entries)
+        known, patience = len(tally.entries), WIDE_MISSES if self._is_widened else math.inf
         for k, outcome in self._collector.take_all(starts):
             is_artefact, known = len(tally.entries) == known, len(tally.entries)
             label = DISCARDED if isinstance(outcome, Miss) else outcome
@@ -253,6 +261,8 @@ class Multistart:
             self._fruitless = self._fruitless + 1 if is_artefact and tally.has_continuum else 0
             self.work += REFINEMENT_COST * cost
             yield
+            if (patience := patience + (-1 if is_artefact else 1)) <= 0:
+                break
         for attempt in attempts:
             if attempt not in novel:
                 self._count(attempt)
@@ -288,7 +298,7 @@ class Multistart:
         tally = self.tally
         if crosses_pole(system.model.program, system.evaluation(z).inputs):
             return False
-        if tally.has_continuum:
+        if tally.has_continuum or (self._coarsening.is_stretched and tally.inside):
             with contextlib.suppress(np.linalg.LinAlgError):
                 if softest_direction(system.linearize(z, system.residual(z)))[0] < ON_CONTINUUM:
                     return False
