@@ -13,6 +13,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import State
 from fextend._discrete.system import System
+from fextend._refine import truncation
 from fextend._search.periods import Periods
 from fextend._search.scales import Scales
 from fextend._statement.model import Model
@@ -23,6 +24,8 @@ DISCARDED = -1
 SAME_POINT = 3e-5
 # A solution's fit may move this far, relative to its size, to reach the coarse minimum.
 TWIN_DRIFT = 0.05
+# A function is at rest, or moving, where u′ and u″ are at these shares of their largest.
+AT_REST, MOVING = 0.03, 0.3
 
 _POLISH = cs.Settings(max_iterations=8, step_tolerance=1e-6)
 
@@ -104,6 +107,25 @@ class CoarseProblem:
             if label >= first and self.appeal[label]
         }
         return self.points[list(chosen)], np.cumsum(list(chosen.values()))
+
+    def has_stray_part(self, system: System, z: Array) -> bool:
+        """Whether a front or a pulse lies past a stretch at rest, where only a cut-off holds it.
+
+        That is so on an infinite domain if the equations do not depend on x.
+        """
+        if not (truncation.is_infinite(self.model) and self.model.is_autonomous):
+            return False
+        x, marks = self.mesh.nodes.ravel(), truncation.landmarks(self.model) or [self.mesh.centre]
+        jets = system.state(z).functions.derivatives(2)(x).reshape(3, -1, len(x))
+        peaks = np.abs(jets).max(axis=2, keepdims=True)
+        is_constant = (
+            peaks[1] * self.mesh.length < AT_REST * self.scales.sizes[: len(peaks[1]), None]
+        )
+        motion = np.where(is_constant, 0, (np.abs(jets[1:]) / peaks[1:]).max(axis=0)).max(axis=0)
+        for outwards in (motion[x > marks[-1]], motion[x < marks[0]][::-1]):
+            if (outwards[np.minimum.accumulate(outwards) < AT_REST] > MOVING).any():
+                return True
+        return False
 
     def twins(self, system: System, states: Sequence[State]) -> tuple[Array, Array]:
         """Return the coarse minimum that stands for each solution, and whether there is one."""

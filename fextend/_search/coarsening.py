@@ -35,11 +35,6 @@ class Coarsening:
         self.is_outgrown = False  # Ever wider solutions have gone past every cut-off.
         self._held = self._artefacts = self._raises = self._widenings = 0
 
-    @property
-    def is_stretched(self) -> bool:
-        """Whether an infinite domain has room for fronts that are too far apart to interact."""
-        return self._widenings > 1
-
     def learn(self, z: Array, label: int, is_artefact: bool) -> None:
         """Remember what a candidate refined to."""
         self.coarse = self.coarse.knowing(z, label)

@@ -58,7 +58,7 @@ MOST_VARIED = 6
 # A step costs about as much as this many of Gauss–Newton's.
 STEP_COST = 20
 # Curves get this share of the starts' work, and this many times that of each which finds something.
-SHARE, REWARD = 0.3, 2.0
+SHARE, REWARD = 0.3, 1.5
 # But no more than about a minute's in all.
 MOST_WORK = 6e7
 # A curve is lost once refinement has failed on it so often. Each failure costs so many steps.
@@ -274,8 +274,11 @@ class Curves:
     def _note_loss(self, embedding: Embedding, path: Follower) -> None:
         """Keep an open end, if the path could not be followed to a solution that was in sight."""
         is_lost = path.end in (BranchEnd.STALLED, BranchEnd.LOST_RESOLUTION)
-        # The smoothed problem's returns say little about a switch's.
-        if not is_lost or len(path.points) < 3 or self._model.program.switching is not None:
+        # Nor is a curve lost if a released pulse drifts off to infinity.
+        is_lost &= not (
+            isinstance(embedding.rewrite, Release) and truncation.is_infinite(self._model)
+        )
+        if not is_lost or len(path.points) < 3 or self._model is not self._tally.model:
             return
         before, last = path.points[-3], path.points[-1]
         gain = (before.value - last.value) * math.copysign(1, last.value)

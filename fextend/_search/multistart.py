@@ -58,8 +58,8 @@ CHECK_RUNS, CHECK_STEPS = 16, 16
 LEAST_RUNS, LONG_PATIENCE, FEW_HITS = 120, 4.0, 8
 # The least is this share of that, if random shots too have reached every known solution.
 CONFIRMED = 1 / 3
-# Between distant cut-offs, chains of fronts all but solve a problem. A round there skips
-# soft candidates, and refines others until so many more have failed than have given something new.
+# Between distant cut-offs, chains of fronts all but solve a problem. A round there refines
+# candidates until so many more have failed than have given something new.
 WIDE_MISSES = 2
 REFINEMENT_COST = 40  # In steps.
 # A few seconds. Past this, a search that cannot list everything is soon brought to an end.
@@ -298,10 +298,12 @@ class Multistart:
         tally = self.tally
         if crosses_pole(system.model.program, system.evaluation(z).inputs):
             return False
-        if tally.has_continuum or (self._coarsening.is_stretched and tally.inside):
+        if tally.has_continuum:
             with contextlib.suppress(np.linalg.LinAlgError):
                 if softest_direction(system.linearize(z, system.residual(z)))[0] < ON_CONTINUUM:
                     return False
+        if tally.inside and self.coarse.has_stray_part(system, z):
+            return False
         if tally.region and tally.inside:
             state, errors = system.state(z), OUTSIDE * system.collocation.sizes(z * system.units)
             if (tally.region.margins(state.functions, state.scalars, errors=errors) < 0).any():
