@@ -118,9 +118,8 @@ class CoarseProblem:
         x, marks = self.mesh.nodes.ravel(), truncation.landmarks(self.model) or [self.mesh.centre]
         jets = system.state(z).functions.derivatives(2)(x).reshape(3, -1, len(x))
         peaks = np.abs(jets).max(axis=2, keepdims=True)
-        is_constant = (
-            peaks[1] * self.mesh.length < AT_REST * self.scales.sizes[: len(peaks[1]), None]
-        )
+        sizes = self.scales.sizes[: len(peaks[1]), None]
+        is_constant = peaks[1] * self.mesh.length < AT_REST * sizes
         motion = np.where(is_constant, 0, (np.abs(jets[1:]) / peaks[1:]).max(axis=0)).max(axis=0)
         for outwards in (motion[x > marks[-1]], motion[x < marks[0]][::-1]):
             if (outwards[np.minimum.accumulate(outwards) < AT_REST] > MOVING).any():

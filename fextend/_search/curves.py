@@ -274,10 +274,8 @@ class Curves:
     def _note_loss(self, embedding: Embedding, path: Follower) -> None:
         """Keep an open end, if the path could not be followed to a solution that was in sight."""
         is_lost = path.end in (BranchEnd.STALLED, BranchEnd.LOST_RESOLUTION)
-        # Nor is a curve lost if a released pulse drifts off to infinity.
-        is_lost &= not (
-            isinstance(embedding.rewrite, Release) and truncation.is_infinite(self._model)
-        )
+        if isinstance(embedding.rewrite, Release) and truncation.is_infinite(self._model):
+            return  # A released pulse may only be drifting off to infinity.
         if not is_lost or len(path.points) < 3 or self._model is not self._tally.model:
             return
         before, last = path.points[-3], path.points[-1]

@@ -112,7 +112,7 @@ class Multistart:
         self._coarsening = Coarsening(coarse, tally)
         self._rounds = self._ranked = self._fruitless = 0
         self._seen: int | None = None  # How many solutions were known in the last round.
-        self._sizes, self._goes_on, self._is_widened = list[float](), "", False
+        self._sizes, self._goes_on = list[float](), ""
         self._best_try: tuple[float, CoarseProblem, Array] | None = None
         self.work = 0.0
         self.is_confirmed = False  # Random shots too have reached every known solution.
@@ -178,10 +178,7 @@ class Multistart:
                 self._goes_on = (
                     "They grow with their number of zeros, and shorter waves balance too."
                 )
-            if self._goes_on or not (self.widens and self._coarsening.widen()):
-                return True
-            self._is_widened = True
-            return False
+            return bool(self._goes_on) or not (self.widens and self._coarsening.widen())
         if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self.work > COSTLY):
             return True
         if self.work > WORK_LIMIT and self._options.deadline == Deadline():
@@ -250,10 +247,11 @@ class Multistart:
         self.work += cost * sum(len(attempt.residuals) for attempt in attempts)
         tally.steps += sum(len(attempt.residuals) - 1 for attempt in attempts)
         system, novel = coarse.system(), self._novel(attempts)
-        if self._is_widened:
+        is_wary = self._rounds > 1 and bool(tally.inside) and truncation.is_infinite(tally.model)
+        if is_wary:
             novel.sort(key=lambda attempt: attempt.residuals[-1])
         starts = [Start.at(tally.model, system.state(a.z), coarse.mesh, a.residuals) for a in novel]
-        known, patience = len(tally.entries), WIDE_MISSES if self._is_widened else math.inf
+        known, patience = len(tally.entries), WIDE_MISSES if is_wary else math.inf
         for k, outcome in self._collector.take_all(starts):
             is_artefact, known = len(tally.entries) == known, len(tally.entries)
             label = DISCARDED if isinstance(outcome, Miss) else outcome
