@@ -190,6 +190,8 @@ class Dispersion:
         shares = np.nan_to_num((threshold - lowest[..., :-1]) / np.diff(lowest), nan=1).clip(0, 1)
         reached = self._wavenumbers[:-1] + shares * np.diff(self._wavenumbers)
         wavenumbers = (wanted[..., :-1] * reached).max(axis=-1)
+        if self.symbol.is_integrated:  # No wave is longer than the stretch where its λ holds.
+            wanted &= self._wavenumbers * self._mesh.reach[:, None, None] > np.pi
         values = bounds[(keys < threshold) & wanted[..., None]]
         return Demand(self._phases(wavenumbers), values, bool(endless.any()))
 

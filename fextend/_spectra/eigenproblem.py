@@ -10,7 +10,8 @@ from fextend._refine.truncation import is_infinite, plain_mesh
 from fextend._spectra import mode_meshes
 from fextend._spectra.dispersion import Dispersion, away_from
 from fextend._spectra.far_field import natural_mesh
-from fextend._spectra.mode_refinement import Outcome, converge
+from fextend._spectra.mode_outcome import Outcome
+from fextend._spectra.mode_refinement import converge
 from fextend._spectra.normalization import Shapes
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem, Pencil

@@ -15,7 +15,8 @@ from fextend._discrete.space import State
 from fextend._refine.outcome import Find
 from fextend._spectra.comparison import Estimates
 from fextend._spectra.mode_meshes import HIGHEST
-from fextend._spectra.mode_refinement import Outcome, converge, lacks_detail
+from fextend._spectra.mode_outcome import Outcome, lacks_detail
+from fextend._spectra.mode_refinement import converge
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.selection import NEAR_AXIS, Request

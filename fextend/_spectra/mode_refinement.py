@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from fextend._refine.truncation import layer_sites
 from fextend._spectra import mode_meshes
 from fextend._spectra.balance import balanced
 from fextend._spectra.boundary import layers
-from fextend._spectra.candidates import Candidates
 from fextend._spectra.comparison import Estimates, compare
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.far_field import FARTHEST, bound_modes
+from fextend._spectra.mode_outcome import NOISE, Outcome, singular_point
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.pencil_size import check_reach, largest_size
 from fextend._spectra.selection import BOUND, NEAR_AXIS, Request, Selection, select
@@ -32,38 +32,8 @@ MOST_PASSES = 40
 SLOW, PATIENCE = 30.0, 3
 # A mode is about this much more accurate than its residual, which has its highest derivative.
 RESIDUAL_MARGIN = 100.0
-# A relative residual this small is rounding error.
-NOISE = 1e-14
 # Where short waves are neutral, growing modes are sought among at most this many.
 MOST_WINDOW = 96
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """One pass: a selection, with error estimates for its modes.
-
-    It ``fits`` unless the size limit stopped a refinement that could have shown more. It
-    ``is_checked`` if the mesh was found sufficient, and the estimates can be relied on.
-    """
-
-    selection: Selection
-    estimates: Estimates
-    request: Request
-    fits: bool
-    is_checked: bool = True
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether no size limit kept a wanted mode from showing."""
-        return self.fits and self.selection.is_covered
-
-    @property
-    def badness(self) -> tuple[float, ...]:
-        """The best pass has most credible modes, and the most accurate. It may not be the last."""
-        if not self.is_checked:
-            return (math.inf,)
-        credible, worst = self.estimates.is_credible.sum(), self.estimates.overall.max(initial=0)
-        return -self.request.window, -float(credible), float(worst)
 
 
 def converge(
@@ -92,21 +62,6 @@ def converge(
     best = ModeRefinement(pencil, request, tol, noise, limit).adapt(mesh)
     assert best is not None
     return best
-
-
-def lacks_detail(modes: Candidates) -> bool:
-    """Whether the mesh leaves a residual that stands clear of rounding error."""
-    algebraic, rough = modes.residuals
-    return bool(rough.max(initial=0) > 10 * max(algebraic.max(initial=0), NOISE))
-
-
-def singular_point(modes: Candidates) -> float | None:
-    """Return the end or breakpoint beside which the modes most lack detail, if they do."""
-    rough, mesh = modes.residuals[1], modes.pencil.mesh
-    if mesh.panels == 1 or not lacks_detail(modes):
-        return None
-    panel, sites = int(rough.max(axis=1).argmax()), layer_sites(modes.pencil.problem.model)
-    return next((float(x) for x in mesh.edges[panel : panel + 2] if x in sites), None)
 
 
 def _is_plain(selection: Selection, request: Request, tol: float) -> bool:
@@ -326,7 +281,7 @@ class ModeRefinement(Adaptation[Outcome]):
             leaking = (selection.modes.leaks > self._tol).any(axis=0)
             # Behind the edge, a mode has died away long before the cut-off ceases to move it.
             keys = self.request.ordering.key(estimates.modes.values[estimates.overall > self._tol])
-            if self.request.ordering.direction and residual < error / RESIDUAL_MARGIN:
+            if self.request.ordering.direction and RESIDUAL_MARGIN * residual < error < UNRESOLVED:
                 leaking |= np.array([(keys > edge.key).any() for edge in selection.edges])
             finer = mode_meshes.longer(finer, np.where(leaking, 2.0, 0.0))
         if finer is mesh and error > 100 * NOISE and mesh.panels < 8 and not self._is_divided:

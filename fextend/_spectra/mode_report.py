@@ -8,7 +8,7 @@ import numpy as np
 from fextend._results.solutions import AccuracyWarning
 from fextend._results.table import spelt
 from fextend._spectra.far_field import FARTHEST
-from fextend._spectra.mode_refinement import Outcome, lacks_detail, singular_point
+from fextend._spectra.mode_outcome import Outcome, lacks_detail, singular_point
 from fextend._spectra.normalization import Shapes
 from fextend._spectra.ordering import Ordering
 
@@ -30,11 +30,12 @@ def why_fewer(outcome: Outcome, ordering: Ordering, name: str) -> str:
     if is_finite and selection.is_continuous.any():
         return "The rest of the spectrum is continuous, and has no modes."
     if not outcome.estimates.is_credible.all():
-        return (
+        moving = (
             "Other eigenvalues of the discrete problem move as the mesh is refined. They stand "
             "for a continuous spectrum or are too sensitive for floating point, and the list may "
             "have gaps."
         )
+        return f"{moving} {continuum(outcome, name)}".strip()
     if is_finite:
         return "Finer meshes show no other eigenvalue whose mode meets the conditions."
     reach = f"No other mode dies away within a distance of {FARTHEST * mesh.length:.0e}"
@@ -54,7 +55,7 @@ def continuum(outcome: Outcome, name: str) -> str:
         return f"{'Im ' if side.imag else ''}{spelt(name)} = {value:.4g}"
 
     text = f"The continuous spectrum begins at {place(edge)}."
-    if place(selection.horizon) != place(edge):
+    if math.isinf(selection.horizon) or place(selection.horizon) != place(edge):
         text += " It belongs to slow tails, and modes that decay faster are listed behind it too"
         text += f", as far as {place(selection.horizon)}." if selection.horizon < math.inf else "."
     return text

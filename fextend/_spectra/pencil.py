@@ -6,10 +6,9 @@ then measure how well each mode is resolved.
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,10 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity
 from fextend._discrete.space import Space, State
 from fextend._discrete.system import System
-from fextend._fourier_extension.reduced import embedding, grid, modes, on_grid, span_on_grid
+from fextend._fourier_extension.reduced import embedding, grid, modes
 from fextend._spectra.eigensolver import ShiftInvert
 from fextend._spectra.surplus import smooth_ends, surplus_conditions
+from fextend._spectra.tau import extra_tests, kept_rows, part_columns, tau_basis
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Scalar
 from fextend._types import Array
@@ -116,7 +116,7 @@ class Pencil:
         program, parts, whole = system.model.program, problem.parts, system.space
         varied = [j for j in range(0, whole.scalars, parts) if j not in problem.held]
         self.space = Space(self.mesh, program.orders[::parts], len(varied))
-        self._columns = [_columns(whole, varied, parts, part) for part in range(parts)]
+        self._columns = [part_columns(whole, varied, parts, part) for part in range(parts)]
         self.units = system.units[self._columns[0]]
         self.size = self.space.size
         self.is_sparse = self.size > MOST_DENSE and not program.operators
@@ -187,7 +187,7 @@ class Pencil:
         """Return relative residuals: the projected rows', and by panel what they leave out."""
         r = _horner([term @ vectors for term in self.tall], values)
         sizes = self._sizes(values, vectors)
-        test, rows = _tests(self.mesh.n, 0), math.prod(self._shape)
+        test, rows = tau_basis(self.mesh.n, 0), math.prod(self._shape)
         equations = r[:rows].reshape(*self._shape, -1)
         rough = np.abs(equations - test @ (test.T @ equations))
         whole = np.linalg.norm(sizes, axis=0)
@@ -270,7 +270,7 @@ class Pencil:
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
-        return _rows(self.problem, self.systems[0])
+        return kept_rows(self.systems[0], self.problem.parts, self.problem.released)
 
     @cached_property
     def _jacobians(self) -> list[Any]:
@@ -283,8 +283,11 @@ class Pencil:
     @cached_property
     def _slack(self) -> dict[int, int]:
         panels, count, points = self._shape
-        rows = len(self._rows[0]) + panels * count * (_tests(self.mesh.n, 0).shape[1] - points)
-        return _slack(self.problem, self.size - rows, panels)
+        rows = len(self._rows[0]) + panels * count * (tau_basis(self.mesh.n, 0).shape[1] - points)
+        problem, missing = self.problem, self.size - rows
+        return extra_tests(
+            problem.model.program, problem.parts, problem.smooth_ends, missing, panels
+        )
 
     def _sizes(self, values: Array, vectors: Array) -> Array:
         """Return the sum of the magnitudes of each row's terms."""
@@ -303,10 +306,11 @@ class Pencil:
         return terms
 
     def _project(self, matrix: Any) -> Any:
-        (panels, count, points), test = self._shape, _tests(self.mesh.n, 0)
+        (panels, count, points), test = self._shape, tau_basis(self.mesh.n, 0)
         rows = panels * count * points
         more = [
-            _tests(self.mesh.n, slack)[:, test.shape[1] :].T @ matrix[e * points : (e + 1) * points]
+            tau_basis(self.mesh.n, slack)[:, test.shape[1] :].T
+            @ matrix[e * points : (e + 1) * points]
             for e, slack in self._slack.items()
         ]
         if isinstance(matrix, np.ndarray):
@@ -333,57 +337,3 @@ def weighted_median(values: Array, weights: Array) -> float:
 
 def _as_array(matrix: Any) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
-
-
-def _columns(space: Space, scalars: list[int], parts: int, part: int) -> Array:
-    places = space.by_panel(np.arange(space.size))
-    functions = np.hstack([places[:, columns] for columns in space.columns[part::parts]])
-    return np.concatenate([functions.ravel(), space.first_scalar + part + np.array(scalars, int)])
-
-
-def _rows(problem: LinearProblem, system: System) -> tuple[Array, Array]:
-    """Return the rows of the Jacobian that the pencil has, and those of the released conditions."""
-    program, mesh, parts = system.model.program, system.mesh, problem.parts
-    count, width = len(program.orders), problem.model.parts
-    equations = np.arange(count * mesh.nodes.size).reshape(mesh.panels, count, -1)
-    joined = system.collocation.joined & (np.repeat(range(count), program.orders) % parts == 0)
-    places = np.arange(0, program.conditions.count, parts)
-    is_released = np.isin(places // width, problem.released)
-    conditions = equations.size + joined.size + places
-    joins = equations.size + np.flatnonzero(joined)
-    kept = np.concatenate([equations[:, ::parts].ravel(), joins, conditions[~is_released]])
-    return kept, conditions[is_released]
-
-
-def _slack(problem: LinearProblem, missing: int, panels: int) -> dict[int, int]:
-    """Return the equations, counted panel by panel, that stand for conditions, and for how many.
-
-    A constraint such as continuity has none of the highest derivatives. It is an equation of full
-    order that has been integrated, and so supplies the constants. Beside a singular end, only a
-    smooth solution can pass more tests than it has highest derivatives.
-    """
-    if not missing:
-        return {}
-    program = problem.model.program
-    constraints = (np.array(program.orders) - program.signature).min(axis=1)[:: problem.parts]
-    slack = Counter({e: int(constraints[e]) for e in np.flatnonzero(constraints).tolist()})
-    slack.update(
-        end % panels * len(constraints) + equation for equation, end in problem.smooth_ends
-    )
-    if slack.total() != missing:
-        raise ValueError(
-            "The highest derivatives cannot be solved for, even after differentiating the "
-            "constraints, so the eigenvalue problem cannot be made square. Eliminate an unknown "
-            "that another equation determines."
-        )
-    return slack
-
-
-@lru_cache(maxsize=32)
-def _tests(n: int, slack: int) -> Array:
-    """Return orthonormal columns, at the weighted nodes, for the extension and ``slack`` more."""
-    if not slack:
-        return np.asarray(np.linalg.qr(grid(n).roots[:, None] * span_on_grid(n))[0])
-    test = _tests(n, 0)
-    wider = np.linalg.qr(grid(n).roots[:, None] * on_grid(n, slack, 0))[0]
-    return np.hstack([test, np.linalg.svd(wider - test @ (test.T @ wider))[0][:, :slack]])

@@ -84,6 +84,12 @@ class Symbol:
         return all((table == table[:, :, :1]).all() for table in tables)
 
     @property
+    def is_integrated(self) -> bool:
+        """Whether λ acts on some unknown only through its slope, so that λ ~ 1/ξ for long waves."""
+        acts = self.table[1:].any(axis=(0, 1, 2, 3))
+        return bool((acts.any(axis=1) & ~acts[:, 0]).any())
+
+    @property
     def is_first_kind(self) -> bool:
         """Whether some equation has λ only in a nonlocal term, whose norm bounds only |λ|."""
         has_local = self.table[1:].any(axis=(0, 1, 2, 4, 5))
