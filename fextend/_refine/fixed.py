@@ -63,9 +63,9 @@ def on_mesh(model: Model, find: Find, mesh: Mesh) -> tuple[Find, bool]:
 
 
 def _compared(model: Model, find: Find, system: System, z: Array) -> Find:
-    state, verdict = system.state(z), verify(system, z)
+    state, check = system.state(z), verify(system, z)
     state = truncation.with_tails(model, state, find.sizes)
-    residual = verdict.residual if verdict else np.inf
+    residual = check.residual if check else np.inf
     coarse = replace(find, state=state, mesh=system.mesh, residual=residual)
     errors = np.maximum(find.differences(state), coarse.differences(find.state))
     if model.is_complex:

@@ -27,6 +27,8 @@ from fextend._types import Array
 
 # The far field is given up at 2¹⁶⁰ times the first cut-off, where x^−¼ has fallen to 10⁻¹².
 MOST_DOUBLINGS, MOST_STRIDE = 160, 16
+# A tail is dropped once x·u is this share of the tolerance.
+NEGLIGIBLE_TAIL = 0.01
 # A tail is taken to be integrable if a move of the cut-off shrinks x·u to this share.
 SHRINKING = 0.8
 # A tail that turns more often than this in one stride is a wave. It is followed if its rate of
@@ -44,7 +46,8 @@ def to_infinity(
     """
     find, moving = _with_tails(model, find), np.isinf(model.problem.domain)
     last_change, stride, reached, is_settled = np.inf, 1, 0, False
-    last_masses, negligible = _masses(find), max(tol / ERROR_MARGIN**2, NEAR_NOISE / 100)
+    unconverged = 0
+    last_masses, negligible = _masses(find), max(tol, NEAR_NOISE) * NEGLIGIBLE_TAIL
     while reached < MOST_DOUBLINGS:
         shorter, mesh = find.mesh, truncation.extended(find.mesh, moving, stride)
         if isinstance(longer := resolve(find.state, mesh), Miss):
@@ -55,6 +58,9 @@ def to_infinity(
             continue
         longer, reached = _with_tails(model, longer), reached + stride
         if not longer.isolated and _has_escaped(model, longer):
+            return Miss(Flaw.TRUNCATION)
+        # A pulse that the cut-offs held may converge on a longer domain, if it does so soon.
+        if (unconverged := unconverged + (longer.error > WORTH_REPORTING)) > PATIENCE / 2:
             return Miss(Flaw.TRUNCATION)
         # An end where all has vanished stays: beyond it may be a wall that is ever steeper.
         masses = _masses(longer)

@@ -6,8 +6,8 @@ import core_solvers as cs
 from fextend._discrete.linear import factorize
 from fextend._discrete.scaling import Sensitivity
 from fextend._refine.outcome import INDISTINCT, NEAR_NOISE, NOISE, UNRESOLVED
-from fextend._refine.settle import BRISK
-from fextend._refine.verify import Verdict
+from fextend._refine.settle import QUADRATIC
+from fextend._refine.verify import Check
 from fextend._types import Array
 
 # A Jacobian with a singular value below this may have a null space; the walk below decides.
@@ -16,16 +16,16 @@ SOFT = 1e-6
 WALK = 0.03
 
 
-def is_isolated(verdict: Verdict, typical: Array | None) -> bool:
+def is_isolated(check: Check, typical: Array | None) -> bool:
     """Whether the solution has no other solutions arbitrarily near it, to working precision."""
-    if not verdict.softness < SOFT:
+    if not check.softness < SOFT:
         return True
-    system, direction = verdict.finer, verdict.softest
+    system, direction = check.finer, check.softest
     if system.model.program.is_linear:  # Then rounding must leave a digit or two.
-        return verdict.softness * UNRESOLVED > NOISE
+        return check.softness * UNRESOLVED > NOISE
     # Near zero every problem looks linear, so walk far enough to feel the nonlinear terms.
     stride = 1.0 if typical is None else max(1.0, float((typical / system.scales).min()))
-    start = verdict.z + WALK * stride * direction
+    start = check.z + WALK * stride * direction
 
     def residual(z: Array) -> Array:
         return np.append(system.residual(z), direction @ (z - start))
@@ -38,16 +38,16 @@ def is_isolated(verdict: Verdict, typical: Array | None) -> bool:
 
     if is_solved(residual(start)):  # A straight continuum needs no step.
         return False
-    return not is_solved(cs.iterate(residual, linearize, start, BRISK).residual)
+    return not is_solved(cs.iterate(residual, linearize, start, QUADRATIC).residual)
 
 
-def is_outweighed(verdict: Verdict) -> bool:
+def is_outweighed(check: Check) -> bool:
     """Whether a seeming continuum is only an equation that the scaling has made negligible.
 
     At resonance, a huge null function dwarfs the load. And a variable that is zero borrows a scale,
     at which its term may dwarf those that are really there.
     """
-    system, z = verdict.finer, verdict.z
+    system, z = check.finer, check.z
     if 0 < np.linalg.norm(system.residual(0 * z)) < INDISTINCT:
         return True
     rows = system.evaluation(z)

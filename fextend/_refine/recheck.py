@@ -35,5 +35,5 @@ def holds_here(model: Model, outcome: Find | Miss) -> bool:
     if largest_residual(system, z)[0] <= ERROR_MARGIN * (outcome.residual + NEAR_NOISE):
         return True
     # On tiny panels the transfer itself leaves a residual, but does not move the solution.
-    verdict = verify(system, z)
-    return verdict is not None and verdict.error <= ERROR_MARGIN * (outcome.error + NEAR_NOISE)
+    check = verify(system, z)
+    return check is not None and check.error <= ERROR_MARGIN * (outcome.error + NEAR_NOISE)

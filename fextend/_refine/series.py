@@ -23,7 +23,7 @@ from fextend._fourier_extension.extension import (
 )
 from fextend._refine.outcome import ASTRAY, MOST_STEPS, Expansion, Find, Miss
 from fextend._refine.refine import Refiner
-from fextend._refine.settle import BRISK
+from fextend._refine.settle import QUADRATIC
 from fextend._refine.verify import largest_residual
 from fextend._results.piecewise import Piecewise
 from fextend._results.solutions import StopReason
@@ -148,7 +148,7 @@ class Series:
             checkpoint()
             before, now = history[-2:]
             step = float(np.linalg.norm(fe_norm @ (now.x - before.x)))
-            return step < BRISK.step_tolerance and not now.deflated
+            return step < QUADRATIC.step_tolerance and not now.deflated
 
         def linearize(z: Array, r: Array) -> cs.Linearization:
             checkpoint_before(COMPLEX_QR, (len(r), len(z)))

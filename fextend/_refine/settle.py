@@ -39,7 +39,7 @@ def _line_search(merit: Callable[[float], float], start: float, slope: float) ->
 
 
 # Convergence is quadratic, so the step after one this small would be rounding error.
-BRISK = cs.Settings(max_iterations=MOST_STEPS, step_tolerance=1e-7, line_search=_line_search)
+QUADRATIC = cs.Settings(max_iterations=MOST_STEPS, step_tolerance=1e-7, line_search=_line_search)
 # For singular and badly conditioned problems, where it is not.
 CAREFUL = cs.Settings(max_iterations=100, step_tolerance=1e-13)
 ONE_STEP = cs.Settings(max_iterations=1)
@@ -78,16 +78,16 @@ def settle(
         shrinking = now.step_norm < 0.5 * history[-2].step_norm < 0.25 * history[-3].step_norm
         return now.residual_norm > PLATEAU_SHARE * before.residual_norm and not shrinking
 
-    settings = CAREFUL if careful else ONE_STEP if collocation.program.is_linear else BRISK
+    settings = CAREFUL if careful else ONE_STEP if collocation.program.is_linear else QUADRATIC
     residuals: list[float] = []
     for _ in range(PATIENCE):
         checkpoint()
         system, z = System.around(collocation, c, typical)
-        quickly = settings is BRISK
-        linearize = _Quickly(system) if quickly else system.linearize
+        quickly = settings is QUADRATIC
+        linearize = _ChordFinish(system) if quickly else system.linearize
         run = cs.iterate(system.residual, linearize, z, settings, None, has_levelled_off)
         if not collocation.program.is_linear and is_in_valley(system, run):
-            slide = along_valley(system, run.x, BRISK)
+            slide = along_valley(system, run.x, QUADRATIC)
             run = min(run, slide, key=lambda each: each.history[-1].residual_norm)
         residuals += [point.residual_norm for point in run.history]
         z = run.x
@@ -108,7 +108,7 @@ def settle(
     return Settled(system, z, residuals)
 
 
-class _Quickly:
+class _ChordFinish:
     """Linearises quickly, and takes a run's last step with the factors of the one before."""
 
     def __init__(self, system: System) -> None:

@@ -10,7 +10,7 @@ import core_solvers as cs
 from fextend._clock import checkpoint
 from fextend._discrete.linear import Step, factorize, softest_direction
 from fextend._discrete.system import System
-from fextend._refine.outcome import NEAR_NOISE
+from fextend._refine.outcome import NEAR_NOISE, PATIENCE
 from fextend._types import Array
 
 # A weakly held front lies in a curved valley of ‖r‖, where descent stalls. Below this residual a
@@ -26,13 +26,18 @@ def along_valley(system: System, z: Array, settings: cs.Settings) -> cs.Run:
     along the softest direction only once its other part is much shorter than σ.
     """
 
+    off_floor = 0  # Steps in a row. With several soft directions, the floor is never reached.
+
     def linearize(z: Array, r: Array) -> Any:
+        nonlocal off_floor
         checkpoint()
+        off_floor += 1
         linear = factorize(system.jacobian(z), r)
         softness, softest = softest_direction(linear)
         step = linear.step - (along := linear.step.dot(softest)) * softest
         converged = settings.step_tolerance * (1 + np.linalg.norm(z))
         if np.linalg.norm(step) < max(ON_FLOOR * softness, converged):
+            off_floor = 0
             step += np.clip(along, -VALLEY_STRIDE, VALLEY_STRIDE) * softest
         return Step(step, linear.unexplained, linear.solve_normal)
 
@@ -40,7 +45,9 @@ def along_valley(system: System, z: Array, settings: cs.Settings) -> cs.Run:
         return next((t for t in (1.0, 0.3, 0.1) if merit(t) < VALLEY_RESIDUAL**2), None)
 
     uphill = replace(settings, max_iterations=VALLEY_STEPS, line_search=within)
-    return cs.iterate(system.residual, linearize, z, uphill)
+    return cs.iterate(
+        system.residual, linearize, z, uphill, None, lambda _: off_floor > 2 * PATIENCE
+    )
 
 
 def is_in_valley(system: System, run: cs.Run) -> bool:

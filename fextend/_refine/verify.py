@@ -35,7 +35,7 @@ HOP = 0.1
 
 
 @dataclass(eq=False)
-class Verdict:
+class Check:
     """What a richer basis on a different grid says about a candidate."""
 
     state: State
@@ -68,7 +68,7 @@ class Verdict:
         return min(self.error, WORTH_REPORTING), self.misfit + self.rough
 
 
-def verify(system: System, z: Array) -> Verdict | None:
+def verify(system: System, z: Array) -> Check | None:
     """Estimate the error by one Gauss–Newton step at a higher resolution; None if not finite."""
     mesh, c = system.mesh, system.evaluation(z).c
     finer, z_finer = system.with_n(resolution_above(mesh.n), z)
@@ -103,7 +103,7 @@ def verify(system: System, z: Array) -> Verdict | None:
     worst = probed.argmax()  # Or the first NaN.
     if not math.isfinite((residual := float(probed.flat[worst])) + sum(errors.tolist())):
         return None
-    return Verdict(
+    return Check(
         state=state,
         mesh=mesh,
         errors=errors + (NOISE + EPSILON / softness) * sizes * np.sign(errors),
@@ -119,40 +119,40 @@ def verify(system: System, z: Array) -> Verdict | None:
     )
 
 
-def hops_between_roots(verdict: Verdict) -> bool:
+def hops_between_roots(check: Check) -> bool:
     """Whether a highest derivative jumps from one root of an implicit equation to another.
 
     Panels can hide such a jump at an edge or squeeze it into a sliver, but it is no solution.
     """
-    model, functions = verdict.finer.model, verdict.state.functions
+    model, functions = check.finer.model, check.state.functions
     orders = model.program.orders
     if model.program.is_linear or (all(orders) and not model.program.implicit):
         return False
-    switches = verdict.mesh.switches
+    switches = check.mesh.switches
     allowed = [*model.breakpoints, *([] if switches is None else switches.x)]
     for i in {*model.program.implicit, *(i for i, order in enumerate(orders) if not order)}:
         series = functions.select(slice(i, i + 1)).diff(orders[i]).series[0]
         lefts, rights = series @ (-1.0) ** np.arange(series.shape[1]), series.sum(axis=1)
         jumps = np.abs(rights[:-1] - lefts[1:])[~np.isin(functions.edges[1:-1], allowed)]
-        size = np.abs(series).max() if orders[i] else verdict.sizes[i]
-        if max(verdict.residual, jumps.max(initial=0) / size) > HOP:
+        size = np.abs(series).max() if orders[i] else check.sizes[i]
+        if max(check.residual, jumps.max(initial=0) / size) > HOP:
             return True
     return False
 
 
-def crosses_fold(verdict: Verdict) -> bool:
+def crosses_fold(check: Check) -> bool:
     """Whether the candidate lacks resolution just where two roots of an implicit equation meet.
 
     There the Jacobian in the highest derivatives is singular. A true solution is smooth there.
     But on a root of higher index it is singular all along, and its sign is noise.
     """
-    finer, program = verdict.finer, verdict.finer.model.program
+    finer, program = check.finer, check.finer.model.program
     if program.is_linear or (all(program.orders) and not program.implicit):
         return False
-    inputs, shape = finer.evaluation(verdict.z).inputs, verdict.roughness.shape
+    inputs, shape = finer.evaluation(check.z).inputs, check.roughness.shape
     signs = np.linalg.slogdet(leading_matrix(program, inputs, shape))[0].ravel()
     turns = np.convolve(signs[1:] * signs[:-1] < 0, np.ones(6))[2:-2] > 0
-    is_rough_there = verdict.roughness.ravel()[turns].sum() > verdict.roughness.sum() / 2
+    is_rough_there = check.roughness.ravel()[turns].sum() > check.roughness.sum() / 2
     return bool(is_rough_there and turns.mean() < 0.9)
 
 
