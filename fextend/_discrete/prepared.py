@@ -119,7 +119,7 @@ class PreparedOperator:
 
 def prepare(program: Program, mesh: Mesh) -> PreparedOperator:
     """Return the prepared operator. Meshes recur, so the last few are remembered."""
-    is_small = mesh.panels * mesh.n * len(program.orders) <= LARGEST_REMEMBERED // 2
+    is_small = mesh.panels * 2 * mesh.n * len(program.orders) <= LARGEST_REMEMBERED
     return (_remembered if is_small else PreparedOperator)(program, mesh)
 
 

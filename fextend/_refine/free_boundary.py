@@ -20,6 +20,8 @@ from fextend._types import Array, finite
 # At the edge of a dead core g' is zero. It counts as at least this share of g's size per length,
 # which leaves Newton's method that rate of convergence and the Jacobian that condition.
 LEAST_SLOPE = 1e-4
+# A divisor in place of zero, with room left before overflow.
+TINY = 1e-60
 
 
 def settle_with_switches(
@@ -98,7 +100,7 @@ def _drivers(collocation: Collocation, c: Array) -> tuple[Array, Array]:
     points = collocation.at(np.linspace(-1, 1, 9), kernel.leaves)
     g, sizes = np.split(np.array(np.broadcast_arrays(points.x, *kernel(points.inputs(c))))[1:], 2)
     drivers, panels = mesh.switches.drivers, mesh.edges.searchsorted(mesh.switches.x) - 1
-    return g[drivers, panels, -1], np.maximum(finite(sizes).max(axis=(1, 2))[drivers], NOISE**4)
+    return g[drivers, panels, -1], np.maximum(finite(sizes).max(axis=(1, 2))[drivers], TINY)
 
 
 def linearized(collocation: Collocation, c: Array) -> tuple[Collocation, Array]:
@@ -138,7 +140,7 @@ def _solve_for_highest(
     for _ in range(3 if collocation.program.implicit else 1):
         matrix = leading_matrix(collocation.program, inputs, shape)
         values = np.broadcast_arrays(np.empty(shape), *rows.values(inputs)[: len(orders)])[1:]
-        scales = np.maximum(np.abs(matrix).max(axis=-1), NOISE**4)[..., None]
+        scales = np.maximum(np.abs(matrix).max(axis=-1), TINY)[..., None]
         steps = np.linalg.pinv(matrix / scales) @ (finite(np.stack(values, -1))[..., None] / scales)
         for leaf in highest.keys() & inputs.keys():
             inputs[leaf] = inputs[leaf] - steps[..., highest[leaf], 0]

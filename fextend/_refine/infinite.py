@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import LEAST_SHARE
-from fextend._discrete.space import State
 from fextend._fourier_extension.reduced import grid
 from fextend._refine import truncation
 from fextend._refine.conversion import sign_changes
@@ -37,7 +37,7 @@ MOST_TURNS, LEAST_DAMPING = 10, 1e-3
 
 
 def to_infinity(
-    model: Model, find: Find, tol: float, resolve: Callable[[State, Mesh], Find | Miss]
+    model: Model, find: Find, tol: float, resolve: Callable[[Collocation, Array], Find | Miss]
 ) -> Find | Miss:
     """Solve again on ever longer domains, until each solution, with its tails, is the next.
 
@@ -50,7 +50,7 @@ def to_infinity(
     last_masses, negligible = _masses(find), max(tol, NEAR_NOISE) * NEGLIGIBLE_TAIL
     while reached < MOST_DOUBLINGS:
         shorter, mesh = find.mesh, truncation.extended(find.mesh, moving, stride)
-        if isinstance(longer := resolve(find.state, mesh), Miss):
+        if isinstance(longer := resolve(*placed(model, find.state, mesh)), Miss):
             if stride == 1 or is_settled:
                 break
             # Newton's method may need a nearer start. Each such failure counts as a long way.

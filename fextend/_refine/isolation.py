@@ -44,8 +44,8 @@ def is_isolated(check: Check, typical: Array | None) -> bool:
 def is_outweighed(check: Check) -> bool:
     """Whether a seeming continuum is only an equation that the scaling has made negligible.
 
-    At resonance, a huge null function dwarfs the load. And a variable that is zero borrows a scale,
-    at which its term may dwarf those that are really there.
+    At resonance the load is below ε times the null function's terms. And the scale that a zero
+    variable is given may make its term far larger than those that are really there.
     """
     system, z = check.finer, check.z
     if 0 < np.linalg.norm(system.residual(0 * z)) < INDISTINCT:

@@ -77,9 +77,9 @@ class Gains:
         gained = error < PROGRESS * self._least_error
         is_smoother = rough < PROGRESS * self._least_rough
         if error > UNRESOLVED and not self._is_linear:
-            # Each doubling of the panels that did not even resolve it better was a try in vain.
+            # Each doubling of the panels that left the rough residual as it was is a setback.
             tries = 1 if is_smoother else max(1, (panels // self._milestone[1]).bit_length() - 1)
-            # Panels can squeeze the residual of a pole into ever less room, and gain nothing.
+            # At a pole the rough residual falls with the panels' width, but the misfit does not.
             self._setbacks += 0 if gained else tries + (misfit > 2 * rough)
         else:
             # Until the error means something, it is the lack of resolution that must fall.

@@ -41,8 +41,8 @@ from fextend._types import Array
 
 logger = logging.getLogger(__name__)
 
-# A run has converged on its mesh if misfit ≤ MISFIT_RATIO·rough. Up to the second ratio a finer mesh
-# may still lead to a solution, as in a stiff layer.
+# A run has converged on its mesh if misfit ≤ MISFIT_RATIO·rough. Up to the second ratio a finer
+# mesh may still lead to a solution, as in a stiff layer.
 MISFIT_RATIO, CLEAR_MISFIT = 5.0, 2e3
 # A candidate that is still far from any solution may not multiply its panels by more at once.
 MOST_GROWTH = 40

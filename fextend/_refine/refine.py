@@ -22,7 +22,11 @@ from fextend._types import Array
 
 @dataclass(frozen=True)
 class Refiner:
-    """Refines candidates for one problem. ``typical`` scales the variables that are zero."""
+    """Refines candidates for one problem. ``typical`` scales the variables that are zero.
+
+    A candidate comes in as a state, as coefficients or as a root. ``resolve`` is the part of
+    refinement that leaves the cut-offs of an infinite domain where they are.
+    """
 
     model: Model
     tol: float
@@ -31,7 +35,7 @@ class Refiner:
 
     def from_state(self, state: State, mesh: Mesh) -> Find | Miss:
         """Refine a state that was computed on ``mesh``."""
-        return self.from_coefficients(*self._start(state, mesh))
+        return self.from_coefficients(*placed(self.model, state, mesh))
 
     def from_settled(self, system: System, z: Array) -> Find | Miss:
         """Refine a root of a system. If its scales suit it, the first pass only verifies."""
@@ -45,25 +49,18 @@ class Refiner:
                 Refinement(model, self.tol, self.typical).run(collocation, c, first)
             )
 
-    def between_fixed_ends(self, state: State, mesh: Mesh) -> Find | Miss:
-        """Refine a state, leaving an infinite domain cut off where it is."""
-        return self.resolve(*self._start(state, mesh))
-
-    def _start(self, state: State, mesh: Mesh) -> tuple[Collocation, Array]:
-        return placed(self.model, state, mesh)
-
     def from_coefficients(self, collocation: Collocation, c: Array) -> Find | Miss:
         """Refine a candidate; on an infinite domain, until the cut-off no longer matters."""
         if (mesh := truncation.with_knots(self.model, collocation.mesh)) is not collocation.mesh:
             if not self.model.program.is_linear:  # Most of the way is cheaper on few panels.
                 c = settle(collocation, c, self.typical).c
-            collocation, c = self._start(collocation.space.state(c), mesh)
+            collocation, c = placed(self.model, collocation.space.state(c), mesh)
         return self._completed(self.resolve(collocation, c))
 
     def _completed(self, find: Find | Miss) -> Find | Miss:
         if isinstance(find, Miss) or not truncation.is_infinite(self.model):
             return find
-        return to_infinity(self.model, find, self.tol, self.between_fixed_ends)
+        return to_infinity(self.model, find, self.tol, self.resolve)
 
     def resolve(self, collocation: Collocation, c: Array) -> Find | Miss:
         """Alternate Gauss–Newton, verification and a finer mesh, between fixed ends."""

@@ -179,7 +179,7 @@ def _smooth_and_rough(
     """Split the finer system's residual ``r``, counting errors of quadrature as roughness.
 
     An integrand can have features that the solution lacks. Integration smooths what a grid misses
-    of them, so the smooth residual that only the finer grid sees is laid at those places.
+    of them, so the misfit that only the finer grid sees counts as roughness at those places.
     """
     misfit, roughness = finer.smooth_and_rough(r)
     if not (system.model.program.integrals or system.model.program.operators):

@@ -73,7 +73,10 @@ def first_mesh(model: Model, n: int, widening: float = 1.0, rough: bool = False)
 
 
 def _reach(model: Model, side: int, widening: float) -> float:
-    """Return how far past the landmarks, on one side, the transients have died away."""
+    """Return how far past the landmarks, on one side, the transients have died away.
+
+    The rates λ may depend on the reach L, so λL = ``DECAY_AT_CUTOFF`` is solved iteratively.
+    """
     marks, wanted = np.abs(truncation.landmarks(model)), widening * DECAY_AT_CUTOFF
     least = 1e-3 * float(marks.max(initial=0))
     reach = fallback = float(marks.max(initial=0)) or 1.0
