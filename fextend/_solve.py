@@ -20,7 +20,7 @@ from fextend._search.guesses import read_guesses
 from fextend._search.options import Options
 from fextend._search.report import report
 from fextend._search.search import Search
-from fextend._spectra.handover import solve_eigenproblem
+from fextend._spectra.solve_eigenproblem import solve_eigenproblem
 from fextend._spectra.stability import with_stability
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model

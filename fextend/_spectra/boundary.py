@@ -14,7 +14,7 @@ import numpy as np
 
 from fextend._discrete.system import System
 from fextend._spectra.pencil import Pencil
-from fextend._spectra.symbol import NOISE, Symbol
+from fextend._spectra.symbol import ROOT_ERROR, Symbol
 from fextend._symbolic.leaves import Jet, PointValue
 from fextend._types import Array
 
@@ -107,7 +107,7 @@ def _waves(symbol: Symbol, wavenumbers: Array) -> tuple[Array, Array]:
     powers = roots[..., None] ** np.arange(len(table))
     matrices = np.einsum("dijk,wk,wrd->wrij", table, waves, powers, optimize=True)
     # One step of inverse iteration, since rounding leaves the symbol not quite singular.
-    matrices *= 1 + NOISE * np.eye(table.shape[1])
+    matrices *= 1 + ROOT_ERROR * np.eye(table.shape[1])
     regular = np.linalg.slogdet(matrices)[0] != 0
     shares = np.ones(matrices.shape[:-1])
     loads = np.abs(matrices[regular]).max(axis=-1, keepdims=True)

@@ -15,7 +15,7 @@ import numpy as np
 from fextend._spectra.mode_meshes import PHASE_PER_MODE
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import Pencil, weighted_median
-from fextend._spectra.symbol import NOISE, Symbol
+from fextend._spectra.symbol import ROOT_ERROR, Symbol
 from fextend._types import EPSILON, Array
 
 # Wavenumbers are sampled from one wave in the domain up to this many in the narrowest.
@@ -141,14 +141,14 @@ class Dispersion:
     def grows_in_place(self) -> bool:
         """Whether the shortest waves grow somewhere, and do not travel off to where they decay."""
         last, is_limit = self._roots[:, :, -1], ~np.isnan(self.limits)
-        least = np.where(is_limit, 0.0, TRAVELLING * np.abs(last)) + NOISE * self._unit
+        least = np.where(is_limit, 0.0, TRAVELLING * np.abs(last)) + ROOT_ERROR * self._unit
         return bool((last.real > least).any())
 
     def demand(self, ordering: Ordering, threshold: float) -> Demand:
         """Return what it takes to hold every wave whose key is below a threshold."""
         bounds = self._sided if ordering.direction else self._bounds
         keys, last = self._keys(ordering, bounds), bounds[:, :, -1]
-        slack = NOISE * (np.nan_to_num(np.abs(last)) + abs(threshold))
+        slack = ROOT_ERROR * (np.nan_to_num(np.abs(last)) + abs(threshold))
         endless = (keys[:, :, -1] <= threshold + slack).any(axis=-1)
         if ordering.which and not ordering.direction:
             # Only waves with a limit can stay near a number. Others pass it, however far it is.
@@ -170,7 +170,7 @@ class Dispersion:
 
     def growth(self) -> Demand:
         """Return what it takes to hold every wave that grows, though short ones be neutral."""
-        keys, threshold = self._keys(Ordering("LR"), self._sided), -NOISE * self._unit
+        keys, threshold = self._keys(Ordering("LR"), self._sided), -ROOT_ERROR * self._unit
         fastest, largest = keys.min(axis=-1), np.nan_to_num(np.abs(self._sided)).max(axis=-1)
         # Growth that lasts until it is lost in the rounding of a frequency does not end.
         is_lost = (fastest < threshold) & (-fastest < 10 * BIAS * largest)
@@ -200,13 +200,18 @@ class Dispersion:
         if self._is_smooth:  # Waves that crowd into a singular end are what smoothness rules out.
             typical = weighted_median(wavenumbers.ravel(), self._lengths.ravel())
             wavenumbers = np.minimum(wavenumbers, CROWDING * typical)
-        return np.asarray((wavenumbers * self._lengths).sum(axis=1))
+        phases, table = (wavenumbers * self._lengths).sum(axis=1), self.symbol.table
+        for end in np.array([0, -1])[self.is_level]:  # No mode lives where only the far field is.
+            far = table[:, [end]][:, :, [end]]
+            is_far = np.abs(table - far) <= ROOT_ERROR * np.abs(far).max()
+            phases[is_far.all(axis=(0, 2, 3, 4, 5)) & (self._mesh.reach > self._mesh.length)] = 0
+        return np.asarray(phases)
 
     @cached_property
     def _curve(self) -> tuple[Array, Array, Array, Array]:
         """The limits' curve as segments: the start, step, panel, and |λ′| times its width."""
         steps = _steps(self.limits)
-        is_step = np.abs(steps) > NOISE * (np.abs(self.limits[:, :-1]) + self._unit)
+        is_step = np.abs(steps) > ROOT_ERROR * (np.abs(self.limits[:, :-1]) + self._unit)
         speeds = np.abs(steps) * (self._mesh.widths[:, None] / np.diff(self._x))[..., None]
         return self.limits[:, :-1][is_step], steps[is_step], is_step.nonzero()[0], speeds[is_step]
 
@@ -237,7 +242,7 @@ class Dispersion:
             exponents = edges[end].rate + 1j * np.append(self._longest, self._wavenumbers)
             curve = self.symbol[[end], [end]].eigenvalues(exponents)[0, 0]
             steps = _steps(curve)
-            is_step = np.abs(steps) > NOISE * np.abs(curve[:-1])
+            is_step = np.abs(steps) > ROOT_ERROR * np.abs(curve[:-1])
             found |= _is_near(values, curve[:-1][is_step], steps[is_step], 0.0)
         return found
 

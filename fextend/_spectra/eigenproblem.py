@@ -8,6 +8,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.size import least_resolution
 from fextend._refine.truncation import is_infinite, plain_mesh
 from fextend._spectra import mode_meshes
+from fextend._spectra.amplitude import MET
 from fextend._spectra.dispersion import Dispersion, away_from
 from fextend._spectra.far_field import natural_mesh
 from fextend._spectra.mode_outcome import Outcome
@@ -18,9 +19,6 @@ from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.pencil_size import MOST_SPARSE, largest_size
 from fextend._spectra.selection import Request, select
 from fextend._statement.model import Model
-
-# A mode meets a surplus condition if its relative residual is below this.
-MET = 1e-7
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,10 @@ INFINITE = 0.01 / EPSILON
 TIME_POWER = 2.5
 
 
+class NoSpectrum(ValueError):
+    """A linearisation has no eigenvalues to speak of, or none that can be computed."""
+
+
 class Eigenpairs(NamedTuple):
     """All the eigenvalues within ``radius`` of a shift, with one column of ``vectors`` for each.
 

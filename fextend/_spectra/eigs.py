@@ -95,6 +95,8 @@ def eigs(
             for j, each in enumerate(scaled)
         )
     notes = [f"The {counted(len(items), 'mode')} {spectrum.ordering}."]
+    if len(items) == 1:
+        notes = [f"The mode {spectrum.ordering}.".replace("oscillate", "oscillates")]
     if gaps(spectrum.outcome, shapes):
         notes = [f"{counted(len(items), 'mode').capitalize()}, of those found {spectrum.ordering}."]
     if len(items) < k:

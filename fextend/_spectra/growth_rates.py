@@ -14,6 +14,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._refine.outcome import Find
 from fextend._spectra.comparison import Estimates
+from fextend._spectra.eigensolver import NoSpectrum
 from fextend._spectra.mode_meshes import HIGHEST
 from fextend._spectra.mode_outcome import Outcome, lacks_detail
 from fextend._spectra.mode_refinement import converge
@@ -39,6 +40,7 @@ class Count(NamedTuple):
     growing: int
     caveats: tuple[str, ...] = ()
     doubt: str = ""
+    neutral: int = 0
 
     @property
     def unstable(self) -> int | None:
@@ -60,6 +62,7 @@ class Growth:
     rates: Array
     vectors: Array
     pencil: Pencil
+    caveats: tuple[str, ...]  # Why ``unstable`` is only a lower bound, if it is.
 
 
 def growth_rates(
@@ -68,20 +71,20 @@ def growth_rates(
     """Count the growing modes of a discrete solution, and resolve at least k leading rates.
 
     ``error`` is the solution's, relative to its size. The problem must have a time derivative.
-    A ``ValueError`` says why, if the count cannot be told.
+    ``NoSpectrum`` says why, if the count cannot be told.
     """
     problem = LinearProblem.about(model, state)
     request = Request(Ordering("LR"), k, growing=True)
     outcome = converge(problem, mesh, request, COUNTING, error)
     if (count := count_growing(outcome)).doubt:
-        raise ValueError(count.doubt)
+        raise NoSpectrum(count.doubt)
     candidates = outcome.selection.candidates
     # What seems to grow and was not chosen is an artefact of the mesh, or part of a continuum.
     is_chosen = np.isin(np.arange(len(candidates)), outcome.selection.chosen)
     candidates = candidates[is_chosen | (candidates.values.real <= COUNTING * candidates.sizes)]
     candidates = candidates[request.ordering.sort(candidates.values, candidates.values.real)]
     counts = count.growing, int(np.count_nonzero(signs(outcome.estimates) == 0))
-    return Growth(*counts, candidates.values, candidates.vectors, candidates.pencil)
+    return Growth(*counts, candidates.values, candidates.vectors, candidates.pencil, count.caveats)
 
 
 def leading_modes(
@@ -112,11 +115,13 @@ def count_growing(outcome: Outcome) -> Count:
         growing = max(growing, 1)
         caveats.append("The shortest waves grow, so infinitely many more grow than are counted.")
     elif not outcome.is_complete:
-        caveats.append("More modes may grow than could be counted within the size limit.")
+        caveats.append(
+            "More modes may grow than could be counted within the limits on size and work."
+        )
     if modes.pencil.problem.is_sensitive and not outcome.is_complete:
         return Count(growing, doubt=_UNTOLD + "too sensitive to rounding, from strong advection.")
     if caveats:
-        doubt = "Whether any mode grows cannot be told within the size limit."
+        doubt = "Whether any mode grows cannot be told within the limits on size and work."
         return Count(growing, tuple(caveats)) if growing else Count(0, doubt=doubt)
     # A rate known to be beside the axis is neutral. One that is not known could be anywhere.
     reach = modes.values.real + np.where(estimates.is_credible, 0, estimates.errors + modes.drifts)
@@ -124,4 +129,4 @@ def count_growing(outcome: Outcome) -> Count:
     if is_open.any():
         cause = "too sensitive to rounding" if not lacks_detail(modes) else "not resolved"
         return Count(growing, doubt=f"{_UNTOLD}{cause}.")
-    return Count(growing)
+    return Count(growing, neutral=int(np.count_nonzero((kinds == 0) & estimates.is_credible)))

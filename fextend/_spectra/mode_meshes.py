@@ -12,6 +12,7 @@ from numpy.polynomial import chebyshev
 from scipy import fft
 
 from fextend._discrete.mesh import RESOLUTIONS, Mesh, resolution_above
+from fextend._refine.adapt import ECHO, LEAST_ULPS
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Coefficient
 from fextend._types import Array
@@ -25,10 +26,8 @@ PHASE_PER_MODE, SLACK = 2.5, 1.15
 LAYERS_PER_MODE = 2.0
 # Panels shrink by this factor towards a singular point, at most so many at a time.
 GRADING, MOST_LEVELS = 6.0, 8
-# No panel is narrower than this many floating-point numbers, or this share of the domain.
-LEAST_ULPS, LEAST_WIDTH = 2e3, 1e-40
-# A residual this far below the largest may only be its echo.
-ECHO = 1e-3
+# No panel is narrower than this share of the domain.
+LEAST_WIDTH = 1e-40
 # A coefficient is sampled at so many points, and a mesh must follow it to this share of its range.
 SAMPLES, BUMP = 2048, 1e-2
 

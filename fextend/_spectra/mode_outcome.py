@@ -9,7 +9,7 @@ from fextend._spectra.comparison import Estimates
 from fextend._spectra.selection import Request, Selection
 
 # A relative residual this small is rounding error.
-NOISE = 1e-14
+LEAST_RESIDUAL = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Outcome:
 def lacks_detail(modes: Candidates) -> bool:
     """Whether the mesh leaves a residual that stands clear of rounding error."""
     algebraic, rough = modes.residuals
-    return bool(rough.max(initial=0) > 10 * max(algebraic.max(initial=0), NOISE))
+    return bool(rough.max(initial=0) > 10 * max(algebraic.max(initial=0), LEAST_RESIDUAL))
 
 
 def singular_point(modes: Candidates) -> float | None:

@@ -17,7 +17,7 @@ from fextend._spectra.boundary import layers
 from fextend._spectra.comparison import Estimates, compare
 from fextend._spectra.dispersion import Dispersion
 from fextend._spectra.far_field import FARTHEST, bound_modes
-from fextend._spectra.mode_outcome import NOISE, Outcome, singular_point
+from fextend._spectra.mode_outcome import LEAST_RESIDUAL, Outcome, singular_point
 from fextend._spectra.pencil import LinearProblem, Pencil
 from fextend._spectra.pencil_size import check_reach, largest_size
 from fextend._spectra.selection import BOUND, NEAR_AXIS, Request, Selection, select
@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 MOST_PASSES = 40
 # Refinement is slow if it lowers the residual less than this, and futile after so many setbacks.
-SLOW, PATIENCE = 30.0, 3
+SLOW, MOST_SETBACKS = 30.0, 3
 # A mode is about this much more accurate than its residual, which has its highest derivative.
 RESIDUAL_MARGIN = 100.0
 # Where short waves are neutral, growing modes are sought among at most this many.
@@ -112,7 +112,8 @@ def _check(
 class ModeRefinement(Adaptation[Outcome]):
     """The passes over one pencil: show every wanted mode, resolve each, and compare two meshes.
 
-    Each ``_to_`` method returns a better mesh, or the same one if it has no complaint.
+    Each ``_to_`` method returns a better mesh, or the same one if it has no complaint. They are
+    called from ``solve``, since only a mesh with none is worth the dear estimate on a richer one.
     """
 
     def __init__(
@@ -139,21 +140,21 @@ class ModeRefinement(Adaptation[Outcome]):
             "%d panel(s) of n = %d on %s: %s",
             *(mesh.panels, mesh.n, mesh.edges[[0, -1]], selection.modes.values[:4]),
         )
-        self.fits = self._passes < MOST_PASSES
+        self.fits, is_last = self._passes < MOST_PASSES, self._passes >= MOST_PASSES
         if problem.is_sensitive:  # No mesh would help, and only the bound can say anything.
-            self._passes, self.fits, finer = MOST_PASSES, not len(selection.demand.values), mesh
+            is_last, self.fits, finer = True, not len(selection.demand.values), mesh
         elif (finer := self._to_show(selection)) is mesh:
             if selection.is_beside and selection.is_covered and not request.known:
                 # To take in a continuum needs every eigenvalue. From now on, modes are followed.
                 request = self.request = replace(request, known=tuple(selection.modes.values))
             finer = self._to_resolve(selection, RESIDUAL_MARGIN * self._tol)
-        is_sufficient = finer is mesh or self._passes >= MOST_PASSES
+        is_sufficient = finer is mesh or is_last
         self._next = None if is_sufficient else finer
         if not is_sufficient or _is_plain(selection, request, self._tol):
             return Outcome(selection, _from_residuals(selection), request, self.fits, is_sufficient)
         checked, estimates = _check(problem, selection, request, self._tol, self._noise)
         finer = self._to_agree(selection, checked, estimates)
-        if (finer is not mesh or self.request is not request) and self._passes < MOST_PASSES:
+        if (finer is not mesh or self.request is not request) and not is_last:
             self._next = finer
         return Outcome(checked, estimates, request, self.fits)
 
@@ -229,7 +230,9 @@ class ModeRefinement(Adaptation[Outcome]):
         """Return a mesh whose infinite ends are as far out as the wanted modes go."""
         mesh, modes = selection.candidates.pencil.mesh, selection.modes
         # A tail that the mesh does not resolve says nothing of where the mode ends.
-        least = np.maximum(max(self._tol, NOISE) ** 0.75, 10 * modes.residuals[1].max(axis=0))
+        least = np.maximum(
+            max(self._tol, LEAST_RESIDUAL) ** 0.75, 10 * modes.residuals[1].max(axis=0)
+        )
         leaking = (modes.leaks > least[:, None]).any(axis=0)
         unbound = selection.unbound | (not len(selection.candidates))
         if selection.unbound.any() and selection.dispersion.is_level[selection.unbound].all():
@@ -247,14 +250,15 @@ class ModeRefinement(Adaptation[Outcome]):
         mesh, residuals = selection.candidates.pencil.mesh, selection.modes.residuals[1]
         worst = float(residuals.max(initial=0))
         logger.debug("residual %.1e", worst)
-        if worst <= max(target, NOISE) or self._setbacks >= PATIENCE:
+        if worst <= max(target, LEAST_RESIDUAL) or self._setbacks >= MOST_SETBACKS:
             return mesh
         sites, panel = layer_sites(self.problem.model), int(residuals.max(axis=1).argmax())
         is_stuck = 2 * worst > self._residual
         slow = is_stuck or (worst * SLOW > self._residual and worst < UNRESOLVED)
         # Beside a singular point the residual falls only once the panels are very small.
         is_singular = (
-            worst > math.sqrt(NOISE) and np.isin(mesh.edges[panel : panel + 2], sites).any()
+            worst > math.sqrt(LEAST_RESIDUAL)
+            and np.isin(mesh.edges[panel : panel + 2], sites).any()
         )
         slow = self._is_grading = bool(slow or (self._is_grading and is_singular))
         self._setbacks += is_stuck and not is_singular
@@ -284,7 +288,12 @@ class ModeRefinement(Adaptation[Outcome]):
             if self.request.ordering.direction and RESIDUAL_MARGIN * residual < error < UNRESOLVED:
                 leaking |= np.array([(keys > edge.key).any() for edge in selection.edges])
             finer = mode_meshes.longer(finer, np.where(leaking, 2.0, 0.0))
-        if finer is mesh and error > 100 * NOISE and mesh.panels < 8 and not self._is_divided:
+        if (
+            finer is mesh
+            and error > 100 * LEAST_RESIDUAL
+            and mesh.panels < 8
+            and not self._is_divided
+        ):
             self._is_divided, self._setbacks = True, 0
             self._residual, finer = math.inf, mode_meshes.divided(mesh)
         return self._fitting(finer, mesh)

@@ -25,7 +25,7 @@ def why_fewer(outcome: Outcome, ordering: Ordering, name: str) -> str:
     if selection.candidates.pencil.problem.is_sensitive:
         return "The advection is so strong that the others are too sensitive for floating point."
     if not outcome.is_complete:
-        return "Others could not be resolved within the size limit."
+        return "Others could not be resolved within the limits on size and work."
     is_finite = np.isfinite(selection.candidates.pencil.problem.model.problem.domain).all()
     if is_finite and selection.is_continuous.any():
         return "The rest of the spectrum is continuous, and has no modes."
@@ -64,7 +64,7 @@ def continuum(outcome: Outcome, name: str) -> str:
 def gaps(outcome: Outcome, shapes: Shapes) -> str:
     """Return why a mode may be missing from among those listed, or nothing if none can be."""
     if not outcome.is_complete:
-        return "the size limit kept some from being looked for"
+        return "the limits on size and work kept some from being looked for"
     estimates, ordering = outcome.estimates, outcome.request.ordering
     keys = ordering.key(estimates.modes.values[~estimates.is_credible])
     last = ordering.key(shapes.estimates.modes.values).max(initial=-math.inf)
@@ -105,7 +105,7 @@ def shortfalls(shapes: Shapes, outcome: Outcome, is_short: bool, stacklevel: int
     is_tied = outcome.request.growing and len(values) and values.real[-1] >= 0
     if outcome.selection.demand.endless and len(values) and not is_tied:
         notes.append(
-            "Ever shorter waves rank as high, so those listed are chosen from the "
+            "The spectrum has no end on this side, so those listed are chosen from the "
             f"{outcome.request.pool} least oscillatory modes."
         )
     keys = outcome.request.ordering.key(values)

@@ -3,7 +3,7 @@
 import math
 
 from fextend._discrete.mesh import Mesh
-from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS
+from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS, NoSpectrum
 from fextend._spectra.mode_meshes import PHASE_PER_MODE
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import LinearProblem
@@ -17,7 +17,7 @@ MOST_UNKNOWNS = 200
 ROOM = 3
 
 
-class TooLarge(ValueError):
+class TooLarge(NoSpectrum):
     """A problem is past the eigensolver's size limit."""
 
 

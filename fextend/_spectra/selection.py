@@ -1,4 +1,10 @@
-"""Choosing the wanted eigenvalues of one pencil."""
+"""Choosing the wanted eigenvalues of one pencil.
+
+An eigenvalue's key is its rank: −Re(d̄λ) for an order from the direction d, or else |λ − centre|.
+The edge is the least key of an infinite end's essential spectrum, and the horizon is the same in
+the best exponentially weighted space. An end is level if its coefficients have become constant. A
+mode's leak is its relative size near the cut-off, and it is bound if that is small.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,12 +12,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fextend._spectra.candidates import Candidates
+from fextend._refine.outcome import UNRESOLVED
+from fextend._spectra.candidates import CLUSTER, Candidates
 from fextend._spectra.dispersion import Demand, Dispersion, Edge
-from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS, ShiftInvert
+from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS, NoSpectrum, ShiftInvert
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import Pencil
-from fextend._spectra.symbol import NOISE
 from fextend._types import Array
 
 # A mode that leaks more than this at the cut-off of an infinite domain is not bound, or not yet.
@@ -99,7 +105,9 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         selection = choose(Candidates.among(pencil, pairs), solver.shift)
         wanted = np.concatenate([selection.modes.values, selection.demand.values, request.known])
         is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
-        is_short &= math.isinf(selection.horizon) or not ordering.direction
+        is_short &= math.isinf(selection.horizon) or (
+            not ordering.direction and dispersion.is_level.any()
+        )
         farthest = np.abs(wanted - solver.shift).max(initial=request.radius)
         if math.isinf(pairs.radius):
             break
@@ -143,9 +151,9 @@ def _solver(pencil: Pencil, shift: complex) -> ShiftInvert:
             return pencil.solver(shift + nudge * scale, scale)
         except np.linalg.LinAlgError:
             continue
-    raise ValueError(
+    raise NoSpectrum(
         "Every number is an eigenvalue: the conditions do not determine the modes. Check that "
-        "none of them repeats another, and that each unknown has its share."
+        "none of them repeats another, and that each unknown has enough of them."
     )
 
 
@@ -164,10 +172,12 @@ def _choose(
     horizon = min(horizons).key
     # A neutral mode may lie on the far field's spectrum, as a pulse's shift does when its recovery
     # is not damped. Any other must be ahead of it, or else clear of it.
-    is_neutral = request.growing & is_bound & (np.abs(values) < NOISE * candidates.sizes)
+    is_neutral = request.growing & is_bound & (np.abs(values) < CLUSTER * candidates.sizes)
     is_ahead = is_neutral | (bool(ordering.direction) & (keys < horizon))
     is_continuous = dispersion.is_on_curve(values)
-    is_ahead |= is_bound & dispersion.symbol.is_even  # With no drift, a continuum's waves all leak.
+    if not ordering.direction and dispersion.symbol.is_even and dispersion.is_level.any():
+        # With no drift, a continuum's waves reach the cut-off, unless a coarse panel reflects them.
+        is_ahead |= is_bound & (candidates.residuals[1].max(axis=0) < UNRESOLVED)
     is_continuous |= dispersion.is_of_far_field(values, horizons) & ~is_ahead
     is_eligible = ~is_continuous
     if ordering.direction:  # Behind the horizon, a cut-off domain shows only that spectrum.
@@ -187,7 +197,8 @@ def _choose(
     last = keys[chosen].max(initial=0.0 if request.growing else -math.inf)
     threshold = last if len(chosen) >= k and ordering.which else math.inf
     # Where nothing bounds the list, its next mode is asked for by the shortfall.
-    reach = min(threshold, horizon) if ordering.direction and math.isfinite(horizon) else last
+    is_passed = not ordering.direction and dispersion.is_level.any()  # Modes may lie beyond it.
+    reach = last if is_passed or math.isinf(horizon) else min(threshold, horizon)
     demand = dispersion.demand(ordering, reach if ordering.which else -math.inf)
     growth = dispersion.growth() if request.growing else None
     if demand.endless:

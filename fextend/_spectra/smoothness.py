@@ -7,6 +7,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine.sides import samples
+from fextend._spectra.eigensolver import NoSpectrum
 from fextend._statement.model import Model
 from fextend._symbolic.kernel import Kernel
 from fextend._types import Array
@@ -23,7 +24,7 @@ def check_differentiable(model: Model, mesh: Mesh, state: State) -> None:
     if model.program.stepped_stores:
         model, steps = model.latent_steps()
     if model.program.has_step_under_kernel:
-        raise ValueError(
+        raise NoSpectrum(
             "A step that depends on the solution stands under an integral operator, and the "
             "linearisation cannot follow it there. Smooth the step, as with np.tanh."
         )
@@ -33,7 +34,7 @@ def check_differentiable(model: Model, mesh: Mesh, state: State) -> None:
     space = collocation.space
     c = space.transfer(state)
     if steps and _crosses_a_step(collocation, c, steps):
-        raise ValueError(
+        raise NoSpectrum(
             "A time derivative is taken of a step that this solution crosses, as for latent heat, "
             "and the linearisation cannot follow it. Smooth the step, as with np.tanh."
         )
@@ -55,7 +56,7 @@ def check_differentiable(model: Model, mesh: Mesh, state: State) -> None:
     )
     weights = collocation.quadrature * ~(is_tail & c.any())
     if weights[~agree].sum() > SHARE * weights.sum():
-        raise ValueError(
+        raise NoSpectrum(
             "The equation has no derivative at this solution, which rests on a kink, a jump or a "
             "fractional power over an interval, as in a dead core. So it has no growth rates. "
             "Smooth that term, as with u / (1e-6 + u**2) ** 0.25 for a square root."

@@ -14,6 +14,7 @@ from fextend._refine.recheck import holds_here
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, Solutions
 from fextend._results.spectra import Modes, Stability
+from fextend._spectra.eigensolver import NoSpectrum
 from fextend._spectra.growth_rates import COUNTING, Count, count_growing, leading_modes, signs
 from fextend._spectra.mode_report import counted, gaps, shortfalls, why_fewer
 from fextend._spectra.normalization import Shapes
@@ -23,7 +24,7 @@ from fextend._statement.model import Model
 from fextend._workers import numerics
 
 # A search often uses all its time, and a count takes little. It may overrun by so many seconds.
-GRACE = 0.7
+COUNTING_SECONDS = 0.7
 
 
 def stability(
@@ -108,7 +109,7 @@ def stability(
             for mode in (shapes.solutions() if shapes else ())
         )
     kinds = tuple(signs(shapes.estimates).tolist()) if shapes else ()
-    notes = [_verdict(count, 0 in kinds), *count.caveats]
+    notes = [_verdict(count), *count.caveats]
     if shapes is None:
         notes.append("The time limit passed before any rate was confirmed.")
         warnings.warn(" ".join(notes), AccuracyWarning, stacklevel=2)
@@ -119,7 +120,7 @@ def stability(
             notes.append(f"Found {counted(len(items), 'mode')} of the {k} asked for.")
             notes.append(why_fewer(outcome, order, name))
         elif ordering is not None and not gaps(outcome, shapes):
-            notes.append(f"Listed: the {counted(k, 'rate')} {ordering}.")
+            notes.append(f"The rates listed are those {ordering}.")
         notes += shortfalls(shapes, outcome, len(items) < k or bool(count.caveats), stacklevel=2)
     message = " ".join(notes)
     modes_found = Modes(_items=items, name=name, message=message)
@@ -132,12 +133,14 @@ def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> So
         return solutions
     items, notes = list(solutions), list[str]()
     try:
-        with Deadline(deadline.at + GRACE).enforced():
+        with Deadline(deadline.at + COUNTING_SECONDS).enforced():
             for j, solution in enumerate(solutions):
                 items[j], caveats = _counted(model, solution)
                 notes += caveats
-    except (OutOfTime, KeyboardInterrupt):
+    except OutOfTime:
         notes.append("There was no time to count the growing modes of each; use fx.stability.")
+    except KeyboardInterrupt:
+        notes.append("Counting the growing modes was interrupted; use fx.stability.")
     message = " ".join([solutions.message, *dict.fromkeys(notes)])
     return replace(solutions, _items=tuple(items), message=message)
 
@@ -145,7 +148,7 @@ def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> So
 def _counted(model: Model, solution: Solution) -> tuple[Solution, tuple[str, ...]]:
     try:
         count = count_growing(leading_modes(model, as_find(model, solution, COUNTING), 0, COUNTING))
-    except ValueError as refusal:
+    except (NoSpectrum, np.linalg.LinAlgError) as refusal:
         return solution, (f"Where unstable is blank, growing modes were not counted. {refusal}",)
     if count.doubt:
         warnings.warn(count.doubt, AccuracyWarning, stacklevel=4)
@@ -153,13 +156,13 @@ def _counted(model: Model, solution: Solution) -> tuple[Solution, tuple[str, ...
     return replace(solution, unstable=count.unstable), caveats
 
 
-def _verdict(count: Count, has_neutral: bool) -> str:
+def _verdict(count: Count) -> str:
     growing = counted(count.growing, "growing mode")
     if count.doubt:
         return f"Unstable: at least {growing}. {count.doubt}" if count.growing else count.doubt
     if count.growing:
-        return f"Unstable: {growing}."
-    return "Neutrally stable: no mode grows, but not all decay." if has_neutral else "Stable."
+        return f"Unstable: {'at least ' * bool(count.caveats)}{growing}."
+    return "Neutrally stable: no mode grows, but not all decay." if count.neutral else "Stable."
 
 
 def _model_of(problem: BVP, solution: Solution) -> Model:

@@ -15,7 +15,7 @@ from fextend._symbolic.leaves import Integral, Jet, Leaf, Operator, PointValue
 from fextend._types import Array
 
 # The relative error of a root. Those of a constraint are infinite, and come out as 1/√rounding.
-NOISE = 1e-6
+ROOT_ERROR = 1e-6
 
 
 class Nonlocal(NamedTuple):
@@ -181,5 +181,5 @@ def _roots(terms: Array, unit: float) -> Array:
     companion = np.tile(np.eye(degree * count, k=-count, dtype=complex), (*singular.shape, 1, 1))
     companion[..., :count, :] = -np.linalg.solve(first, others)
     mu = np.linalg.eigvals(np.where(np.isfinite(companion), companion, 0))
-    is_finite = np.abs(mu) > NOISE * np.abs(mu).max(axis=-1, keepdims=True)
+    is_finite = np.abs(mu) > ROOT_ERROR * np.abs(mu).max(axis=-1, keepdims=True)
     return np.where(is_finite, shift + 1 / mu, np.nan)

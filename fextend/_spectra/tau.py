@@ -9,6 +9,7 @@ import numpy as np
 from fextend._discrete.space import Space
 from fextend._discrete.system import System
 from fextend._fourier_extension.reduced import grid, on_grid, span_on_grid
+from fextend._spectra.eigensolver import NoSpectrum
 from fextend._symbolic.program import Program
 from fextend._types import Array
 
@@ -49,7 +50,7 @@ def extra_tests(
     slack = Counter({e: int(constraints[e]) for e in np.flatnonzero(constraints).tolist()})
     slack.update(end % panels * len(constraints) + equation for equation, end in smooth_ends)
     if slack.total() != missing:
-        raise ValueError(
+        raise NoSpectrum(
             "The highest derivatives cannot be solved for, even after differentiating the "
             "constraints, so the eigenvalue problem cannot be made square. Eliminate an unknown "
             "that another equation determines."

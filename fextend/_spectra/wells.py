@@ -1,4 +1,4 @@
-"""The wells: places where the least key of the waves has a minimum, in which modes may live.
+"""The wells: minima in x of the symbol's leading eigenvalue, in which modes may live.
 
 A mesh that does not reach a well, or whose points step over it, gives no sign of its modes. So the
 wells are looked for beforehand, in the symbol alone, over the whole domain.
@@ -13,7 +13,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._spectra import mode_meshes
 from fextend._spectra.ordering import Ordering
 from fextend._spectra.pencil import Pencil
-from fextend._spectra.symbol import NOISE, Symbol
+from fextend._spectra.symbol import ROOT_ERROR, Symbol
 from fextend._types import Array
 
 # Infinite ends are moved out this far for the survey. Further out, no well fits between floats.
@@ -45,13 +45,13 @@ def find_wells(pencil: Pencil, side: Ordering) -> list[Well]:
         mesh = pencil.mesh
         x, keys, effects = _profile(pencil, side, unit)
         rises = np.array([keys[:-2], keys[2:]]) - keys[1:-1]
-        noise = NOISE * (NOISE * unit + np.abs(keys))
+        noise = ROOT_ERROR * (ROOT_ERROR * unit + np.abs(keys))
         is_dip = (rises.min(axis=0) >= 0) & (rises.max(axis=0) > noise[1:-1])
         places = 1 + np.flatnonzero(is_dip)
         # A well is too narrow for the points if it confines more than a wave of their spacing does.
         depths = rises.max(axis=0)[places - 1]
         depths *= (depths > effects[places]) & (effects[places] > 0) & (zoom < MOST_ZOOMS)
-        is_deep = keys[places] - depths < _ceiling(x, keys, places, is_infinite) - NOISE * unit
+        is_deep = keys[places] - depths < _ceiling(x, keys, places, is_infinite) - ROOT_ERROR * unit
         order = np.argsort((keys[places] - depths)[is_deep])
         places, depths = places[is_deep][order], depths[is_deep][order]
         if not len(narrow := places[depths > 0][:MOST_WELLS]):

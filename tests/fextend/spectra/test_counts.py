@@ -122,3 +122,18 @@ def test_growth_rates_make_a_frame():
     assert list(table["kind"]) == ["growing", "decaying"]
     assert list(table["σ"]) == pytest.approx([12 - pi**2, 12 - 4 * pi**2])
     assert list(table["middle"]) == pytest.approx([2**0.5, 0], abs=1e-9)
+
+
+def test_a_neutral_mode_is_told_of_though_it_is_not_listed():
+    spectrum = about_zero(lambda x, u: u.diff(2) - u**3 - u.dt(), flat, sigma=-40)
+    assert spectrum.eigenvalues == pytest.approx([-4 * pi**2])
+    assert spectrum.message.startswith("Neutrally stable")
+
+
+def test_growth_at_a_cut_off_is_followed_to_where_it_ends():
+    trap = fx.BVP(
+        lambda x, u: u.diff(2) + (5 - x**2 / 16) * u - u**3 - u.dt(),
+        lambda u: [u(-inf), u(inf)],
+        (-inf, inf),
+    )
+    assert fx.solve(trap, 0, max_solutions=1)[0].unstable == 10

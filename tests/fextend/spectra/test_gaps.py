@@ -105,3 +105,12 @@ def test_a_kernel_of_short_waves_has_the_first_mode():
 
     modes = fx.eigs(problem(lambda x, u, s: u - s * u.integral(kernel=kernel), lambda u: []), k=1)
     assert modes.eigenvalues == pytest.approx([0.25])
+
+
+def test_a_mode_is_found_within_another_unknowns_continuous_spectrum():
+    pair = problem(
+        lambda x, u, v, s: [u.diff(2) + s * u, v.diff(2) + (s - 5 + 6 / cosh(x) ** 2) * v],
+        lambda u, v: decays(u) + decays(v),
+        LINE,
+    )
+    assert fx.eigs(pair, k=1, sigma=1.2).eigenvalues == pytest.approx([1])

@@ -1,13 +1,14 @@
 """What ``solve`` returns for a linear eigenvalue problem: its modes, in order."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fextend._clock import OutOfTime
+from fextend._refine.conversion import as_find
 from fextend._results.solution import Solution
 from fextend._results.solutions import SearchReport, Solutions, StopReason
 from fextend._results.spectra import Modes
@@ -22,8 +23,6 @@ from fextend._statement.model import Model
 USUAL_COUNT = 10
 # At most this many times as many are looked at, if some give no solution.
 WIDEST = 4
-# Solutions that differ by less than this, for their size, are one.
-SAME = 1e-6
 
 Searcher = Callable[[Any, int | None], Solutions]
 
@@ -64,8 +63,13 @@ def solve_eigenproblem(
     if is_refitted and modes:
         modes = list(refitted := search(modes, len(modes)))
         reason = refitted.stop_reason if refitted.stop_reason in _CUT_SHORT else reason
+        message += f" In the basis that was asked for: {refitted.message}"
     known = list(first or ())
-    items = (*known, *(mode for mode in modes if not _is_among(mode, known)))[:most]
+    if len(known) < guesses:
+        message += f" {guesses - len(known)} of the guesses led to no further solution."
+    for find in (as_find(model, solution, options.tol) for solution in known):
+        modes = [mode for mode in modes if not find.is_same(as_find(model, mode, options.tol))]
+    items = (*known, *modes)[:most]
     return Solutions(
         _items=items,
         stop_reason=reason,
@@ -148,12 +152,3 @@ def _ending(
     is_sure = outcome.is_complete and outcome.estimates.is_credible.all()
     why = why_fewer(outcome, spectrum.ordering, spectrum.shapes.name)
     return StopReason.SATURATED if is_sure else StopReason.UNRESOLVED, f". {why}"
-
-
-def _is_among(mode: Solution, others: Sequence[Solution]) -> bool:
-    edges = mode._curves.edges
-    x = np.linspace(edges[:-1], edges[1:], 17).ravel()
-    return any(
-        np.abs(mode(x) - other(x)).max() <= SAME * np.abs(mode(x)).max() + mode.error + other.error
-        for other in others
-    )
