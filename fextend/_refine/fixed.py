@@ -11,6 +11,7 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.system import System
 from fextend._refine import truncation
 from fextend._refine.outcome import ASTRAY, INDISTINCT, WORTH_REPORTING, Find
+from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import settle
 from fextend._refine.verify import verify
@@ -80,7 +81,7 @@ def _has_strayed(model: Model, find: Find, coarse: Find) -> bool:
     if not coarse.error < ASTRAY:
         return True
     refiner = Refiner(model, INDISTINCT, Deadline(), find.sizes)
-    refined = refiner.between_fixed_ends(coarse.state, find.mesh)
+    refined = refiner.resolve(*placed(model, coarse.state, find.mesh))
     return isinstance(refined, Find) and not refined.is_same(find)
 
 
