@@ -85,10 +85,13 @@ def plot_counts(
         x, order = np.unique(values, return_index=True)
         is_logarithmic = _scale(ax, side, x, ticks)
         s = np.log(x) if is_logarithmic else x
-        s = np.concatenate(
-            [2 * s[:1] - s[1:2], s, 2 * s[-1:] - s[-2:-1]] if len(s) > 1 else [s - 1, s, s + 1]
+        # The cells stop at the outer values, since nothing is known beyond them.
+        s = (
+            np.concatenate([s[:1], (s[1:] + s[:-1]) / 2, s[-1:]])
+            if len(s) > 1 and ticks is None
+            else np.append(s - 0.5, s[-1] + 0.5)
         )
-        edges.append((np.exp if is_logarithmic else np.positive)((s[1:] + s[:-1]) / 2))
+        edges.append(np.exp(s) if is_logarithmic else s)
         places.append(x)
         orders.append(order)
         ax.set(**{f"{side}label": plain(name)})
@@ -97,6 +100,8 @@ def plot_counts(
     palette = ["0.92", *map(tuple, mpl.colormaps["viridis_r"](np.linspace(0.1, 0.9, most)))]
     ax.pcolormesh(*edges, counts.T, cmap=ListedColormap(palette), vmin=-0.5, vmax=most + 0.5)
     index_bar(ax, palette, "number of solutions")
+    if max(counts.shape) <= MOST_MARKED:
+        ax.plot(*(each.ravel() for each in np.meshgrid(*places)), ".", color="0.5", markersize=2)
     if is_open.any():
         i, j = np.nonzero(is_open)
         ax.plot(places[0][i], places[1][j], "kx", markersize=4, label="there may be more")
@@ -115,4 +120,6 @@ def _scale(ax: Axes, side: str, values: Array, ticks: list[str] | None) -> bool:
     )
     if is_by_ratio:
         ax.set(**{f"{side}scale": "log"})
+    elif getattr(ax, f"get_{side}scale")() == "linear":
+        ax.locator_params(axis=side, nbins=6)
     return bool(is_by_ratio)

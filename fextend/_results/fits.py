@@ -3,17 +3,18 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from fextend._plots.profiles import plot_nothing, plot_together
+from fextend._plots.residuals import plot_residuals
 from fextend._results.frame import DataFrame, Quantity, solution_frame
 from fextend._results.function import profiles
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
 from fextend._results.summary import measure_columns, verdict_columns
-from fextend._results.table import Column, Table, magnitude, number
+from fextend._results.table import Column, Table, number
 from fextend._types import Array
 
 if TYPE_CHECKING:
@@ -59,6 +60,18 @@ class Fit:
         """Draw the solution, and return the axes."""
         return self.solution.plot(ax)
 
+    def plot_residuals(self, ax: "Axes | None" = None, *, x: Any = None) -> "Axes":
+        """Draw the residuals against ``x``, or else their numbers, and return the axes."""
+        places = np.arange(len(self.residuals)) if x is None else np.ravel(x)
+        if len(places) != len(self.residuals):
+            raise ValueError(
+                f"x has {len(places)} values, but there are {len(self.residuals)} residuals. Give "
+                "one for each, or leave it out."
+            )
+        title = ", ".join(f"{k} = {self._cell(k)} ± {self._spread(k)}" for k in self.parameters)
+        variable = "number" if x is None else self.solution.variable
+        return plot_residuals(ax, places, self.residuals, variable, title)
+
     def to_frame(self, /, **quantities: Quantity) -> DataFrame:
         """Return its row of ``Fits.to_frame``."""
         return _frame([self], [*self.parameters], quantities)
@@ -73,7 +86,7 @@ class Fit:
         columns = [
             Column("parameter", list(self.parameters), is_words=True),
             Column("value", [*map(self._cell, self.parameters)]),
-            Column("±", [*map(magnitude, self.stderr.values())]),
+            Column("±", [*map(self._spread, self.parameters)]),
         ]
         summary = f"Cost {self.cost:.6g} from {len(self.residuals)} residual(s)."
         return Table(columns, f"{summary} {self._caveat}".strip())
@@ -85,8 +98,16 @@ class Fit:
         digits = 3 + math.floor(math.log10(abs(value) / error)) if is_measured else 7
         return number(value, digits=min(max(digits, 2), 7))
 
+    def _spread(self, name: str) -> str:
+        return number(self.stderr[name], digits=2)
+
     @property
     def _caveat(self) -> str:
+        if len(self.residuals) < len(self.parameters):
+            return (
+                f"{len(self.residuals)} residual(s) cannot fix {len(self.parameters)} parameters. "
+                "Return each misfit, not their sum of squares, or add data."
+            )
         if not self.inseparable:
             is_exact = len(self.residuals) <= len(self.parameters)
             return "With no residual to spare, there is no standard error." * is_exact
@@ -170,7 +191,7 @@ class Fits(Sequence[Fit]):
         columns = [Column("#", [str(k) for k in range(len(self))])]
         for name in self.names:
             columns.append(Column(name, [fit._cell(name) for fit in self]))
-            columns.append(Column("±", [magnitude(fit.stderr[name]) for fit in self]))
+            columns.append(Column("±", [fit._spread(name) for fit in self]))
         columns.append(Column("cost", [f"{fit.cost:.4g}" for fit in self]))
         columns += [*measure_columns(solutions)[:2], *verdict_columns(solutions)]
         return Table(columns, self.message)

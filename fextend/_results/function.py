@@ -9,6 +9,7 @@ import numpy as np
 
 from fextend._plots.common import MOST_IN_LEGEND, STYLES, listed
 from fextend._plots.profiles import Layout, Profile, plot_together
+from fextend._results.formula import Arithmetic
 from fextend._results.piecewise import Piecewise, Side
 from fextend._results.sampling import sample, window
 from fextend._types import EPSILON, Array
@@ -25,8 +26,11 @@ MOST_PIXELS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Function:
+class Function(Arithmetic):
     """One or more functions on a domain: a solution, or a derivative of one.
+
+    Arithmetic and NumPy's elementwise functions give an expression that can be evaluated and
+    integrated, as in ``(u**2).integral()``.
 
     Attributes
     ----------
@@ -120,6 +124,10 @@ class Function:
 
     def _unwrap(self, rows: Array) -> Any:
         return rows[0] if len(self.unknowns) == 1 and not self._sizes else rows
+
+    @property
+    def _extent(self) -> tuple[tuple[float, float], Array]:
+        return self.domain, self._curves.edges
 
     @property
     def _title(self) -> str:

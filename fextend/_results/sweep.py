@@ -127,7 +127,7 @@ class Sweep(Sequence[Solution]):
     ) -> "Axes":
         """Draw a curve for each branch or, for two parameters, map the number of solutions.
 
-        With a ``measure`` or ``against``, it is curves for any number of parameters.
+        With a ``measure`` or ``against``, or if that number never changes, it is curves.
 
         Parameters
         ----------
@@ -141,7 +141,8 @@ class Sweep(Sequence[Solution]):
             The parameter along the horizontal axis. By default, that with the most values.
         """
         varied = [name for name, values in self.grid.items() if len(values) > 1] or [*self.grid]
-        if len(varied) == 2 and measure is None and against is None:
+        is_even = bool(self) and np.ptp(self.counts) == 0
+        if len(varied) == 2 and measure is None and against is None and not is_even:
             shape = [len(self.grid[name]) for name in varied]
             is_open = np.array([r not in _CONCLUSIVE for r in self.stop_reasons.flat])
             axes = {name: self._coordinates(name) for name in varied}

@@ -2,6 +2,7 @@
 
 One pseudoinverse J⁺, from the middle, serves them all in the chord iteration z ← z − J⁺r(z). Each
 is then checked as any solution is: by one more step in a richer basis, on another grid.
+That check is the batched form of ``_refine.verify``, and must change with it.
 """
 
 from collections.abc import Sequence
@@ -30,9 +31,12 @@ from fextend._types import EPSILON, Array
 # within a factor of 1 / (1 − CONTRACTION), and no singular point lies between.
 CONTRACTION = 0.5
 MOST_CHORDS = 30
-# A dense pseudoinverse pays once it serves a solution for every so many of its columns, up to the
-# second count. A batch's arrays stay in the cache up to the third count of solutions.
-COLUMNS_PER_SOLUTION, MOST_COLUMNS, MOST_SOLUTIONS = 40, 1200, 256
+# A dense pseudoinverse pays once it serves a solution for every so many of its columns,
+COLUMNS_PER_SOLUTION = 40
+# but never with more columns than this.
+MOST_COLUMNS = 1200
+# The arrays of this many solutions stay in the processor's cache.
+MOST_SOLUTIONS = 256
 
 
 def batch_between(left: Point, right: Point, values: Sequence[float]) -> list[Point | None]:
@@ -84,7 +88,7 @@ def batch_between(left: Point, right: Point, values: Sequence[float]) -> list[Po
         state = truncation.with_tails(middle, collocation.space.state(c[k]), sizes[k])
         find = Find(state, mesh, errors[k], sizes[k], float(residuals[k]), True, ())
         points[k] = _Row(family, values[k], find)
-        vars(points[k])["model"] = models[k]
+        vars(points[k])["model"] = models[k]  # Fills the cached property.
     return points
 
 

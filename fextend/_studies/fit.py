@@ -18,9 +18,9 @@ from fextend._search.options import Options
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
 from fextend._studies.arguments import check_real_parameter, checked_limits
-from fextend._studies.fitter import MOST_SHEETS, Enough, Fitter
+from fextend._studies.fitter import MOST_SHEETS, Fitter, Stop
 from fextend._studies.misfit import Misfit, described
-from fextend._studies.sheet import Space
+from fextend._studies.sheet import ParameterSpace
 from fextend._workers import numerics
 
 _ENDINGS = {
@@ -31,7 +31,7 @@ _ENDINGS = {
     "were tried. Bound the unknowns with within, or give a guess.",
     StopReason.NOT_ISOLATED: "Solutions that are not isolated were left out: add a condition.",
     StopReason.UNRESOLVED: "A search for other solutions was not conclusive, so there may be more.",
-    StopReason.WORK_LIMIT: "Fits were still turning up, so there may be more. Narrow the ranges "
+    StopReason.WORK_LIMIT: "A limit on work was reached, so there may be more. Narrow the ranges "
     "with within.",
     StopReason.TIME_LIMIT: "The time limit passed, so there may be more, and better ones.",
     StopReason.INTERRUPTED: "The search was interrupted, so there may be more, and better ones.",
@@ -118,19 +118,27 @@ def fit(
     with numerics(), Progress(progress, "Fitting", " solves") as bar:
         model = Model(problem)
         check_size(model, None)
-        space = Space(model, chosen, np.where(start != 0, np.abs(start), widths), tol, deadline)
+        space = ParameterSpace(
+            model, chosen, np.where(start != 0, np.abs(start), widths), tol, deadline
+        )
         fitter = Fitter(problem, space, Misfit(residual), box, options, bar)
         try:
             with deadline.enforced():
                 fitter.run(start, guess)
             reason = fitter.reason
-        except Enough as enough:
-            reason = enough.args[0]
+        except Stop as stop:
+            reason = stop.args[0]
         except OutOfTime:
             reason = StopReason.TIME_LIMIT
         except KeyboardInterrupt:
             reason = StopReason.INTERRUPTED
     fits = _report(fitter, reason)
+    if fitter.misfit.is_square:
+        warnings.warn(
+            "The residuals are a square matrix, as when a column of data is subtracted from a row "
+            "of values. Flatten the data with ravel(), or the residuals if they are meant so.",
+            stacklevel=2,
+        )
     if not all(each.solution.resolved for each in fits):
         message = f"The solution of a fit is not resolved to tol = {tol:g}; each gives its error."
         warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -177,9 +185,14 @@ def _report(fitter: Fitter, reason: StopReason) -> Fits:
             f"The cost falls to {cost:.4g} at {described(site)}, which is not known to be a "
             "minimum: the best fit may lie beyond the ranges, at a fold, or at infinity."
         )
+    if fitter.abandoned:
+        sentences.append(
+            f"The search of {len(fitter.abandoned)} sheet(s) was cut short, after many solves with "
+            "no gain."
+        )
     if fitter.refusals:
         sentences.append(
-            f"{fitter.refusals.total()} trial(s) were stepped back from because the residuals had "
+            f"{fitter.refusals.total()} trial(s) were rejected because the residuals had "
             f"no value; for example, {next(iter(fitter.refusals)).rstrip('.')}."
         )
     message = " ".join(filter(None, sentences))

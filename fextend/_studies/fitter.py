@@ -12,6 +12,7 @@ import numpy as np
 
 import core_solvers as cs
 from fextend._clock import checkpoint
+from fextend._continuation.subject import EFFORT
 from fextend._progress import Progress
 from fextend._refine.conversion import as_find
 from fextend._refine.outcome import Find
@@ -24,14 +25,14 @@ from fextend._solve import solve
 from fextend._statement.bvp import BVP
 from fextend._studies.gauge import with_gauge
 from fextend._studies.misfit import Misfit, NotFinite
-from fextend._studies.sheet import Sheet, Site, Space
+from fextend._studies.sheet import ParameterSheet, ParameterSpace, Site
 from fextend._types import Array
 from fextend._workers import Workers
 
 # Each evaluation is a solve, so the core's search is less patient here than by default.
 PATIENCE, MOST_RUNS = 8, 300
-# Runs that press against a fold are dear. So a sheet is left once the solves since its last gain
-# number twice those before, and this many for each parameter.
+# Runs that press against a fold are dear. So a sheet is left once its solves number three times
+# those up to its last gain, and this many more for each parameter.
 IDLE_STEPS = 400
 # The first run on a sheet, in units of the parameters' scales.
 DESCENT = cs.Settings(max_iterations=25, step_tolerance=1e-8, max_step=3.0)
@@ -50,11 +51,11 @@ LOWER = 1e-3
 _SETTLED = StopReason.SATURATED, StopReason.UNIQUE, StopReason.NONE_FOUND
 
 
-class Enough(Exception):
+class Stop(Exception):
     """Unwinds the search, for the ``StopReason`` in its argument."""
 
 
-class Fruitless(Exception):
+class BudgetSpent(Exception):
     """Unwinds the search of one sheet, on which nothing has been gained for long."""
 
 
@@ -64,7 +65,7 @@ class Fitter:
     def __init__(
         self,
         problem: BVP,
-        space: Space,
+        space: ParameterSpace,
         misfit: Misfit,
         box: Array,
         options: Options,
@@ -73,7 +74,7 @@ class Fitter:
         self.problem, self.space, self.misfit, self.box = problem, space, misfit, box
         self.options, self._bar = options, bar
         self.fits: list[Fit] = []
-        self.sheets: list[Sheet] = []
+        self.sheets: list[ParameterSheet] = []
         self.doubts: set[StopReason] = set()
         self.refusals: Counter[str] = Counter()  # Why residuals had no value, where they had none.
         self.lowest: tuple[float, Site] | None = None  # The least cost in the region, and where.
@@ -82,7 +83,7 @@ class Fitter:
         self._flat: list[Site] = []
         self._waiting: deque[Array] = deque()
         self._solves = 0
-        self._news = 0, math.inf  # The sheet's steps at its last gain, and its least cost.
+        self.abandoned: list[ParameterSheet] = []  # Those whose search ran out of its budget.
 
     def run(self, start: Array, guess: Any) -> None:
         """Fit on every sheet that is found at the start, across the ranges, or beside another."""
@@ -114,6 +115,8 @@ class Fitter:
         return np.where(np.isfinite(high - low), low + shares * (high - low), by_ratio)
 
     def _scout(self, values: Array, guess: Any) -> None:
+        """Descend on each new sheet at some values, and then search them, the best first."""
+        new = []
         for seed in self._solutions(values, guess):
             if not seed.find.isolated:
                 self.doubts.add(StopReason.NOT_ISOLATED)
@@ -123,10 +126,21 @@ class Fitter:
             except NotFinite as refusal:
                 self.refusals[str(refusal)] += 1
                 continue
-            if len(self.sheets) == MOST_SHEETS:
-                raise Enough(StopReason.MORE_REMAIN)
-            self.sheets.append(sheet := Sheet(seed))
+            if is_full := len(self.sheets) == MOST_SHEETS:
+                break
+            self.sheets.append(sheet := ParameterSheet(seed))
+            if self._is_flat(sheet):
+                self._flat.append(seed)
+                continue
+            new.append(sheet)
+            with contextlib.suppress(BudgetSpent):
+                self._descend(sheet, seed.values, least_steps=2)  # A start may be a maximum.
+        else:
+            is_full = False
+        for sheet in sorted(new, key=lambda sheet: sheet.least_cost):
             self._minimize(sheet)
+        if is_full:
+            raise Stop(StopReason.MORE_REMAIN)
 
     def _solutions(self, values: Array, guess: Any) -> Iterator[Site]:
         """Yield the solutions at some values that are on no known sheet."""
@@ -147,31 +161,32 @@ class Fitter:
             return
         known: list[Find] = [site.find for sheet in self.sheets if (site := sheet.at(values))]
         options = replace(options, max_solutions=None, checks_shooting=not self.sheets)
+        options = replace(options, effort=EFFORT) if self.sheets else options
         search = Search(model, options, Workers(1), Progress(False, "", ""))
         for find in search.finds(read_guesses(model, guess), known):
             yield Site(space, values, model, find)
         self.doubts.add(search.reason)
 
-    def _minimize(self, sheet: Sheet) -> None:
-        before, lowest = len(self.fits), self.lowest
-        if self._is_flat(sheet):
-            self._flat.append(sheet.seed)
-            return
-        self._news = 0, math.inf
-        with contextlib.suppress(Fruitless):
-            self._descend(sheet, sheet.seed.values, least_steps=2)  # A start may be a maximum.
+    def _minimize(self, sheet: ParameterSheet) -> None:
+        sheet.last_gain, sheet.steps = 0, 0
+        try:
             self._search(sheet)
-        if self.lowest and self.lowest is not lowest and self.is_outdone:
-            self._news = sheet.steps, self._news[1]
-            with contextlib.suppress(Fruitless):
+        except BudgetSpent:
+            self.abandoned.append(sheet)
+        if self.lowest and self._is_best(sheet) and self.is_outdone:
+            sheet.last_gain = sheet.steps
+            with contextlib.suppress(BudgetSpent):
                 self._descend(sheet, self.lowest[1].values)
         # Another sheet may join this one at its edge, or explain the data at like values.
         edges = [site for site, _ in sheet.walls[:1] + sheet.walls[1:][-1:]]
         self._waiting.extend(site.values + (sheet.seed.values - site.values) / 16 for site in edges)
-        if new := range(before, len(self.fits)):
-            self._waiting.append(self._fitted[min(new, key=lambda k: self.fits[k].cost)].values)
+        if sheet.fits:
+            self._waiting.append(min(sheet.fits, key=lambda pair: pair[0])[1])
 
-    def _search(self, sheet: Sheet) -> None:
+    def _is_best(self, sheet: ParameterSheet) -> bool:
+        return self.lowest is None or (1 - LOWER) * sheet.least_cost <= self.lowest[0]
+
+    def _search(self, sheet: ParameterSheet) -> None:
         def admit(point: cs.Point) -> None:
             self._consider(sheet, point.x, True)
 
@@ -187,11 +202,14 @@ class Fitter:
         )
         if points.stop_reason is cs.StopReason.INTERRUPTED:
             raise KeyboardInterrupt
-        if points.stop_reason in (cs.StopReason.MAX_RUNS, cs.StopReason.CONTINUUM):
+        is_explained = any(fit.inseparable for fit in self.fits)  # Then the fit itself says so.
+        if points.stop_reason is cs.StopReason.MAX_RUNS or (
+            points.stop_reason is cs.StopReason.CONTINUUM and not is_explained
+        ):
             self.doubts.add(StopReason.WORK_LIMIT)
 
     def _descend(
-        self, sheet: Sheet, start: Array, is_minimum: bool = False, least_steps: int = 0
+        self, sheet: ParameterSheet, start: Array, is_minimum: bool = False, least_steps: int = 0
     ) -> None:
         """Take plain Gauss–Newton steps. Only a minimum attracts them, so none is examined."""
         scales, (low, high) = self.space.scales, self.box / self.space.scales
@@ -204,7 +222,7 @@ class Fitter:
         if run.status is cs.Status.CONVERGED and len(run.history) > least_steps:
             self._consider(sheet, run.x * scales, is_minimum)
 
-    def _consider(self, sheet: Sheet, values: Array, is_minimum: bool) -> None:
+    def _consider(self, sheet: ParameterSheet, values: Array, is_minimum: bool) -> None:
         """Admit a minimum if its solution passes its check, and else look again with care."""
         with self._refusing():
             if (trial := sheet.at(values)) is None:
@@ -212,31 +230,33 @@ class Fitter:
             if (site := trial.verified()) and site.find.is_same(trial.find):
                 count = len(self.fits)
                 self._admit(site, is_minimum)
-                self._news = sheet.steps if len(self.fits) > count else self._news[0], self._news[1]
+                if len(self.fits) > count:
+                    sheet.last_gain = sheet.steps
+                    sheet.fits.append((self.fits[-1].cost, values))
             elif not sheet.is_careful:
                 sheet.distrust_trials()
                 self._descend(sheet, values, is_minimum)
 
-    def _residuals(self, sheet: Sheet, values: Array) -> Array:
+    def _residuals(self, sheet: ParameterSheet, values: Array) -> Array:
         with self._refusing():
             if site := self._site(sheet, values):
                 residuals, state = self.misfit.residuals(site), site.find.state
                 cost = float(residuals @ residuals) / 2
-                if cost < (1 - LOWER) * self._news[1]:
-                    self._news = sheet.steps, cost
+                if cost < (1 - LOWER) * sheet.least_cost:
+                    sheet.last_gain, sheet.least_cost = sheet.steps, cost
                 is_lower = cost < (self.lowest[0] if self.lowest else math.inf)
                 if is_lower and self.options.region.margin(state.functions, state.scalars) >= 0:
                     self.lowest = cost, site
                 return residuals
         return np.full(self.misfit.size or 0, np.nan)
 
-    def _jacobian(self, sheet: Sheet, values: Array) -> Array:
+    def _jacobian(self, sheet: ParameterSheet, values: Array) -> Array:
         with self._refusing():
             if site := self._site(sheet, values):
                 return self.misfit.jacobian(site)
         return np.full((self.misfit.size or 0, len(values)), np.nan)
 
-    def _is_flat(self, sheet: Sheet) -> bool:
+    def _is_flat(self, sheet: ParameterSheet) -> bool:
         """Whether no parameter has any effect, as on a trivial branch."""
         with self._refusing():
             if self.misfit.jacobian(sheet.seed).any():
@@ -258,10 +278,13 @@ class Fitter:
         except (NotFinite, FloatingPointError) as refusal:
             self.refusals[str(refusal)] += 1
 
-    def _site(self, sheet: Sheet, values: Array) -> Site | None:
+    def _site(self, sheet: ParameterSheet, values: Array) -> Site | None:
         checkpoint()
-        if sheet.steps > 3 * self._news[0] + IDLE_STEPS * len(values):
-            raise Fruitless
+        allowed = float(IDLE_STEPS * len(values))
+        if self.lowest and not self._is_best(sheet):  # It gets no more work than the best would.
+            allowed *= min(self.lowest[1].find.mesh.panels / sheet.seed.find.mesh.panels, 1.0)
+        if sheet.steps > 3 * sheet.last_gain + allowed:
+            raise BudgetSpent
         self._solves += 1
         self._bar.show(self._solves, None, f"{len(self.fits)} found")
         best, sizes = np.abs(self.lowest[1].values) if self.lowest else 0.0, sheet.seed.find.sizes
@@ -282,12 +305,15 @@ class Fitter:
         if self.options.region.contains(fit.solution) and (is_minimum or not fit.inseparable):
             self.fits.append(fit)
             self._fitted.append(site)
-            self.least_cost = max(self.least_cost, self.misfit.blur(site))
+            self.least_cost = max(self.least_cost, self.misfit.cost_error(site))
         if len(self.fits) == self.options.max_solutions:
-            raise Enough(StopReason.MAX_SOLUTIONS)
+            raise Stop(StopReason.MAX_SOLUTIONS)
 
     @property
     def reason(self) -> StopReason:
         """Why a search that ran its course ended."""
-        doubts = [reason for reason in StopReason if reason in self.doubts - {*_SETTLED}]
+        seen = self.doubts - {*_SETTLED}
+        if self.is_outdone and any(map(self._is_best, self.abandoned)):
+            seen.add(StopReason.WORK_LIMIT)
+        doubts = [reason for reason in StopReason if reason in seen]
         return next(iter(doubts), StopReason.SATURATED if self.fits else StopReason.NONE_FOUND)

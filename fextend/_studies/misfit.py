@@ -37,7 +37,7 @@ class Misfit:
     def __init__(self, function: Callable[[Solution], Any]) -> None:
         self._function = function
         self.size: int | None = None
-        self._is_complex = False
+        self._is_complex = self.is_square = False
         self._last: tuple[Site, Array] | None = None
 
     def residuals(self, site: Site) -> Array:
@@ -54,6 +54,7 @@ class Misfit:
             raise NotFinite(f"residual raised {type(error).__name__}: {error}") from error
         values = _flattened(output)
         if self.size is None:
+            self.is_square = isinstance(output, np.ndarray) and _is_square(output, solution)
             self._is_complex = values.dtype.kind == "c"
         if self._is_complex:
             values = values.astype(complex).view(float)
@@ -99,7 +100,7 @@ class Misfit:
         (a, first), (b, second) = sides.items()
         return np.asarray((first - second) / (a - b))
 
-    def blur(self, site: Site) -> float:
+    def cost_error(self, site: Site) -> float:
         """Return the cost that an error of the tolerance in the parameters would give."""
         changes = self.jacobian(site) * site.space.units(site.values) * site.space.tol
         return float((changes**2).sum())
@@ -133,6 +134,11 @@ def _is_beside(known: Site, site: Site) -> bool:
     own, other = (each.find.state.functions.series for each in (known, site))
     moves = np.abs(own - other).max(axis=(1, 2)) / site.find.sizes[: len(own)]
     return bool(max(np.abs(site.values - known.values) @ known.rates, moves.max()) < UNMOVED)
+
+
+def _is_square(output: Array, solution: Solution) -> bool:
+    """Whether residuals look like a row less a column, and not like a row for each unknown."""
+    return output.ndim == 2 and len(solution._row_names) != output.shape[0] == output.shape[1]
 
 
 def _flattened(output: Any) -> Array:

@@ -1,4 +1,9 @@
-"""One sheet of solutions over the space of several parameters, computed wherever it is asked."""
+"""One sheet of solutions over the space of several parameters, computed wherever it is asked.
+
+A ``Follower`` keeps to one curve in one parameter and rounds its folds. A fit asks for scattered
+points in several, and must stop at a fold. So each is predicted from the nearest known point,
+in shorter steps if need be.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,9 +30,12 @@ from fextend._types import Array
 CORRECTION, SLIGHT = 0.5, 1e-3
 # Convergence is quadratic, so a step this short leaves an error below any usual tolerance.
 NEWTON = cs.Settings(max_iterations=6, step_tolerance=1e-6, line_search=cs.QuadraticLineSearch(0.3))
-# A step is short below this share of the parameters. A sheet ends where so many of those fail on
-# the way to one target, and that end is located no more finely than the third share.
-SHORT, MOST_FAILURES, FINEST = 2e-2, 3, 1e-7
+# A step is short below this share of the parameters.
+SHORT = 2e-2
+# A sheet ends where so many short steps fail on the way to one target.
+MOST_FAILURES = 3
+# That end is located no more finely than this share of the parameters.
+FINEST = 1e-7
 # Beyond an end, nothing is tried within the cone of this cosine.
 CONE = 0.9
 # The most steps towards one target, and the most sites to remember.
@@ -39,7 +47,7 @@ NEAR_ZERO = 1e-2
 
 
 @dataclass(frozen=True)
-class Space:
+class ParameterSpace:
     """Some parameters of a model, with their typical sizes."""
 
     base: Model
@@ -67,7 +75,7 @@ class Site:
     A trial need only fit its own grid. ``checked`` are the last values that were verified.
     """
 
-    space: Space
+    space: ParameterSpace
     values: Array
     model: Model
     find: Find
@@ -111,11 +119,11 @@ class Site:
             return None
         site = Site(self.space, self.values, self.model, find)
         if find.mesh is self.find.mesh:
-            vars(site)["linear"] = self.linear
+            vars(site)["linear"] = self.linear  # Nothing has moved, so the factors still hold.
         return site
 
 
-class Sheet:
+class ParameterSheet:
     """The solutions that can be reached from a seed with no fold on the way.
 
     Each is predicted from the nearest that is known. ``walls`` are where it was found to end: a
@@ -125,7 +133,9 @@ class Sheet:
     def __init__(self, seed: Site) -> None:
         self.seed, self.space = seed, seed.space
         self.walls: list[tuple[Site, Array]] = []
-        self.steps = 0
+        # For the search: the steps in all and at its last gain, and the costs that it has met.
+        self.steps, self.last_gain, self.least_cost = 0, 0, np.inf
+        self.fits: list[tuple[float, Array]] = []
         self.is_careful = False  # Whether every trial is verified.
         self.ceiling = np.inf * seed.find.sizes  # No step is taken from a larger solution.
         self._sites, self._places = [seed], seed.values[None]
@@ -243,7 +253,12 @@ class Sheet:
 
 
 def _refined(
-    space: Space, values: Array, model: Model, collocation: Collocation, c: Array, near: Find
+    space: ParameterSpace,
+    values: Array,
+    model: Model,
+    collocation: Collocation,
+    c: Array,
+    near: Find,
 ) -> Site | None:
     find = Refiner(model, space.tol, space.deadline, near.sizes).from_coefficients(collocation, c)
     return Site(space, values, model, find) if isinstance(find, Find) and find.isolated else None

@@ -158,9 +158,12 @@ def _report(sweeper: Sweeper, given: Grid, places: list[int]) -> Sweep:
                 is_shown = True
         label += is_shown
     verdicts: dict[int, StopReason] = {}
+    unreached = StopReason.UNRESOLVED if sweeper.plan.scope == "all" else StopReason.NONE_FOUND
     for piece in sweeper.pieces:
         for place in piece.places:
-            reason = piece.reason(place) or sweeper.halted or StopReason.NONE_FOUND
+            reason = piece.reason(place) or sweeper.halted or unreached
+            if place in sweeper.doubtful and reason not in _DOUBTS:
+                reason = StopReason.UNRESOLVED
             if is_cut[place] or (sweeper.plan.scope != "all" and len(rows[place]) == most):
                 reason = (
                     StopReason.UNIQUE if reason is StopReason.UNIQUE else StopReason.MAX_SOLUTIONS

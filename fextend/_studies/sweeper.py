@@ -18,6 +18,7 @@ from fextend._continuation.trace import NARROWEST, home_value
 from fextend._paths.follower import Follower
 from fextend._paths.lookup import solutions_at
 from fextend._progress import Progress
+from fextend._results.branch import LOOSE_ENDS
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
 from fextend._statement.model import Model
@@ -42,6 +43,7 @@ class Sweeper:
     def __init__(self, plan: Plan, grid: Grid, model: Model | None, bar: Progress) -> None:
         self.plan, self.grid, self._bar, self._rows = plan, grid, bar, 0
         self.halted: StopReason | None = None
+        self.doubtful: set[int] = set()  # Places to which a sheet could not be carried.
         self.links: list[tuple[Sheet, Sheet]] = []
         models = [] if model is None else [*_typical_models(model, grid)]
         self._is_modal = any(each.eigenproblem for each in models)
@@ -147,11 +149,13 @@ class Sweeper:
                     if (other := self._owners[there]) is not piece:
                         steps[other].append((place, there, name))
         for other, options in steps.items():
+            doubtful = self.doubtful.copy()
             # In the middle of a sheet, a fold is least likely to be in the way.
             for place, there, name in dict.fromkeys(options[k] for k in (len(options) // 2, 0, -1)):
                 if (sheet, other) in self._linked:
                     break
                 if twin := self._continuation(sheet, place, there, name):
+                    self.doubtful = doubtful  # Once it is there, the line's own tracer follows it.
                     self.links.append((sheet, twin))
                     self._linked |= {(sheet, other), (twin, piece)}
             yield self._owners[options[0][1]]
@@ -197,7 +201,11 @@ class Sweeper:
                 return None
             if ((point := ahead).value - target) * sign >= 0:
                 found = next(solutions_at(follower.points, target), None)
+                if found is None:
+                    self.doubtful.add(there)
                 return None if found is None else subject.solution(found)
+        if follower.end in LOOSE_ENDS:
+            self.doubtful.add(there)
         return None
 
 

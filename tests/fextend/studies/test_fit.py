@@ -31,6 +31,8 @@ def test_values_and_covariance_are_those_of_curve_fit():
     assert fits[0].to_frame().equals(fits.to_frame())
     assert repr(fits).encode("cp1252")
     assert "<table>" in fits[0]._repr_html_()
+    points = fits[0].plot_residuals(Figure().subplots(), x=X).lines[1]
+    assert np.array_equal(points.get_ydata(), fits[0].residuals)
     assert fits.plot(Figure().subplots()).lines
 
 
@@ -101,3 +103,23 @@ def test_a_time_limit():
 def test_bad_arguments_are_named(residual, names, error, words):
     with pytest.raises(error, match=words):
         fx.fit(FIN, residual, names)
+
+
+def test_habits_from_other_libraries_are_pointed_out():
+    data = fin(X, 2, 0.5)
+    with pytest.warns(UserWarning, match="square matrix"):
+        fx.fit(FIN, lambda T: T(X) - data[:, None], ["m"], max_solutions=1)
+    fits = fx.fit(FIN, lambda T: T(0.5) - data[4], ["m", "h"], max_solutions=1)
+    assert "1 residual(s) cannot fix 2 parameters" in fits.message
+
+
+def test_each_sheet_at_the_start_is_tried_before_any_is_searched():
+    """The narrow catenoid is a cosh(x / a), with a cosh(h / a) = 1."""
+    catenoid = fx.BVP(
+        lambda x, y: y * y.diff(2) - 1 - y.diff() ** 2,
+        *(lambda y, h: [y(-h) - 1, y(h) - 1], lambda h: (-h, h)),
+        parameters={"h": 0.5},
+    )
+    x, a = X / 5, 0.25
+    fits = fx.fit(catenoid, lambda y: y(x) - a * np.cosh(x / a), "h", max_solutions=1)
+    assert fits[0].parameters["h"] == pytest.approx(a * np.arccosh(1 / a))
