@@ -48,7 +48,8 @@ def spreads(mesh: Mesh, state: State, sizes: Array) -> Array:
     """Return the sizes without most of any offset, such as that of a temperature in kelvin."""
     values = mesh.sample(state.functions)
     offsets = np.maximum(values.min(axis=(1, 2)), -values.max(axis=(1, 2))).clip(0)
-    return np.maximum(sizes - np.append(offsets, 0 * state.scalars), LEAST_SPREAD * sizes)
+    offsets = np.append(offsets, 0 * state.scalars)
+    return np.asarray(np.maximum(sizes - offsets, LEAST_SPREAD * sizes))
 
 
 def largest_ratio(errors: Array, sizes: Array) -> float:

@@ -3,9 +3,9 @@
 import math
 
 from fextend._symbolic.graph import Node
-from fextend._symbolic.leaves import Leaf
+from fextend._symbolic.leaves import Leaf, Scalar
 
-_REAL_PART, _IMAGINARY_PART = ("scalar", 0), ("scalar", 1)
+_REAL_PART, _IMAGINARY_PART = Scalar(0), Scalar(1)
 
 
 def coefficient(root: Node, power: int, is_complex: bool) -> Node:
