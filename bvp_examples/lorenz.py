@@ -22,8 +22,9 @@ lorenz = fx.Periodic(
 
 def main(output: Path) -> None:
     found = fx.solve(lorenz, within={"period": (0, 2.4)})
+    assert isinstance(found, fx.Orbits)
     print(found)
-    orbits = found[3:]  # The three equilibria come first.
+    orbits = [orbit for orbit in found if orbit.period]
     for orbit in orbits:
         print(f"period {orbit.period:.10f}, multipliers", *(f"{m:.8g}" for m in orbit.multipliers))
 

@@ -28,7 +28,9 @@ def main(output: Path) -> None:
 
     figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4), layout="constrained")
     diagram.plot(left, measure=lambda s: s["x"](np.linspace(*s.domain, 4000)).max(), label="max x")
-    diagram.at(4.0).plot_phase(right, axes=("x", "y")).set(title="c = 4")
+    orbits = diagram.at(4.0)
+    assert isinstance(orbits, fx.Orbits)
+    orbits.plot_phase(right, axes=("x", "y")).set(title="c = 4")
     figure.savefig(output / "rossler.png", dpi=150)
 
 

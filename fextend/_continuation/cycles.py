@@ -120,7 +120,7 @@ class Cycles(Subject):
         if point.kind not in (Kind.HOPF, Kind.PERIOD_DOUBLING):
             return super().arms(event)
         if event.end is not None and (parent := self._beside(point)):
-            return [Start(*rescaled([parent]))]
+            return [Start(rescaled([parent])[0])]
         start = births.first_orbit(point, self.admits) if self._is_wanted(point) else None
         return [start] if start else []
 

@@ -9,7 +9,7 @@ import numpy as np
 from fextend._orbits import loops
 from fextend._orbits.catalogue import SAME_LOOP, Catalogue, Trail
 from fextend._orbits.dynamics import Cycle
-from fextend._orbits.returns import ALIKE, near_returns, scale_of
+from fextend._orbits.returns import ALIKE, NEAR, Returns, near_returns, scale_of
 from fextend._orbits.shots import CLOSED, SOFT, Shot, closed
 from fextend._orbits.trajectories import ROUGH, Trajectory
 from fextend._refine.outcome import PATIENCE, Flaw, Miss
@@ -54,13 +54,15 @@ class Closer:
     def first(self, path: Trajectory, count: int) -> Cycle | None:
         """Return the orbit in the region that a trajectory comes nearest to, if any."""
         returns = near_returns(self.flow, [path], self.sizes, self.catalogue.periods)
+        outcomes = self._attempts(path, returns, count)
+        return next((c for c in outcomes if isinstance(c, Cycle) and self.catalogue.holds(c)), None)
+
+    def _attempts(self, path: Trajectory, returns: Returns, count: int) -> Iterator[Cycle | Miss]:
+        if len(returns.gaps) and returns.gaps[0] < NEAR / 3 and self.flow.period is None:
+            yield self._refined_as_it_is(Shot.of(path, returns.some(slice(1))))
         for chosen in (slice(1), slice(1, count)):
             shots = closed(self.flow, returns.some(chosen), self.sizes)
-            for shot in sorted(shots, key=_promise)[:2]:
-                cycle = self._refined(shot)
-                if isinstance(cycle, Cycle) and self.catalogue.holds(cycle):
-                    return cycle
-        return None
+            yield from map(self._refined, sorted(shots, key=_promise)[:2])
 
     def _refine_new(self, shots: list[Shot]) -> Iterator[None]:
         """Refine the shots that are on no known trail, the shortest first."""
@@ -139,7 +141,7 @@ class Closer:
     def _marks(self, shot: Shot) -> Array:
         """Return the few states by which a shot is recognised."""
         path, count = shot.path, 1 if self.flow.period else MARKS
-        return path.y[np.linspace(0, len(path.t) - 1, count).astype(int)]
+        return np.asarray(path.y[np.linspace(0, len(path.t) - 1, count).astype(int)])
 
     def _trace(self, shot: Shot) -> Array:
         """Return a shot's states as ``Cycle.states`` would."""

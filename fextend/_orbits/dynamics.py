@@ -180,7 +180,8 @@ class Cycle:
         values = values if values.imag.any() else values.real
         if self.form == EQUILIBRIUM:
             constants = Piecewise(np.array([0.0, 1.0]), solution._curves.series[:, :1, :1])
-            return Orbit(**own | {"_curves": constants}, eigenvalues=values)
+            own["_curves"] = constants
+            return Orbit(**own, eigenvalues=values)
         period, period_error = self.period, 0.0
         if not dynamics.is_forced:
             place = int(np.count_nonzero(np.abs(values) > 1))

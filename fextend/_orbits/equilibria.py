@@ -22,7 +22,9 @@ SMALLEST, LARGEST = -7.0, 7.0
 MOST_INSIDE, MOST_OUTSIDE = 48, 8
 
 
-def _short_of_explosion(merit: Callable[[float], float], start: float, _: float) -> float | None:
+def _short_of_explosion(
+    merit: Callable[[float], float], start: float, slope: float
+) -> float | None:
     """The rows' units are unknown, so the residual cannot be asked to fall."""
     return next((share for share in (1.0, 0.3, 0.03) if merit(share) <= 1e6 * start), None)
 

@@ -197,7 +197,7 @@ def _transfers(
         matrices = np.eye(points * n) - blocks.reshape(-1, points * n, points * n)
         transfers[part] = solved(matrices, np.tile(np.eye(n), (1, points, 1)))[:, -n:]
     if (switching := flow.model.program.switching) is not None and switching.is_jump.any():
-        for k in np.flatnonzero(np.isin(edges[1:], functions.edges)):
+        for k in np.flatnonzero(np.isin(edges[1:], functions.edges)).tolist():
             saltation, slopes[k] = _across_jump(flow, functions, edges, k)
             transfers[k] = saltation * balance / balance[:, None] @ transfers[k]
     return transfers, slopes / balance

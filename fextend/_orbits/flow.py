@@ -33,7 +33,7 @@ class Flow:
         self.jets = [Jet(i, k) for i, order in enumerate(orders) for k in range(order)]
         self.size = len(self.jets)
         self._all = self.jets + [Jet(i, order) for i, order in enumerate(orders)]
-        places = {jet: place for place, jet in enumerate(self._all)}
+        places: dict[Leaf, int] = {jet: place for place, jet in enumerate(self._all)}
         # Where y′ and the unknowns themselves stand in (y, z).
         self._next = np.array([places[Jet(jet.unknown, jet.order + 1)] for jet in self.jets])
         self.values = np.array([places[Jet(i, 0)] for i in range(len(orders))])

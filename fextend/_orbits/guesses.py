@@ -1,6 +1,7 @@
 """Reading the user's guesses at an orbit, and refining them."""
 
 import numbers
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,10 @@ def _reduced(dynamics: Dynamics, form: Form, find: object, tol: float) -> Cycle 
     return reduced if isinstance(reduced, Cycle) else None
 
 
+def _given(values: Array, _: Array) -> Array:
+    return values
+
+
 def _rescaled(part: Any, period: float) -> Any:
     return part if isinstance(part, numbers.Complex) else lambda s: part(s * period)
 
@@ -101,7 +106,7 @@ def _first_state(dynamics: Dynamics, parts: tuple[Any, ...], span: float) -> Arr
         values = model.real_parts(guess._values((chebyshev.chebpts1(16) + 1) / 2))
         if not np.isfinite(values).all():
             raise ValueError("A guess is not finite at the start. Give one that is.")
-        start = loops.interpolated(lambda _, values=values: values, np.array([0.0, span]), 16)
+        start = loops.interpolated(partial(_given, values), np.array([0.0, span]), 16)
         if np.abs(start.series[..., -3:]).max() <= 1e-9 * np.abs(start.series).max():
             break
         span /= 10

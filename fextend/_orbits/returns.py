@@ -50,8 +50,8 @@ def near_returns(
     flow: Flow, paths: Sequence[Trajectory], sizes: Array, periods: tuple[float, float]
 ) -> Returns:
     """Return the stretches of some trajectories that nearly close, after a time in a range."""
-    none = np.zeros((0, flow.size))
-    found = [Returns(none, *np.zeros((3, 0)), none, np.zeros((0, 2 + flow.size)))]
+    none, empty = np.zeros((0, flow.size)), np.zeros(0)
+    found = [Returns(none, empty, empty, empty, none, np.zeros((0, 2 + flow.size)))]
     for path in paths:
         if len(path.t) < 8:
             continue

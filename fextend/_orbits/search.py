@@ -99,7 +99,7 @@ class OrbitSearch:
         if (centre := Centre.at(self.flow, y)) is None:
             return None
         self.closer.sizes = sizes = natural_sizes([centre])
-        for steps in (STEPS // 4, STEPS, LONG_STEPS):
+        for steps in (STEPS // 3, STEPS, LONG_STEPS):
             (path,) = integrate(self.flow, y[None], np.array([np.inf]), steps, sizes)
             if (cycle := self.closer.first(path, SHOTS // 8)) or path.has_ended:
                 return cycle

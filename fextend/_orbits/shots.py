@@ -1,7 +1,7 @@
 """Closing near returns by Newton's method on y(T) − y(0), all at once. It only gives candidates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,16 @@ class Shot:
     gap: float
     is_soft: bool
     tol: float
+
+    @classmethod
+    def of(cls, path: Trajectory, near: Returns) -> "Shot":
+        """Return a near return of a trajectory as it is, with its gap spread along it."""
+        first = np.abs(path.y - near.starts).max(axis=1).argmin()
+        steps = first + np.linspace(0, near.steps[0], round(near.steps[0]) + 1)
+        t, y = path.at(steps)
+        f = np.transpose([np.interp(steps, np.arange(len(path.t)), row) for row in path.f.T])
+        y = y - np.outer((t - t[0]) / (t[-1] - t[0]), y[-1] - y[0])
+        return cls(replace(path, t=t - t[0], y=y, f=f), float(near.gaps[0]), False, ROUGH)
 
     @property
     def period(self) -> float:

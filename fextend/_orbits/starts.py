@@ -87,7 +87,7 @@ def draw(
     An entry that falls outside the region is drawn again inside it.
     """
     sizes, starts = natural_sizes(centres), np.empty((count, flow.size))
-    distances = 10 ** rng.permutation(np.linspace(NEAREST, FARTHEST, count))
+    distances: Array = 10 ** rng.permutation(np.linspace(NEAREST, FARTHEST, count))
     for k, distance in enumerate(distances):
         centre = centres[k // 3 % len(centres)]
         weights = np.exp(2j * np.pi * rng.random(len(centre.directions)))
@@ -100,7 +100,7 @@ def draw(
     for column, jet in zip(starts.T, flow.jets, strict=True):
         low, high = region.limits(jet.unknown, jet.order)
         if np.isfinite(high - low):
-            again = (column < low) | (column > high) | (rng.random(count) < 0.25)
+            again: Array = (column < low) | (column > high) | (rng.random(count) < 0.25)
             column[again] = rng.uniform(low, high, again.sum())
         else:
             column[:] = np.where(column < low, 2 * low - column, column)

@@ -1,6 +1,6 @@
 """An equilibrium or a periodic orbit, and all that a search found of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -131,6 +131,9 @@ class Orbits(Solutions):
     """The `Solutions` of a `Periodic` problem: equilibria, and then orbits from the shortest up."""
 
     _items: tuple[Orbit, ...]
+
+    def __iter__(self) -> Iterator[Orbit]:
+        return iter(self._items)
 
     def plot_phase(self, ax: "Axes | None" = None, *, axes: Sequence[str] | None = None) -> "Axes":
         """Draw all in one phase portrait, and return the axes. ``axes`` is as for an `Orbit`."""

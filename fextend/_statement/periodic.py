@@ -115,7 +115,9 @@ class Periodic:
     def with_parameters(self, /, **values: Any) -> "Periodic":
         """Return the problem with new values of parameters."""
         parameters = self._ode.with_parameters(**values).parameters
-        return Periodic(self.equation, **self._options | {"parameters": parameters})
+        options = self._options
+        options["parameters"] = parameters
+        return Periodic(self.equation, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Periodic, **self._options), (self.equation,)
@@ -145,7 +147,7 @@ class Periodic:
                 self._bvps[key] = self._orbit_bvp(form, phase, -1 if is_antiperiodic else 1)
         return self._bvps[key]
 
-    def _pinned_bvp(self, form: Form, component: int, order: int, value: complex) -> BVP:
+    def _pinned_bvp(self, form: Form, component: int, order: int, value: float) -> BVP:
         """Return an orbit's BVP with no integral: one derivative's real part is given at s = 0."""
         return self._orbit_bvp(form, partial(_pinned_phase, component, order, value), 1)
 
@@ -294,7 +296,7 @@ def _mismatch(model: Model, times: Array) -> float:
     # States of many sizes, so that a weak forcing is not lost beside the other terms.
     sizes = 10 ** rng.uniform(-9, 1, times.shape[1])
     for jet in rows.jets:
-        inputs[jet] = np.tile(sizes * rng.uniform(0.5, 1, len(sizes)), 2)[:, None]
+        inputs[jet] = np.tile(sizes * rng.uniform(0.5, 1, times.shape[1]), 2)[:, None]
     worst = 0.0
     with np.errstate(all="ignore"):
         for row in rows.values(inputs):
