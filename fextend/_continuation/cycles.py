@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Cycles(Subject):
         form = Form(1) if dynamics.is_forced else EQUILIBRIUM
         family = request.family(dynamics.model(form), CycleFamily, dynamics=dynamics, form=form)
         super().__init__(problem, request, family, region)
-        self._families = {form: self.family}
+        self._guesses: list[Orbit | tuple[Any, ...]] = []
         if request.stops:
             check_size(family.model(request.stops[0]), None)
             for value in request.stops[:3]:  # The period must keep up with the parameter.
@@ -70,8 +71,8 @@ class Cycles(Subject):
                     problem._check_time(own.values, own.flow.model)
             first = self._dynamics(request.stops[0])
             self.family = replace(self.family, shifts=shifts_of(first, region))
-            self._families = {form: self.family}
             self._guesses = read_orbit_guesses(first, request.guess)
+        self._families = {form: self.family}
 
     def monitors(self, point: Point) -> list[Monitor]:
         """Return the monitors of the branch through a point."""
@@ -159,7 +160,7 @@ class Cycles(Subject):
         family = self._family(solution._form)
         if family.kind is Kind.FOLD and solution.period:
             critical = min(solution.multipliers, key=lambda m: (m == 1, abs(abs(m) - 1)))
-            if abs(critical + 1) < NEUTRAL**0.5:
+            if abs(critical + 1) < NEUTRAL:
                 family = replace(family, kind=Kind.PERIOD_DOUBLING)
             elif abs(abs(critical) - 1) < NEUTRAL < abs(critical.imag) ** 2:
                 raise ValueError(

@@ -21,6 +21,8 @@ STEPS_IN_PANEL = 24
 SETTLED = 8
 # A shot is recognised by so many of its states.
 MARKS = 6
+# The tolerance of a second shot, which places a thin layer to within its width.
+TIGHT = 2e-7
 
 
 class Closer:
@@ -34,7 +36,7 @@ class Closer:
         self.sizes = np.ones(self.flow.size)
         self.tried = 0
         self.unresolved: list[float] = []
-        self._in_vain: list[float] = []  # The periods of soft loops that gave nothing new.
+        self.in_vain: list[float] = []  # The periods of soft loops that gave nothing new.
 
     def run(self, paths: Sequence[Trajectory], count: int) -> Iterator[None]:
         """Close so many of the best returns, and yield after each refinement."""
@@ -62,13 +64,16 @@ class Closer:
             yield self._refined_as_it_is(Shot.of(path, returns.some(slice(1))))
         for chosen in (slice(1), slice(1, count)):
             shots = closed(self.flow, returns.some(chosen), self.sizes)
-            yield from map(self._refined, sorted(shots, key=_promise)[:2])
+            yield from map(self._refined, sorted(shots, key=_by_period_then_gap)[:2])
 
     def _refine_new(self, shots: list[Shot]) -> Iterator[None]:
         """Refine the shots that are on no known trail, the shortest first."""
         if not shots:
             return
-        catalogue, shots = self.catalogue, sorted(map(self._nearest_zero, shots), key=_promise)
+        catalogue, shots = (
+            self.catalogue,
+            sorted(map(self._nearest_zero, shots), key=_by_period_then_gap),
+        )
         periods = np.array([shot.period for shot in shots])
         points = np.array([self._marks(shot) for shot in shots])
         scales = scale_of(np.array([shot.path.extent for shot in shots]), self.sizes)
@@ -83,14 +88,14 @@ class Closer:
             is_new[k], before, outcome = False, len(catalogue.inside), self._refined(shot)
             cycle = catalogue.admit(outcome) if isinstance(outcome, Cycle) else None
             catalogue.trails.append(Trail(shot.period, self._trace(shot), cycle))
-            self._in_vain += [shot.period] * (shot.is_soft and len(catalogue.inside) == before)
+            self.in_vain += [shot.period] * (shot.is_soft and len(catalogue.inside) == before)
             if isinstance(outcome, Miss) and outcome.flaw is not Flaw.NOT_A_SOLUTION:
                 self.unresolved.append(shot.period)
             yield
 
     def _is_idle(self, periods: Array) -> Array:
         """Return which periods have had their tries. By a weak focus, all loops nearly close."""
-        is_alike = np.abs(periods[:, None] / self._in_vain - 1) < ALIKE
+        is_alike = np.abs(periods[:, None] / self.in_vain - 1) < ALIKE
         return np.asarray(is_alike.sum(axis=1) >= PATIENCE)
 
     def _may_count(self, shot: Shot) -> bool:
@@ -107,7 +112,7 @@ class Closer:
             return outcome
         if shot.is_soft:  # It may have closed only because it drifts slowly.
             return Miss(Flaw.NOT_A_SOLUTION)
-        for better in closed(self.flow, shot.again, self.sizes, ROUGH**1.5):
+        for better in closed(self.flow, shot.again, self.sizes, TIGHT):
             outcome = self._refined_as_it_is(better)
             if isinstance(outcome, Miss) and outcome.flaw is Flaw.NOT_A_SOLUTION:
                 return Miss(Flaw.UNRESOLVED)
@@ -151,5 +156,5 @@ class Closer:
         return path.at(path.steps_to(period * np.arange(round(shot.period / period) + 1)))[1]
 
 
-def _promise(shot: Shot) -> tuple[int, float]:
+def _by_period_then_gap(shot: Shot) -> tuple[int, float]:
     return round(10 * math.log(shot.period)), shot.gap

@@ -15,7 +15,7 @@ from fextend._discrete.size import least_resolution
 from fextend._discrete.space import State
 from fextend._orbits import floquet, loops
 from fextend._orbits.flow import Flow
-from fextend._refine.conversion import as_find, as_solution
+from fextend._refine.conversion import as_solution
 from fextend._refine.outcome import ERROR_MARGIN, INDISTINCT, Find, Flaw, Miss
 from fextend._refine.refine import Refiner
 from fextend._refine.truncation import plain_mesh
@@ -59,11 +59,6 @@ class Dynamics:
     def flow(self) -> Flow:
         """The ODE in first-order form."""
         return Flow(self.problem, self.model(None))
-
-    def cycle_of(self, orbit: Orbit, tol: float) -> "Cycle":
-        """Undo ``Cycle.orbit``."""
-        find = as_find(self.model(orbit._form), plain_solution(self.problem, orbit), tol)
-        return Cycle(self, orbit._form, find)
 
     def equilibrium(self, values: Array, tol: float) -> "Cycle | Miss":
         """Refine constant values of the real unknowns."""

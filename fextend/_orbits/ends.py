@@ -1,4 +1,4 @@
-"""Where a branch of orbits ends: on the branch that it was born from, or in an endless period."""
+"""Where a branch of orbits ends: on its parent branch, or with an infinite period."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -23,7 +23,7 @@ from fextend._results.orbit import EQUILIBRIUM
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
-# The parent branch meets its offspring within so many steps, or else it is not the parent.
+# The parent branch reaches the bifurcation within so many steps, or else it is not the parent.
 PARENT_STEPS = 6
 # An orbit lingers at a state while it is within this share of its extent.
 LINGERS = 0.05

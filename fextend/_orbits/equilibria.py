@@ -18,18 +18,16 @@ from fextend._types import Array
 
 # With nothing to go by, starts span these powers of ten.
 SMALLEST, LARGEST = -7.0, 7.0
-# So many are listed at most. Of those outside the region, a few are kept to start trajectories at.
+# Unless more are asked for, so many are listed. A few outside the region serve as starts.
 MOST_INSIDE, MOST_OUTSIDE = 48, 8
 
 
-def _short_of_explosion(
-    merit: Callable[[float], float], start: float, slope: float
-) -> float | None:
+def _bounded_growth(merit: Callable[[float], float], start: float, slope: float) -> float | None:
     """The rows' units are unknown, so the residual cannot be asked to fall."""
     return next((share for share in (1.0, 0.3, 0.03) if merit(share) <= 1e6 * start), None)
 
 
-_SETTINGS = cs.Settings(max_iterations=60, step_tolerance=0.0, line_search=_short_of_explosion)
+_SETTINGS = cs.Settings(max_iterations=60, step_tolerance=0.0, line_search=_bounded_growth)
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,7 @@ class Equilibria:
     ) -> None:
         self._catalogue, self._flow = catalogue, catalogue.flow
         self._shifts, self._rng = shifts, rng
+        self._most = max(MOST_INSIDE, catalogue.options.max_solutions or 0)
         self._is_endless = self._has_failed = False
 
     def search(self, count: int, is_repeated: bool) -> None:
@@ -73,7 +72,7 @@ class Equilibria:
     def coverage(self) -> Coverage:
         """Return what is left open."""
         failed = ("A likely equilibrium could not be resolved; give a guess.",) * self._has_failed
-        return Coverage("", failed, "The equilibria seem to have no end." * self._is_endless)
+        return Coverage("", failed, f"There are over {self._most} equilibria." * self._is_endless)
 
     def _refine(self, starts: Array) -> None:
         catalogue, flow = self._catalogue, self._flow
@@ -91,7 +90,7 @@ class Equilibria:
                 catalogue.hits[like[0]] += runs
             elif is_outside and len(known) - len(inside) >= MOST_OUTSIDE:
                 continue
-            elif len(inside) >= MOST_INSIDE:
+            elif len(inside) >= self._most:
                 self._is_endless = True
             elif isinstance(
                 outcome := catalogue.dynamics.equilibrium(values, catalogue.options.tol), Cycle
@@ -129,7 +128,7 @@ def _roots(flow: Flow, starts: Array) -> tuple[Array, Array, Array]:
         )
 
     def has_arrived(batch: cs.Batch, _: Array) -> Array:
-        return is_root(batch.x, batch.residual) | (np.abs(batch.x).max(axis=1) > 1e30)
+        return np.asarray(is_root(batch.x, batch.residual) | (np.abs(batch.x).max(axis=1) > 1e30))
 
     u = cs.iterate_batch(flow.at_rest, linearize, starts, _SETTINGS, monitor=has_arrived).x
     r = flow.at_rest(u)

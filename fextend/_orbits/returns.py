@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._orbits.flow import Flow
-from fextend._orbits.trajectories import MINOR, ROUGH, Trajectory
+from fextend._orbits.trajectories import AT_REST, MINOR, ROUGH, Trajectory
 from fextend._types import Array
 
 # A return is near if its gap is below this share of the loop's extent.
 NEAR = 0.35
 # Two returns are alike if their spans differ by less than this share.
 ALIKE = 0.05
+# At the integrator's tolerance, no loop takes fewer steps than this.
+LEAST_STEPS = 8
 # A trajectory is cut by a plane every so many steps, but by no more planes than this.
 PLANE_SPACING, MOST_PLANES = 16, 48
 
@@ -126,4 +128,6 @@ def _described(flow: Flow, path: Trajectory, first: Array, last: Array, sizes: A
     is_rival = np.abs(spans / spans[:, None] - 1) < ALIKE
     is_rival &= np.abs(times[:, 0] - times[:, :1]) < (1 + ALIKE) * np.abs(spans)
     is_closest = merits <= np.where(is_rival, merits, np.inf).min(axis=1)
+    if flow.period is None:  # Steps that are very long make rounding error go round a rest point.
+        is_closest &= (last - first > LEAST_STEPS) & ((scales / sizes).max(axis=1) > 100 * AT_REST)
     return Returns(states[:, 0], spans, last - first, gaps, scales, cells).some(is_closest)

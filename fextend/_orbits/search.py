@@ -7,12 +7,13 @@ from itertools import chain
 
 import numpy as np
 
+from fextend._clock import Deadline
 from fextend._orbits.catalogue import Catalogue
 from fextend._orbits.closing import Closer
 from fextend._orbits.dynamics import Cycle, Dynamics
 from fextend._orbits.equilibria import Equilibria
-from fextend._orbits.returns import scale_of
-from fextend._orbits.starts import Centre, centres_of, draw, natural_sizes
+from fextend._orbits.starts import Centre, centres_of, natural_sizes
+from fextend._orbits.swarm import LONG_STEPS, LONG_TRAJECTORIES, STEPS, Swarm
 from fextend._orbits.trajectories import Trajectory, integrate
 from fextend._progress import Progress
 from fextend._region import Region
@@ -27,16 +28,15 @@ from fextend._search.verdict import judged
 from fextend._types import Array
 from fextend._workers import Workers
 
-# A round follows so many trajectories for so many steps, and closes so many near returns. There
-# are fewer of both in a system so large that a step's arithmetic outweighs its overhead.
-TRAJECTORIES, STEPS, SHOTS, BRIEF_SHOTS, LARGE_SYSTEM = 96, 400, 192, 48, 8
-# Some of those that have not settled go on for this long. One whose neighbours move away by the
-# factor while it stays bounded is chaotic: a shear would give about the number of its loops.
-LONG_TRAJECTORIES, LONG_STEPS, CHAOTIC_GROWTH = 8, 3000, 1e6
+# A round follows so many trajectories, and closes so many near returns: in solve, and in a diagram.
+TRAJECTORIES, SHOTS, BRIEF_SHOTS = 96, 192, 48
+# There are fewer in a system so large that a step's arithmetic outweighs its overhead.
+LARGE_SYSTEM = 8
 # With no bound on the period, so many orbits are listed under chaos: by solve, and in a diagram.
 SHORTEST, SHORTEST_IN_DIAGRAM = 12, 6
+# So many orbits, or so many unstable ones off the plane, are taken for an endless list too.
 MOST_ORBITS, MANY_SADDLES = 48, 5
-# No search has more rounds than the first number, nor one for an endless list than the second.
+# With no time limit there are so many rounds at most, and so many to fill a list under chaos.
 MOST_ROUNDS, ENDLESS_ROUNDS = 40, 5
 
 
@@ -64,9 +64,9 @@ class OrbitSearch:
         self._rng = np.random.default_rng(options.seed)
         self._equilibria = Equilibria(self.catalogue, self.shifts, self._rng)
         self._of_responses: StopReason | None = None  # The BVP's verdict at the forcing's period.
-        self._trajectories = 0
-        self._wandering = 0.0  # For how long some trajectory has settled on nothing that is known.
-        self._is_chaotic = self._is_over = False
+        self._swarm = Swarm(self.catalogue, self._rng)
+        self._cut_short: StopReason | None = StopReason.WORK_LIMIT  # Until it has run its course.
+        self._has_no_start = False
 
     def run(self, known: Sequence[Cycle] = ()) -> Iterator[None]:
         """Search until rounds have long brought nothing, and yield after each refinement."""
@@ -83,15 +83,15 @@ class OrbitSearch:
     def verdict(self, cut_short: StopReason | None = None) -> tuple[StopReason, list[str]]:
         """Return why the search ended, and the sentences that show it."""
         inside, responses = self.catalogue.inside, self._of_responses
-        if not (cut_short or self._is_over) or responses is StopReason.WORK_LIMIT:
-            cut_short = cut_short or StopReason.WORK_LIMIT
+        if responses is StopReason.WORK_LIMIT:
+            cut_short = cut_short or responses
         return judged(
             [self._equilibria.coverage(), self._coverage()],
-            cut_short,
+            cut_short or self._cut_short,
             count=len(inside),
             has_continuum=not all(cycle.find.isolated for cycle in inside),
             has_enough=len(inside) >= (self.options.max_solutions or math.inf),
-            is_unique=responses is StopReason.UNIQUE and not self._trajectories,
+            is_unique=responses is StopReason.UNIQUE and not self._swarm.count,
         )
 
     def follow_guess(self, y: Array) -> Cycle | None:
@@ -106,27 +106,35 @@ class OrbitSearch:
         return None
 
     def _coverage(self) -> Coverage:
-        covered, open_ends, goes_on = "", [], ""
-        if self._trajectories:
+        swarm, closer, covered, open_ends, goes_on = self._swarm, self.closer, "", [], ""
+        if swarm.count:
             covered = (
-                f"{self._trajectories} trajectories were followed, and {self.closer.tried} of "
-                "their near returns tried."
+                f"{swarm.count} trajectories were followed, and {closer.tried} of their near "
+                "returns tried."
             )
-        if self._wandering and math.isinf(self.catalogue.periods[1]):
+        if closer.in_vain:
+            covered += (
+                f" Loops with a period of about {_listed(closer.in_vain, 2)} nearly close but gave "
+                "nothing new, as by a weak focus or a fold, where a faint orbit or one of a close "
+                "pair may be missed."
+            )
+        if self._has_no_start:
+            open_ends.append("No state was found at which the equation is finite; give a guess.")
+        if swarm.wandering and math.isinf(self.catalogue.periods[1]):
             open_ends.append(
                 "Some trajectories settled on none of these, as on a torus, so an orbit with a "
-                f"period above {self._wandering / 2:.3g} would not have shown. Bound the period "
+                f"period above {swarm.wandering / 2:.3g} would not have shown. Bound the period "
                 "with within."
             )
-        if periods := dict.fromkeys(f"{period:.4g}" for period in self.closer.unresolved[:5]):
+        if closer.unresolved:
             open_ends.append(
-                f"Trajectories closed after the time {', '.join(periods)}, but no mesh made them "
-                "accurate. Try a looser tol."
+                f"Trajectories closed after the time {_listed(closer.unresolved, 4)}, but no mesh "
+                "made them accurate. Try a looser tol."
             )
         if self._of_responses is StopReason.UNRESOLVED:
             open_ends.append("A likely response at the forcing's period could not be resolved.")
         if self.catalogue.shortest or self._has_many_saddles:
-            goes_on = "Some trajectories are chaotic. " * self._is_chaotic
+            goes_on = "Some trajectories are chaotic. " * swarm.is_chaotic
             goes_on += 'Bound the period, as in within={"period": (0, 10)}.'
         elif self._of_responses is StopReason.MORE_REMAIN:
             goes_on = "The responses at the forcing's period seem to have no end."
@@ -143,31 +151,44 @@ class OrbitSearch:
             is_checked = self.options.checks_shooting and not flow.model.program.is_linear
             has_loops = is_checked or catalogue.periods[1] >= 2 * flow.period
         yield
-        self._is_over = not has_loops
-        going: list[Trajectory] = []
-        last_news = 0
-        for number in range(1, 1 + MOST_ROUNDS * has_loops):
-            count, centres = len(catalogue.inside), centres_of(catalogue, self.closer.sizes)
-            if not centres:
+        number = last_news = 0
+        while has_loops and not self._has_no_start:
+            number, count = number + 1, len(catalogue.inside)
+            if number > MOST_ROUNDS and self.options.deadline == Deadline():
                 return
-            self.closer.sizes = natural_sizes(centres)
-            paths = self._trajectories_from(centres, going)
-            if not flow.period and not self._is_brief:
-                self._equilibria.take(np.array([path.y[-1] for path in paths]))
-            yield from self._close(paths)
-            if self._needs_longer(going := self._unsettled(paths), number):
-                yield from self._close(paths := self._continued(going[:LONG_TRAJECTORIES]))
-                going = self._unsettled(paths)
-                times = [abs(path.t[-1]) for path in going if self._is_wandering(path)]
-                self._wandering = min(times, default=0.0)
+            yield from self._round(number)
             last_news = number if len(catalogue.inside) > count else last_news
-            is_rare = any(catalogue.hits[cycle] == 1 for cycle in catalogue.listed if cycle.period)
-            patience = max(1 + is_rare, math.ceil(last_news / 2)) if last_news else 2
-            if catalogue.shortest and (number >= ENDLESS_ROUNDS or not self._is_chaotic):
-                patience = 0
-            if self._is_brief or catalogue.has_continuum or number - last_news >= patience:
-                self._is_over = True
-                return
+            if self._is_done(number, last_news):
+                break
+        self._cut_short = None
+
+    def _round(self, number: int) -> Iterator[None]:
+        swarm, catalogue = self._swarm, self.catalogue
+        if not (centres := centres_of(catalogue, swarm.sizes)):
+            self._has_no_start = True
+            return
+        paths = swarm.start(centres, int(self._share * TRAJECTORIES))
+        self.closer.sizes = swarm.sizes
+        if not self.flow.period and not self._is_brief:
+            self._equilibria.take(np.array([path.y[-1] for path in paths]))
+        yield from self._close(paths)
+        swarm.review(paths)
+        if self._needs_longer(number):
+            paths = swarm.go_on()
+            if swarm.is_chaotic and math.isinf(catalogue.periods[1]):
+                catalogue.shortest = SHORTEST_IN_DIAGRAM if self._is_brief else SHORTEST
+            yield from self._close(paths)
+            swarm.review(paths, are_long=True)
+
+    def _is_done(self, rounds: int, last_news: int) -> bool:
+        """Whether the rounds since the last new solution are half as many as those before."""
+        catalogue = self.catalogue
+        is_filling = math.isinf(catalogue.ceiling) and rounds >= ENDLESS_ROUNDS
+        if catalogue.shortest and (is_filling or not self._swarm.is_chaotic):
+            return True
+        is_rare = any(catalogue.hits[cycle] == 1 for cycle in catalogue.listed if cycle.period)
+        patience = max(1 + is_rare, math.ceil(last_news / 2)) if last_news else 2
+        return self._is_brief or catalogue.has_continuum or rounds - last_news >= patience
 
     def _search_responses(self) -> Iterator[None]:
         """Search at the forcing's own period, as for any BVP."""
@@ -187,104 +208,37 @@ class OrbitSearch:
         return min(1.0, max(LARGE_SYSTEM / self.flow.size, 0.2))
 
     @property
-    def _has_room(self) -> bool:
-        """Whether there can be chaos, which by Poincaré and Bendixson a plane has no room for."""
-        return self.flow.size + bool(self.flow.period) > 2
-
-    @property
     def _has_many_saddles(self) -> bool:
         """Whether unstable orbits abound, as under chaos that no trajectory stays in."""
         catalogue = self.catalogue
-        if not self._has_room or math.isfinite(catalogue.periods[1]):
+        if not self._swarm.can_be_chaotic or math.isfinite(catalogue.periods[1]):
             return False
         return sum(cycle.spectrum.unstable != 0 for cycle in catalogue.orbits) >= MANY_SADDLES
 
-    def _trajectories_from(
-        self, centres: Sequence[Centre], going: Sequence[Trajectory]
-    ) -> list[Trajectory]:
-        """Follow new starts, some backwards in time, and go on with some unsettled trajectories."""
-        flow, count = self.flow, int(self._share * TRAJECTORIES)
-        starts = draw(flow, centres, self.options.region, count, self._rng)
-        senses = np.where((self._rng.random(count) < 0.25) & (not flow.period), -1.0, 1.0)
-        for k, path in enumerate(going[: count // 2]):
-            starts[k], senses[k] = self._resumed(path), np.sign(path.t[-1])
-        return integrate(flow, starts, senses * np.inf, self._steps_for(going), self.closer.sizes)
-
-    def _steps_for(self, going: Sequence[Trajectory]) -> int:
-        """Return enough steps for trajectories like these to go twice round the longest orbit."""
-        catalogue = self.catalogue
-        rates = [len(path.t) / abs(path.t[-1]) for path in going if self._is_steady(path)]
-        longest = catalogue.ceiling
-        if math.isinf(longest):
-            longest = max((cycle.period for cycle in catalogue.orbits), default=0.0)
-        return int(np.clip(2.5 * longest * np.median(rates or [0.0]), STEPS, LONG_STEPS // 2))
-
-    def _continued(self, going: Sequence[Trajectory]) -> list[Trajectory]:
-        """Follow some trajectories for long enough to show chaos, or a slow orbit."""
-        flow, sizes = self.flow, self.closer.sizes
-        starts = np.array([self._resumed(path) for path in going])
-        spans = np.array([path.t[-1] * np.inf for path in going])
-        paths = integrate(flow, starts, spans, LONG_STEPS, sizes, self._has_room)
-        for path in filter(self._is_steady, paths):
-            growth = np.abs(path.transfer * sizes / sizes[:, None]).max()
-            self._is_chaotic |= not growth < CHAOTIC_GROWTH
-        if self._is_chaotic and math.isinf(self.catalogue.periods[1]):
-            self.catalogue.shortest = SHORTEST_IN_DIAGRAM if self._is_brief else SHORTEST
-        return paths
-
     def _close(self, paths: Sequence[Trajectory]) -> Iterator[None]:
         catalogue, first = self.catalogue, len(self.catalogue.orbits)
-        self._trajectories += len(paths)
         count = int(self._share * (BRIEF_SHOTS if self._is_brief else SHOTS))
+        most = SHORTEST_IN_DIAGRAM if self._is_brief and self._swarm.can_be_chaotic else MOST_ORBITS
         for _ in chain([None], self.closer.run(paths, count)):
-            most = SHORTEST_IN_DIAGRAM if self._is_brief and self._has_room else MOST_ORBITS
             if math.isinf(catalogue.ceiling) and len(catalogue.orbits) > most:
                 catalogue.shortest = most
             yield
-            # Under chaos there is no end to them, and that has yet to be looked for.
+            # With so many new at once, chaos is tested for before more are refined.
             is_many = math.isinf(catalogue.ceiling) and len(catalogue.orbits) > first + SHORTEST
             if is_many or catalogue.has_continuum:
                 return
 
-    def _resumed(self, path: Trajectory) -> Array:
-        """Return a trajectory's last state from which the time may start again at 0."""
-        if (period := self.flow.period) is None:
-            return np.asarray(path.y[-1])
-        return np.asarray(path.at(path.steps_to(path.t[-1:] // period * period))[1][0])
-
-    def _unsettled(self, paths: Sequence[Trajectory]) -> list[Trajectory]:
-        """Return those that go on and are at no known orbit, the least changed in extent first."""
-        going = [path for path in paths if not path.has_ended and len(path.t) > 8]
-        ends = np.array([self._resumed(path) for path in going]).reshape(-1, 1, self.flow.size)
-        extents = np.array([_halves(path)[1] for path in going]).reshape(ends.shape)
-        is_known = self.catalogue.recognises(ends, scale_of(extents, self.closer.sizes))
-        return sorted((path for k, path in enumerate(going) if not is_known[k]), key=self._drift)
-
-    def _drift(self, path: Trajectory) -> float:
-        """Return |log| of the ratio of the extents of a trajectory's two halves."""
-        early, late = (np.array(_halves(path)) / self.closer.sizes).max(axis=1)
-        return float(np.nan_to_num(abs(np.log(late / early)), nan=np.inf))
-
-    def _is_steady(self, path: Trajectory) -> bool:
-        return not path.has_ended and self._drift(path) < 0.2
-
-    def _is_wandering(self, path: Trajectory) -> bool:
-        """Whether it is steady, and not a slow spiral, whose extent keeps changing one way."""
-        parts = np.array_split(path.y / self.closer.sizes, 5)
-        extents = [np.ptp(part, axis=0).sum() for part in parts]
-        return self._is_steady(path) and len({*np.sign(np.diff(extents))}) > 1
-
-    def _needs_longer(self, going: Sequence[Trajectory], number: int) -> bool:
+    def _needs_longer(self, number: int) -> bool:
         """Whether trajectories may be chaotic, or on orbits too long for them to have shown."""
-        catalogue = self.catalogue
-        if not going or number > 2 or catalogue.shortest or catalogue.has_continuum:
+        catalogue, swarm = self.catalogue, self._swarm
+        if not swarm.going or number > 2 or catalogue.shortest or catalogue.has_continuum:
             return False
-        if math.isinf(catalogue.ceiling) and self._is_brief:
-            return self._has_room and any(map(self._is_steady, going))
-        if math.isinf(catalogue.ceiling):
-            return number == 1 or self._wandering > 0
-        longest = max(abs(path.t[-1]) for path in going[:LONG_TRAJECTORIES])
-        return bool(longest < 2 * catalogue.ceiling)
+        if math.isfinite(catalogue.ceiling):
+            longest = max(abs(path.t[-1]) for path in swarm.going[:LONG_TRAJECTORIES])
+            return bool(longest < 2 * catalogue.ceiling)
+        if self._is_brief:
+            return swarm.can_be_chaotic and bool(swarm.steady)
+        return number == 1 or swarm.wandering > 0
 
 
 def shifts_of(dynamics: Dynamics, region: Region) -> Periods | None:
@@ -295,6 +249,5 @@ def shifts_of(dynamics: Dynamics, region: Region) -> Periods | None:
     return periods_of(model, Scales.of(model), region)
 
 
-def _halves(path: Trajectory) -> tuple[Array, Array]:
-    middle = len(path.t) // 2
-    return np.ptp(path.y[:middle], axis=0), np.ptp(path.y[middle:], axis=0)
+def _listed(periods: Sequence[float], digits: int) -> str:
+    return ", ".join([*dict.fromkeys(f"{period:.{digits}g}" for period in sorted(periods))][:4])

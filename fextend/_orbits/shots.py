@@ -58,7 +58,9 @@ class Shot:
 def closed(flow: Flow, returns: Returns, sizes: Array, tol: float = ROUGH) -> list[Shot]:
     """Return the shots that close.
 
-    A point of the iteration is the start, the span and the budget of steps.
+    A point of the iteration is the start, the span and the budget of steps. One integration gives
+    both its residual and its Newton step, which is kept until the loop asks for it. A residual of
+    NaN ends a run, whether it has closed or is hopeless.
     """
     shots: list[Shot] = []
     latest: dict[bytes, tuple[Array, float]] = {}  # Each point's step, and how far Newton asks.
@@ -67,7 +69,7 @@ def closed(flow: Flow, returns: Returns, sizes: Array, tol: float = ROUGH) -> li
     def residual(points: Array) -> Array:
         starts, spans, budgets = points[:, :-2], points[:, -2], points[:, -1].astype(int)
         paths = integrate(flow, starts, spans, budgets, sizes, True, tol)
-        gaps, steps, softness = _newton(flow, paths, spans, sizes)
+        gaps, steps, softness = _newton_steps(flow, paths, spans, sizes)
         for k, path in enumerate(paths):
             size, reach = np.abs(gaps[k]).max(), np.abs(steps[k]).max()
             units = np.append(scale_of(path.extent, sizes), [spans[k], 0.0])
@@ -95,7 +97,7 @@ def closed(flow: Flow, returns: Returns, sizes: Array, tol: float = ROUGH) -> li
     return shots
 
 
-def _newton(
+def _newton_steps(
     flow: Flow, paths: Sequence[Trajectory], spans: Array, sizes: Array
 ) -> tuple[Array, Array, Array]:
     """Return the gaps, the steps in the start and in log T, and each min |μ − 1|.

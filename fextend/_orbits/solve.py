@@ -1,4 +1,4 @@
-"""``solve`` for a Periodic problem: its search, and an honest account of that."""
+"""``solve`` for a Periodic problem: its search, and the result."""
 
 import time
 import warnings
@@ -60,9 +60,9 @@ def solve_periodic(
     search = OrbitSearch(dynamics, options, pool, progress)
     if not guesses:
         check_size(model(), None)
-    catalogue, cut_short = search.catalogue, None
+    catalogue, cut_short, remarks = search.catalogue, None, list[str]()
     try:
-        _run(search, guesses)
+        _run(search, guesses, remarks)
     except OutOfTime:
         cut_short = StopReason.TIME_LIMIT
     except KeyboardInterrupt:
@@ -72,8 +72,8 @@ def solve_periodic(
         orbits = tuple(cycle.orbit(options.tol) for cycle in cycles)
     (reason, grounds), runs = search.verdict(cut_short), search.closer.tried + len(guesses)
     ending = _CONTINUUM if reason is StopReason.NOT_ISOLATED else sequel(reason, runs)
-    remarks = [search.shifts.remark(Tally(model()).names)] if search.shifts else []
-    message = " ".join([_counted(orbits, search) + ending, *grounds, *remarks])
+    remarks += [search.shifts.remark(Tally(model()).names)] if search.shifts else []
+    message = " ".join([_counted(orbits, search) + ending, *grounds, *dict.fromkeys(remarks)])
     if (worst := max((c.find.error for c in cycles if c.find.isolated), default=0)) > options.tol:
         shortfall = (
             f"Not resolved to tol = {options.tol:g}: the relative error is {worst:.1e}. An orbit "
@@ -95,13 +95,17 @@ def solve_periodic(
     return Orbits(_items=orbits, stop_reason=reason, message=message, search=report)
 
 
-def _run(search: OrbitSearch, guesses: list[Any]) -> None:
+def _run(search: OrbitSearch, guesses: list[Any], remarks: list[str]) -> None:
     """With guesses, it ends as soon as there are enough. Without, the shortest must be found."""
     catalogue, wanted = search.catalogue, search.options.max_solutions
     for guess in guesses:
         with search.options.deadline.enforced():
             if (cycle := from_guess(search, guess)) and catalogue.admit(cycle) is cycle:
                 catalogue.guessed.append(cycle)
+        if cycle is None:
+            remarks.append("A guess did not converge.")
+        elif not catalogue.holds(cycle):
+            remarks.append("A guess led outside the region.")
         if len(catalogue.listed) == wanted:
             return
     for _ in search.run():

@@ -1,4 +1,8 @@
-"""Many rough trajectories at once, each with steps of its own, stiff or not."""
+"""Many rough trajectories at once, each with steps of its own, stiff or not.
+
+The search's shooting keeps all its shots on one grid of a fixed interval. Here the times differ,
+and a relaxation oscillation needs an implicit method.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

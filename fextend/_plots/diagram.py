@@ -50,7 +50,7 @@ class Curve:
         """What there is to draw of it."""
         has_two = self.lower is not None and not np.array_equal(self.lower, self.y)
         both = [self, replace(self, y=np.asarray(self.lower))][: 1 + has_two]
-        return [line for line in both if np.isfinite(line.y).sum() >= min(2, len(line.y))]
+        return [each for each in both if len(each.y) == 1 or np.isfinite(np.diff(each.y)).any()]
 
 
 def plot_diagram(

@@ -204,7 +204,7 @@ def real_quantity(function: Any, role: str) -> Callable[[Solution], float]:
         )
 
     def checked(solution: Solution) -> float:
-        value = np.asarray(function(solution))
+        value = np.asarray(solution._measured(function))
         if value.size != 1 or value.dtype.kind not in "biuf":
             raise ValueError(
                 f"{role} must return one real number, not {value.dtype} values of shape "

@@ -126,8 +126,6 @@ class DiagramData:
             default = default_measure(self.branches)
             return default.label, [default.of]
         label = getattr(measure, "__name__", "measure").replace("<lambda>", "measure")
-        if isinstance(first, Orbit) and callable(measure):  # An equilibrium's period is None.
-            given, measure = measure, lambda s: np.nan if (value := given(s)) is None else value
         return label, [real_quantity(measure, "measure")]
 
     def _is_level(self) -> bool:

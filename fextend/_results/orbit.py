@@ -1,6 +1,6 @@
 """An equilibrium or a periodic orbit, and all that a search found of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -107,11 +107,24 @@ class Orbit(Solution, PeriodicFunction):
     @property
     def _constants(self) -> Mapping[str, tuple[complex, float]]:
         own = {} if self.period is None else {PERIOD: (self.period, self.period_error)}
+        # The trivial multiplier is exactly 1, with no error.
+        for k in np.flatnonzero((self.multipliers != 1) | (self.multiplier_errors > 0))[:1]:
+            own["max |multiplier|"] = abs(self.multipliers[k]), self.multiplier_errors[k]
         return {**super()._constants, **own}
 
     @property
     def _flags(self) -> list[str]:
         return [*super()._flags, *["stability unknown"] * (self.unstable is None)]
+
+    def _measured(self, quantity: Callable[[Solution], Any]) -> Any:
+        """An equilibrium gives NaN for a function that needs a period or a multiplier."""
+        if self.period is not None:
+            return quantity(self)
+        try:
+            return np.nan if (value := quantity(self)) is None else value
+        except (IndexError, TypeError):
+            quantity(replace(self, period=1.0, multipliers=np.ones(len(self.eigenvalues))))
+            return np.nan
 
     def _caption(self, index: int) -> str:
         kind = "equilibrium" if self.period is None else f"period {number(self.period, digits=4)}"
@@ -175,7 +188,8 @@ def _portrait(ax: "Axes | None", orbits: Sequence[Orbit], axes: Sequence[str] | 
         )
 
     def coordinate(orbit: Orbit, key: str) -> Array:
-        t = np.zeros(1) if orbit.period is None else sample(orbit)[0]
+        is_still = np.abs(orbit.diff()._curves.series).max() * orbit.domain[1] <= orbit.error
+        t = np.zeros(1) if orbit.period is None or is_still else sample(orbit)[0]
         rows = orbit._curves.diff(key.count("'"))(t)
         if np.iscomplexobj(rows):
             rows = np.stack([rows.real, rows.imag], axis=1).reshape(-1, len(t))

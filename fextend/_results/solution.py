@@ -1,6 +1,6 @@
 """One solution of a problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol, Self
 
@@ -107,6 +107,10 @@ class Solution(Function):
         if self.unstable is None:
             return self._flags
         return [f"unstable ({self.unstable})" if self.unstable else "stable", *self._flags]
+
+    def _measured(self, quantity: Callable[["Solution"], Any]) -> Any:
+        """Return the user's function of it."""
+        return quantity(self)
 
     def _caption(self, index: int) -> str:
         """Return its number in the table, its first free parameter, and any notes."""

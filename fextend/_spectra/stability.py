@@ -21,6 +21,7 @@ from fextend._spectra.normalization import Shapes
 from fextend._spectra.ordering import read_ordering
 from fextend._statement.bvp import BVP, check_problem
 from fextend._statement.model import Model
+from fextend._statement.periodic import Periodic
 from fextend._workers import numerics
 
 # A search often uses all its time, and a count takes little. It may overrun by so many seconds.
@@ -77,6 +78,11 @@ def stability(
     >>> fx.stability(reactor, hot, k=2).eigenvalues.round(6)
     array([  7.013447, -27.312651])
     """
+    if isinstance(problem, Periodic):
+        raise TypeError(
+            "The solutions of a Periodic problem carry their stability. Read an orbit's "
+            "multipliers, an equilibrium's eigenvalues, or the unstable of either."
+        )
     check_problem(problem)
     check_whole("k", k, 1)
     check_positive("tol", tol, "1e-10")

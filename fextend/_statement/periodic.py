@@ -91,9 +91,17 @@ class Periodic:
         timing = Caller.of("period", period, names) if callable(period) else None
         _check_arguments(caller, timing, names, is_forced=period is not None)
         no_conditions = _Named(lambda *_, **__: [], caller.positional[1:], names)
-        ode = _BareEquation(
-            equation, no_conditions, (0, 1), parameters=parameters, dtype=dtype, sizes=sizes
-        )
+        try:
+            ode = _BareEquation(
+                equation, no_conditions, (0, 1), parameters=parameters, dtype=dtype, sizes=sizes
+            )
+        except AttributeError as error:
+            if error.name != "diff":
+                raise
+            raise TypeError(
+                f"The equation's first argument, {caller.positional[0]}, is the time, which has no "
+                "diff. Name the time first even if it is not used, as in lambda t, x, y: [...]."
+            ) from error
         model = Model(ode)
         _check_is_ode(model)
         orders = np.reshape(model.program.orders, (len(ode._components), -1)).max(axis=1)
@@ -235,7 +243,7 @@ class Periodic:
             raise ValueError(f"period must be positive and finite, but is {period}{where}.")
         if model.is_autonomous:
             raise ValueError(
-                f"The equation does not contain {t}, so its periods are not the user's to choose. "
+                f"The equation does not contain {t}, so its periods are found and not given. "
                 'Leave period out, and bound them with within={"period": (low, high)}.'
             )
         times = period * (rng.random(512) + np.array([[0], [1]]))

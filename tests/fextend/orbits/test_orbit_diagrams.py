@@ -54,6 +54,11 @@ def test_a_diagram_shows_extremes_or_periods(bautin_diagram):
         bautin_diagram.plot(measure="z")
 
 
+def test_a_quantity_that_needs_a_period_passes_over_equilibria(bautin_diagram):
+    (orbit,) = bautin_diagram.locate(lambda s: s.period - 2 * np.pi / 1.9)
+    assert_allclose(values([orbit]), [-0.09], rtol=1e-9)
+
+
 def test_a_fold_of_cycles_is_followed_in_two_parameters(bautin, bautin_diagram):
     locus = fx.trace_locus(bautin, bautin_diagram.folds[0], ("p", "q"), (0.8, 1.2))
     assert locus.branch.ends == ("range", "range")

@@ -32,6 +32,11 @@ def test_a_faulty_statement_is_refused_with_its_cause(equation, options, words):
         fx.Periodic(equation, **options)
 
 
+def test_a_forgotten_time_is_named():
+    with pytest.raises(TypeError, match="first argument, v, is the time"):
+        fx.Periodic(lambda v, w: [v.diff() - w, w.diff() + v])
+
+
 def test_a_period_that_does_not_follow_its_parameter_is_refused():
     problem = fx.Periodic(
         lambda t, u, w: u.diff() + u - np.cos(w * t), period=2 * np.pi, parameters={"w": 1.0}
