@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from fextend._types import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-EXCLUDED, FOLLOWED, PROVED, OPEN = "0.93", "0.7", "tab:blue", "tab:red"
+EXCLUDED, FOLLOWED, PROVED, OPEN = "0.88", "0.6", "tab:blue", "tab:red"
 # An axis turns logarithmic where it is this many times wider than the part that matters.
-WIDE = 8.0
+WIDE = 5.0
 
 
 def plot_exclusion(
@@ -34,6 +34,7 @@ def plot_exclusion(
     """
     from matplotlib.collections import PolyCollection
     from matplotlib.lines import Line2D
+    from matplotlib.ticker import MaxNLocator
 
     ax, is_line = common.axes(ax), whole.shape[1] == 1
 
@@ -45,7 +46,21 @@ def plot_exclusion(
         ax.add_collection(PolyCollection([*corners], facecolors=face, edgecolors=edge, lw=width))
 
     fill(whole[None], ends[1], EXCLUDED, EXCLUDED)
-    fill(dropped, depths, *((FOLLOWED, FOLLOWED) if is_line else ("none", FOLLOWED)))
+    if is_line:
+        edges = np.unique(dropped[:, :, 0])
+        reached = np.zeros(len(edges))
+        for (low, high), depth in zip(edges.searchsorted(dropped[:, :, 0]), depths, strict=True):
+            reached[low:high] = np.maximum(reached[low:high], abs(depth - ends[0]) + 1e-300)
+        # Only a sample of the boxes is kept, so the line bridges the gaps.
+        steps = np.flatnonzero(reached)
+        ax.plot(
+            edges[steps],
+            ends[0] + np.sign(ends[1] - ends[0]) * reached[steps],
+            color=FOLLOWED,
+            drawstyle="steps-post",
+        )
+    else:
+        fill(dropped, depths, "none", FOLLOWED)
     fill(undecided, ends[1], OPEN, OPEN)
     for points, colour, marker in ((proved, PROVED, "o"), (undecided.mean(axis=1), OPEN, "s")):
         if is_line:
@@ -54,17 +69,23 @@ def plot_exclusion(
         ax.plot(points[:, 0], heights, marker, color=colour, ms=5, clip_on=False, in_layout=False)
     deep = dropped[abs(depths - ends[0]) >= np.max(abs(depths - ends[0]), initial=0) / 2]
     centres = np.vstack([proved, undecided.mean(axis=1)]) if len(proved) else deep.mean(axis=1)
-    setters: list[tuple[Any, Any]] = [(ax.set_xscale, ax.set_xlim), (ax.set_yscale, ax.set_ylim)]
-    for k, (set_scale, set_limits) in enumerate(setters):
-        if k < whole.shape[1]:
-            near = 1.5 * abs(centres[:, k]).max(initial=0)
-            if 0 < WIDE * near < abs(whole[:, k]).max() and near > 1e-9 * np.ptp(whole[:, k]):
-                set_scale("symlog", linthresh=10 ** np.round(np.log10(near)), linscale=2)
-        set_limits(*(whole[:, k] if k < whole.shape[1] else sorted(ends)))
+    for k, axis in enumerate((ax.xaxis, ax.yaxis)):
+        limits = whole[:, k] if k < whole.shape[1] else np.sort(ends)
+        near = abs(centres[:, k]).max(initial=0) if k < whole.shape[1] else 0.0
+        if 1e-9 * np.ptp(limits) < near < abs(limits).max() / WIDE:
+            ticks = MaxNLocator(4, symmetric=True).tick_values(-near, near)
+            linear = ticks[-1]
+            getattr(ax, f"set_{'xy'[k]}scale")("symlog", linthresh=linear, linscale=3)
+            far = 10.0 ** np.arange(np.ceil(np.log10(4 * linear)), np.log10(abs(limits).max()))
+            far = far[:: 1 + len(far) // 3]
+            ticks = np.r_[-far, ticks, far]
+            axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+        getattr(ax, f"set_{'xy'[k]}lim")(*limits)
     ax.set_xlabel(common.plain(labels[0]))
-    ax.set_ylabel(common.plain(f"{labels[1]} at which it is ruled out" if is_line else labels[1]))
-    keys = [("excluded", FOLLOWED, "s", 1), ("proved", PROVED, "o", len(proved))]
+    ax.set_ylabel(common.plain(labels[1]))
+    keys = [("excluded", EXCLUDED, "s", 1), ("proved", PROVED, "o", len(proved))]
     keys.append(("undecided", OPEN, "s", len(undecided)))
     marks = [Line2D([], [], ls="", label=t, color=c, marker=m) for t, c, m, count in keys if count]
+    marks += [Line2D([], [], label="followed to here", color=FOLLOWED)] * is_line
     common.legend(ax, marks, beside=True)
     return ax

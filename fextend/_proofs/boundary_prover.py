@@ -132,15 +132,15 @@ class BoundaryProver(Prover):
         if is_wide[list(start.free)].any() and (low <= high).all():
             keys = [key for key, wide in zip(system.keys, is_wide, strict=True) if wide]
             wanted = [name for name in map(self._name, keys) if " " not in name]
+            remedy = "Bound the derivatives too. "
+            if wanted:
+                verb = "Make both ends finite" if wanted[0] in self.region.ranges else "Add one"
+                remedy = f'{verb} in within, as in "{wanted[0]}": (-100, 100). '
             raise ValueError(
                 "A proof that there is no other solution needs a finite range for each free "
                 f"initial value ({', '.join(names)}), and none follows from the equation in this "
                 "region. "
-                + (
-                    f'Add one to within, as in "{wanted[0]}": (-100, 100). '
-                    if wanted
-                    else "Bound the derivatives too. "
-                )
+                + remedy
                 + "The region must also avoid poles, and stay inside each function's domain."
             )
         return Campaign.of(system, self.subject.ode, start, limits)

@@ -109,9 +109,7 @@ class Campaign:
         lengths = np.sort(np.diff(nodes))
         usual = lengths[lengths.cumsum().searchsorted(np.ptp(nodes) / 2)]
         bends = np.minimum(FIRST_BEND, TOTAL_BEND / (1 + (nodes[-1] - nodes) / usual)) / fineness
-        pilot = Pilot(
-            ORDER, nodes, bends, FIRST_GRADE / fineness**0.5, self.ahead.shift, self.limits
-        )
+        pilot = Pilot(ORDER, nodes, bends, FIRST_GRADE / fineness**0.5, self.ahead.shift)
         tubes = tubes_around(self.ode, nodes, self.known, self.ahead.shift)
         return March(self.ode, self.start, self.limits, self.ahead, nodes, tubes, pilot)
 

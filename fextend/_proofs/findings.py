@@ -80,6 +80,8 @@ class Findings:
             claims += [f"These {proved} {many} are distinct."] * (is_distinct and proved > 1)
         if complete and proved and self.inside != 0:
             claims.append(f"Every {one} with {where} is among them.")
+            if self.inside is None:
+                claims.append(f"So that region holds at most {proved - len(self.outside)}.")
         return " ".join(claims)
 
     def _gaps(self, proved: int, is_distinct: bool, halt: str) -> list[str]:

@@ -24,7 +24,7 @@ from fextend._workers import Workers, numerics
 
 def prove(
     problem: BVP | Periodic,
-    solutions: Solution | Iterable[Solution] | None = None,
+    solutions: Solution | Iterable[Solution] | Proof | None = None,
     *,
     within: Mapping[str, tuple[Any, Any]] | None = None,
     seed: int = 0,
@@ -43,8 +43,8 @@ def prove(
         A real problem on a finite domain, made of arithmetic, powers and elementary functions.
         For a `Periodic` one, only existence is proved.
     solutions
-        One solution or several, of which exactly these are checked. By default they are searched
-        for, and whatever the proof of "no other" turns up is added.
+        One solution, several, or those of an earlier proof: exactly these are checked. By default
+        they are searched for, and whatever the proof of "no other" turns up is added.
     within
         The region in which to prove that there is no other solution, as in ``{"u": (-5, 5)}``.
         Bounds on derivatives are derived where the equation allows.
@@ -105,6 +105,8 @@ def _checked(problem: BVP | Periodic, solutions: Any) -> list[Solution] | None:
     """Return the solutions as a list. They may come from another problem of the same shape."""
     if solutions is None:
         return None
+    if isinstance(solutions, Proof):
+        solutions = solutions.solutions
     is_many = isinstance(solutions, Iterable) and not isinstance(solutions, Solution | Mapping)
     items = list(solutions) if is_many else [solutions]
     is_periodic = isinstance(problem, Periodic)

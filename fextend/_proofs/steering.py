@@ -25,8 +25,6 @@ TRAIL = 64
 MOST_OVERLAP = 1
 # A box this many radii from a tube is no longer cut to suit it.
 FAR = 3.0
-# Within so many steps of the limits, the error allowed grows, up to this factor.
-LAST_STEPS, MOST_EASE = 12.0, 6.0
 # The distances at which a box looks ahead, in steps.
 LOOKS = np.array([1.0, 3.0, 9.0, 27.0, 81.0])
 
@@ -101,7 +99,6 @@ class Pilot:
     bends: Array
     grade: float
     shift: Array
-    limits: tuple[Array, Array]
 
     @property
     def span(self) -> tuple[float, float]:
@@ -142,11 +139,7 @@ class Pilot:
         floor = FINEST * terms[:2].sum(axis=0).T + 1e-30
         early = terms[1 : self.order // 2 + 1].max(axis=0).T + edges.sum(axis=2) + floor
         excess = (terms[-2:].max(axis=0).T / (LAST_TERM * early)).max(axis=1)
-        # Errors have no time to compound in a box that is a few steps from leaving the limits.
-        y, move = middle.mid[0, :, 0].T, middle.mid[1:, :, 0].sum(axis=0).T
-        steps = np.maximum(*((limit - y) / move for limit in self.limits)).min(axis=1)
-        ease = np.clip(np.nan_to_num(LAST_STEPS / np.maximum(steps, 1e-9)), 1, MOST_EASE)
-        bend = (np.interp(s, self.nodes, self.bends) * ease)[:, None]
+        bend = np.interp(s, self.nodes, self.bends)[:, None]
         sizes = (abs(slope.mid) @ edges).sum(axis=2) + floor / bend
         allowed = bend * self._raised(sizes)
         shares = (slope.rad @ edges) / allowed[..., None]

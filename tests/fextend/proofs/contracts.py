@@ -316,7 +316,7 @@ def radii(_):
 
 def _march(own, limits, order=3):
     nodes, ahead = np.linspace(0, 1, 21), Lookahead.of(own.system, *limits)
-    pilot = steering.Pilot(order, nodes, np.full(21, 1e3), 1.0, ahead.shift, limits)
+    pilot = steering.Pilot(order, nodes, np.full(21, 1e3), 1.0, ahead.shift)
     return March(own.ode, own.start, limits, ahead, nodes, zeros(21, 0, 2), pilot)
 
 

@@ -150,7 +150,10 @@ def test_a_proof_saves_loads_and_plots(partial, tmp_path):
     fx.save(tmp_path / "proof.npz", partial)
     loaded = fx.load(tmp_path / "proof.npz")
     assert (str(loaded), loaded.undecided) == (str(partial), partial.undecided)
-    for proof, labels in (loaded, ["excluded", "proved", "undecided"]), (fx.prove(bratu(1)), None):
+    for proof, labels in (
+        (loaded, ["excluded", "proved", "undecided", "followed to here"]),
+        (fx.prove(bratu(1)), None),
+    ):
         ax = proof.plot()
         ax.figure.savefig(io.BytesIO())
         shown = [text.get_text() for text in ax.get_legend().get_texts()]
