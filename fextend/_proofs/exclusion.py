@@ -193,7 +193,7 @@ class March:
         middle = expand(self.ode, left, right, Ball.exact(y.mid)[:, None], order - 1)
         series = expand(self.ode, left, right, with_identity(y), order - 1)
         slope = jacobians(series.total())
-        trial = self.pilot.judge(boxes.sets, left, middle, slope)
+        trial = self.pilot.judge(boxes.sets, left, middle, series, slope)
         values = series[:, :, :1].only_if(trial.is_worthwhile)
         rest = remainder(self.ode, left, right, values, attempts=2, limits=self.limits)[0]
         value = (middle.total() + rest)[:, 0].apply(np.transpose)

@@ -23,6 +23,8 @@ FINEST = 1e-13
 TRAIL = 64
 # A box that has been cut across into more parts than this is begun again.
 MOST_OVERLAP = 1
+# The power of the step with which its error grows may exceed the number of states by this much.
+STEEP = 1.0
 # A box this many radii from a tube is no longer cut to suit it.
 FAR = 3.0
 # The distances at which a box looks ahead, in steps.
@@ -133,7 +135,7 @@ class Pilot:
         parts = np.where(ranked.sum(axis=1) > 1, np.clip(np.ceil(wanted), 2, MOST_PARTS), 1)
         return needs.argmax(axis=1), parts.astype(int)
 
-    def judge(self, sets: Sets, s: Array, middle: Ball, slope: Ball) -> Trial:
+    def judge(self, sets: Sets, s: Array, middle: Ball, series: Ball, slope: Ball) -> Trial:
         """Compare a step's errors with the set's own extent in each state, which needs no units."""
         terms, edges = abs(middle.mid[:, :, 0]), abs(sets.frame) * sets.box.rad[:, None]
         floor = FINEST * terms[:2].sum(axis=0).T + 1e-30
@@ -150,6 +152,11 @@ class Pilot:
         bends[is_lost] = 4 * extents[is_lost] / extents[is_lost].max(axis=1, keepdims=True)
         total = shares.sum(axis=2).max(axis=1, keepdims=True)
         bends *= np.where(is_lost[:, None], 1, total / (bends.sum(axis=1, keepdims=True) + 1e-300))
+        # An error that grows as a high power of the step is mended by a shorter step, not by cuts.
+        errors = np.einsum("kijb,bj,bi->kb", series.rad[:, :, 1:], edges.sum(axis=2), 1 / allowed)
+        power = np.nan_to_num(np.arange(len(errors)) @ errors / errors.sum(axis=0))
+        steepness = np.clip(power - len(self.shift) - STEEP, -1, 1)
+        excess = np.maximum(excess, (total[:, 0] > 0.3) * 1e3**steepness)
         is_short = excess <= 2
         bends[~is_short] = 0
         return Trial(excess, allowed, bends, is_short & (bends.sum(axis=1) <= 2))
