@@ -10,9 +10,10 @@ from fextend._proofs.balls import Ball, join
 from fextend._proofs.campaign import Campaign, merged
 from fextend._proofs.existence import Enclosure
 from fextend._proofs.findings import Findings
+from fextend._proofs.formulas import enclose
 from fextend._proofs.limits import limits_of, valid_within
 from fextend._proofs.notation import equations, numeral
-from fextend._proofs.prover import Means, Prover
+from fextend._proofs.prover import Prover, Resources
 from fextend._proofs.subject import Subject, witness
 from fextend._region import Region
 from fextend._results.proof import Exclusion
@@ -30,8 +31,8 @@ MARGIN = 1e-7
 class BoundaryProver(Prover):
     """With a region, it has a ``campaign`` to exclude all other solutions."""
 
-    def __init__(self, problem: BVP, within: Any, means: Means) -> None:
-        self.problem, self.means = problem, means
+    def __init__(self, problem: BVP, within: Any, resources: Resources) -> None:
+        self.problem, self.resources = problem, resources
         self.region, self.subject = Region.read(within, problem), Subject.of(problem)
         x, (start, end) = problem.variable, map(numeral, problem.domain)
         lines = [f"    {line}" for w in self.subject.written for line in equations(w, problem)]
@@ -41,20 +42,18 @@ class BoundaryProver(Prover):
             f"that differs from the computed one by at most the radius, in {names} at every {x}",
             region=self.region.ranges,
         )
-        self.is_given = False
         self.campaign = self._campaign() if within is not None else None
 
     def run(self, given: list[Solution] | None) -> None:
         """Prove what can be proved of the given solutions, or of those that a search finds."""
-        findings, subject, (pool, deadline, bar, *_) = self.findings, self.subject, self.means
-        self.is_given = given is not None
+        findings, subject, (pool, deadline, bar, *_) = self.findings, self.subject, self.resources
         findings.solutions += (
             self._search(self.problem, within=self.region) if given is None else given
         )
         self._witness((subject.ode, subject.candidate(s)) for s in findings.solutions)
         if self.campaign is not None:
             proved = list(self._proved.values())
-            repeated = {k for _, k in comparison.doubles(proved)}
+            repeated = {k for _, k in comparison.duplicates(proved)}
             self.campaign.known += [each for k, each in enumerate(proved) if k not in repeated]
             with deadline.enforced():
                 adopt = self._adopted if given is None else lambda found: found
@@ -64,7 +63,7 @@ class BoundaryProver(Prover):
 
     def _prune(self, campaign: Campaign) -> None:
         """Drop what was listed outside the region, and what a complete proof did not need."""
-        findings, is_complete = self.findings, not (len(campaign.open) or self._strays())
+        findings, is_complete = self.findings, not (len(campaign.open) or self._unlisted())
         kept = [
             (solution, w)
             for solution, w in zip(findings.solutions, findings.witnesses, strict=True)
@@ -78,8 +77,8 @@ class BoundaryProver(Prover):
         """Compare the true solutions with each other and with the region."""
         findings, proved = self.findings, self._proved
         places = list(proved)
-        findings.doubles = [
-            (places[j], places[k]) for j, k in comparison.doubles([*proved.values()])
+        findings.duplicates = [
+            (places[j], places[k]) for j, k in comparison.duplicates([*proved.values()])
         ]
         if (campaign := self.campaign) is None:
             return findings
@@ -95,12 +94,14 @@ class BoundaryProver(Prover):
                 "The region may hold a pole, or reach outside a function's domain. If so, narrow "
                 "it."
             )
-        if strays := self._strays():
+        if unlisted := self._unlisted():
             findings.remarks.append(
-                f"Those boxes hold {len(strays)} more of its solutions, perhaps in the region."
-                + " To have them listed, leave out the argument solutions." * self.is_given
+                f"The undecided boxes hold {len(unlisted)} more solutions, perhaps in the "
+                "region."
+                + " To have them listed, leave out the argument solutions."
+                * (not findings.is_searched)
             )
-        findings.exclusion = self._exclusion(campaign, strays, others)
+        findings.exclusion = self._exclusion(campaign, unlisted, others)
         return findings
 
     def _range(self, key: Any) -> tuple[float, float]:
@@ -109,14 +110,24 @@ class BoundaryProver(Prover):
             return -np.inf, np.inf
         return self.region.limits(key[1], key[2] if key[0] == "jet" else None)
 
+    def _is_users(self, key: Any) -> bool:
+        """Whether ``within`` can name a state."""
+        return bool(
+            key[0] == "free" or (key[0] == "jet" and key[1] < len(self.problem._components))
+        )
+
     def _name(self, key: Any) -> str:
         components = self.problem._components
         if key[0] == "free":
             return list(self.problem.free_parameters)[int(key[1])]
         if key[0] == "jet" and key[1] < len(components):
             return components[int(key[1])] + "'" * int(key[2])
-        kind = "flux" if key[0] == "jet" else "point value or integral"
-        return f"{kind} no. {self.subject.system.keys.index(key)}"
+        if key[0] == "at" and key[2][1] < len(components):
+            return f"the value of {self._name(key[2])} at {float(enclose(key[1]).mid):g}"
+        added = self.subject.pieces[0].added
+        row = (key if key[0] == "jet" else key[2])[1] - len(components)
+        kind = added[row][0]
+        return f"{kind} {[each for each, _ in added[: row + 1]].count(kind)}"
 
     def _campaign(self) -> Campaign:
         system, start = self.subject.system, self.subject.start
@@ -131,7 +142,7 @@ class BoundaryProver(Prover):
         is_wide = ~np.isfinite(high - low)
         if is_wide[list(start.free)].any() and (low <= high).all():
             keys = [key for key, wide in zip(system.keys, is_wide, strict=True) if wide]
-            wanted = [name for name in map(self._name, keys) if " " not in name]
+            wanted = [self._name(key) for key in keys if self._is_users(key)]
             remedy = "Bound the derivatives too. "
             if wanted:
                 verb = "Make both ends finite" if wanted[0] in self.region.ranges else "Add one"
@@ -162,14 +173,14 @@ class BoundaryProver(Prover):
             problem = self.problem.with_parameters(**dict(free))
             refined = self._search(problem, guess=guess, max_solutions=1, workers=1, progress=False)
         for solution in refined:
-            result = witness(ode, subject.candidate(solution), self.means.deadline)
+            result = witness(ode, subject.candidate(solution), self.resources.deadline)
             if result.enclosure and not result.enclosure.differs_from(found):
                 self.findings.solutions.append(solution)
                 self.findings.witnesses.append(result)
                 return result.enclosure
         return found
 
-    def _strays(self) -> list[Enclosure]:
+    def _unlisted(self) -> list[Enclosure]:
         """Return the known solutions that are not listed, and may be in the region."""
         assert self.campaign is not None
         listed, limits = self._proved.values(), self.campaign.limits
@@ -188,13 +199,13 @@ class BoundaryProver(Prover):
         return own <= set(keys) and comparison.is_inside(solution, low, high)
 
     def _exclusion(
-        self, campaign: Campaign, strays: list[Enclosure], proved: list[Enclosure]
+        self, campaign: Campaign, unlisted: list[Enclosure], proved: list[Enclosure]
     ) -> Exclusion:
         ode, free = self.subject.ode, list(self.subject.start.free)
-        margins = (
-            Ball(np.zeros(ode.size), MARGIN * abs(e.series.mid[0]).max(axis=1)) for e in strays
-        )
-        boxes = [(e.series[0, :, 0] + m)[None, free] for e, m in zip(strays, margins, strict=True)]
+        boxes = []
+        for each in unlisted:
+            margin = Ball(np.zeros(ode.size), MARGIN * abs(each.series.mid[0]).max(axis=1))
+            boxes.append((each.series[0, :, 0] + margin)[None, free])
         dropped, depths = campaign.dropped[:, :-1], campaign.dropped[:, -1]
         first, last = ode.sense * ode.marks[[0, -1]] + 0.0
         return Exclusion(

@@ -15,7 +15,7 @@ from fextend._progress import Progress
 from fextend._proofs.approximation import Unproved, enclose_near
 from fextend._proofs.balls import Ball, join, zeros
 from fextend._proofs.batches import gathered, take
-from fextend._proofs.comparison import doubles
+from fextend._proofs.comparison import duplicates
 from fextend._proofs.exclusion import Boxes, March
 from fextend._proofs.existence import Enclosure
 from fextend._proofs.first_order import FirstOrder
@@ -27,12 +27,15 @@ from fextend._proofs.tubes import ORDER, common_nodes, guesses, tubes_around
 from fextend._types import Array
 from fextend._workers import Workers
 
-# Errors compound from step to step, so ``TOTAL_BEND`` is shared among the segments still ahead.
-FIRST_BEND, TOTAL_BEND, FIRST_GRADE = 0.03, 0.5, 0.3
-FINER, FINEST = 1.6, 100.0
-# Each round cuts its ranges into about this many boxes.
-FIRST_BOXES = 64
-CELLS_PER_BOX = 1.5
+# A step's bend is its linearisation error over the set's extent. Bends compound, so a step may have
+# min(MOST_BEND, TOTAL_BEND / segments ahead) / fineness.
+MOST_BEND, TOTAL_BEND = 0.03, 0.5
+# Near a known solution, a set's extent is at most GRADE / √fineness of its distance or the tube's.
+GRADE = 0.3
+# A round that finds no solution multiplies the fineness, up to a limit.
+FINER, MOST_FINENESS = 1.6, 100.0
+# A round starts from about so many cells, and with so many across each box that the last left open.
+FIRST_BOXES, CELLS_PER_BOX = 64, 1.5
 # Rounds end after so many that find no solution and do not halve what is open, or so many in all.
 MOST_STALLS, MOST_ROUNDS = 3, 40
 # With no time limit, the steps of boxes times their states: a few minutes' work.
@@ -83,6 +86,7 @@ class Campaign:
         for _ in range(MOST_ROUNDS):
             if not len(self.open) or stalls == MOST_STALLS:
                 break
+            self.cause = ""
             before, count = self.open.rad.prod(axis=1).sum(), len(self.known)
             left = self._round(
                 self._march(fineness), _subdivided(self.open, left), budget, pool, deadline, bar
@@ -91,25 +95,25 @@ class Campaign:
             if self.steps * self.ode.size > budget:
                 self.cause = "the work reached its limit. Give a time_limit to go on for longer"
                 return
+            is_crowded = any(boxes.plan.is_crowded.any() for boxes in left)
             if len(self.known) == count:
-                is_crowded = any(boxes.plan.is_crowded.any() for boxes in left)
                 stalls += not (is_crowded or self.open.rad.prod(axis=1).sum() < before / 2)
-                fineness = min(FINER * fineness, FINEST)
-            is_stuck = any(boxes.plan.is_stuck.any() for boxes in left)
-            self.cause = (
-                "the flow could not be followed, as at a pole or outside a function's domain"
-                if is_stuck
-                else "the conditions are nearly met there, as by a continuum or at a fold"
-            )
-            stalls = MOST_STALLS if is_stuck and stalls else stalls
+                fineness = min(FINER * fineness, MOST_FINENESS)
+            if any(boxes.plan.is_stuck.any() for boxes in left):
+                self.cause = "the flow could not be followed, as near a pole"
+                stalls = MOST_STALLS if stalls else 0
+            elif is_crowded:
+                self.cause = "the enclosures grew too wide. A smaller region is easier"
+            else:
+                self.cause = "the conditions are nearly met there, as by a continuum or at a fold"
 
     def _march(self, fineness: float) -> March:
         nodes = common_nodes(self.ode, self.known)
         # The usual spacing, since a spike of one solution does not slow the other boxes.
         lengths = np.sort(np.diff(nodes))
         usual = lengths[lengths.cumsum().searchsorted(np.ptp(nodes) / 2)]
-        bends = np.minimum(FIRST_BEND, TOTAL_BEND / (1 + (nodes[-1] - nodes) / usual)) / fineness
-        pilot = Pilot(ORDER, nodes, bends, FIRST_GRADE / fineness**0.5, self.ahead.shift)
+        bends = np.minimum(MOST_BEND, TOTAL_BEND / (1 + (nodes[-1] - nodes) / usual)) / fineness
+        pilot = Pilot(ORDER, nodes, bends, GRADE / fineness**0.5, self.ahead.shift)
         tubes = tubes_around(self.ode, nodes, self.known, self.ahead.shift)
         return March(self.ode, self.start, self.limits, self.ahead, nodes, tubes, pilot)
 
@@ -156,7 +160,7 @@ class Campaign:
                 found = enclose_near(self.ode, guess)
             except Unproved:
                 continue
-            if not any(k == len(self.known) for _, k in doubles([*self.known, found])):
+            if not any(k == len(self.known) for _, k in duplicates([*self.known, found])):
                 self.known.append(adopt(found))
 
 

@@ -15,7 +15,7 @@ SAMPLES, PARTS = 33, 16
 MOST_CUTS, MOST_PARTS = 8, 2000
 
 
-def doubles(solutions: Sequence[Enclosure]) -> list[tuple[int, int]]:
+def duplicates(solutions: Sequence[Enclosure]) -> list[tuple[int, int]]:
     """Return the pairs of solutions of one problem that are not certainly different."""
     if len(solutions) < 2:
         return []

@@ -39,8 +39,8 @@ def distance(true: Enclosure, state: int, edges: Array, series: Array) -> float:
         t = offset / (Ball.exact(true.nodes[j + 1]) - true.nodes[j])
         q = true.series[:, state, j]
         gaps = chebyshev(series[panel].T, z) - polynomial(q, t)
-        stray = ((ideal - z) / width).magnitude.max(axis=0)
-        bounds.append(_largest(gaps.magnitude.max(axis=0), degree, stray))
+        node_error = ((ideal - z) / width).magnitude.max(axis=0)
+        bounds.append(_largest(gaps.magnitude.max(axis=0), degree, node_error))
     bound = float(np.max([each.magnitude.max() for each in bounds]))
     return bound if np.isfinite(bound) else np.inf
 
@@ -66,12 +66,13 @@ def _cosines(degree: int) -> Ball:
     return cos(HALF_PI * np.arange(2.0 * degree + 1) / degree)
 
 
-def _largest(sampled: Array, degree: int, stray: Array) -> Ball:
-    """Bound a polynomial d on [−1, 1], given a bound on it within ``stray`` of each of the cosines.
+def _largest(sampled: Array, degree: int, node_error: Array) -> Ball:
+    """Bound a polynomial d on [−1, 1], given a bound within ``node_error`` of each cosine.
 
     Let M be its maximum and D its degree. At the peak of |d(cos θ)| the slope in θ is zero, and the
     curvature is at most D²M (Bernstein). An angle is within π/(4D) of it, where |d| is thus at
-    least M·(1 − π²/32) > 0.69·M. Moving by ``stray`` loses at most D²·M·stray more (Markov).
+    least M·(1 − π²/32) > 0.69·M. Moving by ``node_error`` loses at most D²·M·node_error more
+    (Markov).
     """
-    share = 0.69 - Ball.exact(stray) * degree**2
+    share = 0.69 - Ball.exact(node_error) * degree**2
     return (Ball.exact(sampled) / share).only_if(share.low > 0)

@@ -92,7 +92,7 @@ class March:
             dropped.append((boxes.sets.origin[is_dropped], boxes.s[is_dropped]))
             return take(boxes, ~is_dropped) if is_dropped.any() else boxes
 
-        boxes = without(boxes, self._is_doomed(boxes))
+        boxes = without(boxes, self._must_fail(boxes))
         for _ in range(steering.MOST_CUTS):
             boxes = without(boxes, self._held(boxes)[1])
             is_due = boxes.s == self.nodes[boxes.node]
@@ -114,7 +114,7 @@ class March:
         hull, is_outside = boxes.sets.hull().clipped(*self.limits)
         return hull, np.asarray(is_outside.any(axis=1))
 
-    def _is_doomed(self, boxes: Boxes) -> Array:
+    def _must_fail(self, boxes: Boxes) -> Array:
         """Whether a set must leave the limits further on, or else miss a condition at the end."""
         shares, rounding = (
             np.clip(self.pilot.shares_ahead(boxes.plan, boxes.s), 0, 1),

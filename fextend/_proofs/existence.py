@@ -14,6 +14,7 @@ from fextend._proofs.linear import Chain
 from fextend._proofs.taylor import jacobians, with_identity
 from fextend._types import Array
 
+# High enough that steps of about a radian leave remainders below rounding.
 ORDER = 18
 
 

@@ -21,7 +21,7 @@ ASSUMPTIONS = (
 
 @dataclass
 class Findings:
-    """The claims that are established. ``doubles`` is None until the solutions are compared.
+    """The claims that are established. ``duplicates`` is None until the solutions are compared.
 
     ``inside`` is the number of solutions in the region, if that is known exactly.
     """
@@ -32,32 +32,35 @@ class Findings:
     region: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     solutions: list[Solution] = field(default_factory=list)
     witnesses: list[Witness] = field(default_factory=list)
-    doubles: Sequence[tuple[int, int]] | None = None
+    duplicates: Sequence[tuple[int, int]] | None = None
     outside: set[int] = field(default_factory=set)
     inside: int | None = None
     exclusion: Exclusion | None = None
+    is_searched: bool = False
     remarks: list[str] = field(default_factory=list)
 
     def proof(self, halt: str, seconds: float) -> Proof:
         """Return the result. ``halt`` says why the work was cut short, if it was."""
-        witnesses = self.witnesses + [Witness(reason=halt)] * len(self.solutions)
-        witnesses = witnesses[: len(self.solutions)]
+        untried = len(self.solutions) - len(self.witnesses)
+        witnesses = self.witnesses + [Witness(reason=halt)] * untried
         notes = [w.reason and f"not proved: {w.reason}" for w in witnesses]
         for k in self.outside:
             notes[k] = "outside the region"
-        for j, k in self.doubles or ():
+        for j, k in self.duplicates or ():
             notes[k] = f"may be the same as {j}"
         proved = sum(w.enclosure is not None for w in witnesses)
-        is_distinct = proved < 2 or self.doubles == []
+        is_distinct = proved < 2 or self.duplicates == []
         complete = self.exclusion is not None and not len(self.exclusion.open)
         claims = self._claims(proved, is_distinct, complete)
+        is_empty = self.is_searched and not (self.solutions or complete)
+        gaps = self._gaps(proved, is_distinct, halt) + ["The search found nothing."] * is_empty
         return Proof(
             solutions=tuple(self.solutions),
             radii=np.array([w.radius for w in witnesses], float),
-            exists=proved == len(witnesses) and is_distinct and bool(proved or not halt),
+            exists=proved == len(witnesses) and is_distinct and not is_empty,
             complete=complete,
             theorem=f"Theorem. {self.statement}\n{claims}" if claims else "",
-            message=" ".join([*self._gaps(proved, is_distinct, halt), *self.remarks]),
+            message=" ".join(gaps + self.remarks),
             seconds=seconds,
             _notes=tuple(notes),
             _assumptions=ASSUMPTIONS * bool(claims),
@@ -95,15 +98,10 @@ class Findings:
         return gaps
 
     def _where(self) -> str:
-        return (
-            " and ".join(
-                " <= ".join(
-                    [numeral(low)] * bool(low > -np.inf)
-                    + [key]
-                    + [numeral(high)] * bool(high < np.inf)
-                )
-                for key, (low, high) in self.region.items()
-                if low > -np.inf or high < np.inf
-            )
-            or "any values"
-        )
+        ranges = []
+        for key, (low, high) in self.region.items():
+            above = f"{numeral(low)} <= " if low > -np.inf else ""
+            below = f" <= {numeral(high)}" if high < np.inf else ""
+            if above or below:
+                ranges.append(above + key + below)
+        return " and ".join(ranges) or "any values"

@@ -10,7 +10,7 @@ from fextend._proofs import comparison
 from fextend._proofs.findings import Findings
 from fextend._proofs.flow import Ode
 from fextend._proofs.notation import equations, numeral
-from fextend._proofs.prover import Means, Prover
+from fextend._proofs.prover import Prover, Resources
 from fextend._proofs.reading import X, refusal
 from fextend._proofs.subject import Candidate, Subject, Witness
 from fextend._results.orbit import Form, Orbit
@@ -18,17 +18,20 @@ from fextend._results.solution import Solution
 from fextend._statement.periodic import Periodic
 from fextend._statement.written import as_written
 
+# A derivative that varies by less than this may be constant, and then cannot pin the phase.
+NOISE = 1e-7
+
 
 class OrbitProver(Prover):
     """An orbit of period T solves a BVP in t/T, in which an autonomous orbit's phase is pinned."""
 
-    def __init__(self, problem: Periodic, within: Any, means: Means) -> None:
+    def __init__(self, problem: Periodic, within: Any, resources: Resources) -> None:
         self.region, problem = read_region(problem, within), _with_named_period(problem)
-        self.problem, self.means = problem, means
+        self.problem, self.resources = problem, resources
         # This refuses at once what cannot be covered. The BVPs of all orbits have the same rows.
         self._rows = self._subject(problem._bvp(Form(1))).rows
         written = as_written(problem._ode)[0]
-        if written.structure.entries.count(("x",)) > 1:
+        if written.structure.entries.count(("x",)) > 1:  # The first is the argument t.
             raise refusal(f"it has u.x for the time. Write {problem.variable} instead.")
         t, names = problem.variable, ", ".join(problem.unknowns)
         lines = [f"    {line}" for line in equations(written, problem._ode)]
@@ -36,20 +39,20 @@ class OrbitProver(Prover):
             f"that differs from the computed one by at most the radius, in {names} at every "
         )
         if problem.period is None:
-            heading, nouns = "Consider", ("equilibrium or periodic orbit", "equilibria and orbits")
+            nouns = ("equilibrium or periodic orbit", "equilibria and orbits")
             closeness += (
                 "share of the period, and in the period, which need not be the least. An orbit is "
                 "isolated among those of nearby period, and an equilibrium among equilibria"
             )
         else:
             period = numeral(problem._forcing_period(problem.parameters))
-            heading, nouns = "Consider", ("solution", "solutions")
+            nouns = ("solution", "solutions")
             closeness += (
                 f"share of its period, a whole multiple of about {period}, and that ends in the "
                 "state in which it begins. It is periodic if the equation has exactly that period "
                 f"in {t}"
             )
-        self.findings = Findings("\n".join([heading, *lines]), closeness, nouns)
+        self.findings = Findings("\n".join(["Consider", *lines]), closeness, nouns)
         if within is not None:
             self.findings.remarks.append("That there is no other orbit is beyond this proof.")
 
@@ -69,13 +72,12 @@ class OrbitProver(Prover):
             if is_cycle and not comparison.moves(true, self._rows):
                 findings.witnesses[k] = Witness(reason="it may be an equilibrium")
         proved = self._proved
-        resting, moving = (
-            [k for k in proved if (orbits[k].period is None) is f] for f in (True, False)
-        )
+        resting = [k for k in proved if orbits[k].period is None]
+        moving = [k for k in proved if orbits[k].period is not None]
         cycles = None if self.problem.period is None else [orbits[k]._form.cycles for k in moving]
         same = comparison.same_orbits([proved[k] for k in moving], self._rows, cycles)
-        findings.doubles = [(moving[j], moving[k]) for j, k in same] + [
-            (resting[j], resting[k]) for j, k in comparison.doubles([proved[k] for k in resting])
+        findings.duplicates = [(moving[j], moving[k]) for j, k in same] + [
+            (resting[j], resting[k]) for j, k in comparison.duplicates([proved[k] for k in resting])
         ]
         return findings
 
@@ -98,7 +100,7 @@ class OrbitProver(Prover):
             for k in range(order):
                 own = solution._curves.select(slice(row, row + 1)).diff(k)
                 values, slope = own(s)[0], own.diff()(s[:1])[0, 0]
-                size = np.ptp(values) + 1e-6 * abs(values).max() + 1e-9
+                size = np.ptp(values) + NOISE * (1 + abs(values).max())
                 choices.append((abs(slope) / size, row, k, float(values[0])))
         subject = self._subject(problem._pinned_bvp(orbit._form, *max(choices)[1:]))
         return subject.ode, subject.candidate(solution)

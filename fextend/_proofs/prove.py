@@ -12,7 +12,7 @@ from fextend._progress import Progress
 from fextend._proofs.balls import check_arithmetic
 from fextend._proofs.boundary_prover import BoundaryProver
 from fextend._proofs.orbit_prover import OrbitProver
-from fextend._proofs.prover import Means, Prover
+from fextend._proofs.prover import Prover, Resources
 from fextend._results.orbit import Orbit
 from fextend._results.proof import Proof
 from fextend._results.solution import Solution
@@ -85,11 +85,11 @@ def prove(
     given, deadline = _checked(problem, solutions), Deadline.after(time_limit)
     with numerics(), Progress(progress, "Proving", " steps") as bar:
         check_arithmetic()
-        means = Means(Workers(workers, deadline), deadline, bar, seed, progress)
+        resources = Resources(Workers(workers, deadline), deadline, bar, seed, progress)
         prover: Prover = (
-            OrbitProver(problem, within, means)
+            OrbitProver(problem, within, resources)
             if isinstance(problem, Periodic)
-            else BoundaryProver(problem, within, means)
+            else BoundaryProver(problem, within, resources)
         )
         halt = ""
         try:

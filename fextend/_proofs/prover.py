@@ -21,7 +21,7 @@ from fextend._workers import Workers
 SEARCH_SHARE = 0.4
 
 
-class Means(NamedTuple):
+class Resources(NamedTuple):
     """What a proof may use. ``progress`` is the user's wish, for the search's own bar."""
 
     pool: Workers
@@ -32,10 +32,10 @@ class Means(NamedTuple):
 
 
 class Prover(ABC):
-    """Fills in ``findings``, which are true whenever the work is cut short."""
+    """Fills in ``findings``, which are true at every moment, so the work may be cut short."""
 
     findings: Findings
-    means: Means
+    resources: Resources
 
     @abstractmethod
     def run(self, given: list[Solution] | None) -> None:
@@ -46,7 +46,8 @@ class Prover(ABC):
         return self.findings
 
     def _search(self, problem: Any, **options: Any) -> list[Solution]:
-        pool, deadline, _, seed, progress = self.means
+        pool, deadline, _, seed, progress = self.resources
+        self.findings.is_searched = True
         if (left := deadline.at - time.time()) <= 0:
             raise OutOfTime
         limit = SEARCH_SHARE * left if math.isfinite(left) else None
@@ -55,11 +56,13 @@ class Prover(ABC):
         if found.stop_reason is StopReason.INTERRUPTED:
             self.findings.solutions += found
             raise KeyboardInterrupt
+        if found.stop_reason is StopReason.TIME_LIMIT and "guess" not in options:
+            self.findings.remarks.append("The search was cut short, at its share of the time.")
         return list(found)
 
     def _witness(self, cases: Iterable[tuple[Ode, Candidate]]) -> None:
         """Add a witness for each solution in turn."""
-        pool, deadline, bar, *_ = self.means
+        pool, deadline, bar, *_ = self.resources
         witnesses, total = self.findings.witnesses, len(self.findings.solutions)
         with deadline.enforced():
             tasks = [(ode, candidate, deadline) for ode, candidate in cases]

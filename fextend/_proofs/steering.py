@@ -24,7 +24,7 @@ TRAIL = 64
 # A box that has been cut across into more parts than this is begun again.
 MOST_OVERLAP = 1
 # The power of the step with which its error grows may exceed the number of states by this much.
-STEEP = 1.0
+STEEP = 2.0
 # A box this many radii from a tube is no longer cut to suit it.
 FAR = 3.0
 # The distances at which a box looks ahead, in steps.

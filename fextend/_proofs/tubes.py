@@ -14,9 +14,11 @@ from fextend._proofs.flow import Ode, step
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
+# Sets are far wider than rounding, so they need a lower order than existence does.
 ORDER = 12
 # A segment is this many times the shortest that any solution's own proof has there.
 STRIDE = 2.5
+# The remainder of the step from a singular end, relative to the solution's size.
 FIRST_REMAINDER = 1e-8
 # A tube's radius, relative to the solution's size, is sought among these. Wider saves boxes.
 WIDTHS, FIRST_WIDTH = 3.0 ** -np.arange(-6, 30), 9
@@ -44,7 +46,7 @@ def common_nodes(ode: Ode, known: Sequence[Enclosure]) -> Array:
         rest = step(ode, np.full(len(ends), nodes[0]), ends, y, ORDER)[0][-1, :, 0].magnitude
         is_small = (rest < FIRST_REMAINDER * sizes(each.series.mid[0])[:, None]).all(axis=0)
         ends = ends[: max(int(np.logical_and.accumulate(is_small).sum()), 1)]
-    return np.r_[nodes[0], nodes[nodes >= ends[-1]]]
+    return np.concatenate([nodes[:1], nodes[nodes >= ends[-1]]])
 
 
 def tubes_around(ode: Ode, nodes: Array, known: Sequence[Enclosure], shift: Array) -> Ball:

@@ -401,8 +401,8 @@ def look_ahead(_):
     covers(march.ahead(boxes.sets, Ball.exact(x[:, None]))[:, 0], bratu(x).T)
     # This slope misses u(1) = 0 only if the end is known to be at 1.
     boxes = march._at_nodes(march.first(Ball.exact([[0.49]])).going)[0]
-    assert march._is_doomed(boxes)
-    assert not replace(march, ode=replace(own.ode, shift=0.05))._is_doomed(boxes)
+    assert march._must_fail(boxes)
+    assert not replace(march, ode=replace(own.ode, shift=0.05))._must_fail(boxes)
     own = subject("singular")
     ahead = Lookahead.of(own.system, np.array([0.99, -1]), np.array([1.0, 1]))
     sets = Sets.of(Ball.exact([[1.0, 0.0]]))

@@ -113,7 +113,7 @@ MUTANTS = [
         "(hull[:, None] - tubes.mid)",
         "(Ball.exact(hull.mid)[:, None] - tubes.mid)",
     ),
-    ("look_ahead", "exclusion.March._is_doomed", "2 * self.ode.shift", "0.0"),
+    ("look_ahead", "exclusion.March._must_fail", "2 * self.ode.shift", "0.0"),
     ("look_ahead", "lookahead.Lookahead.__call__", "moved + drift", "moved + drift.mid"),
     ("look_ahead", "lookahead.Lookahead.of", "if is_damped:", "if False:"),
     ("derived_limits", "limits.limits_of", "np.nextafter(low, -np.inf)", "low"),

@@ -1,7 +1,9 @@
 """Regions with a known count, solutions withheld, and what a proof shows to its user."""
 
+import contextlib
 import io
 
+import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -55,6 +57,10 @@ COUNTS = {
     "nonlinear start": (
         unit(lambda x, u: u.diff(2), lambda u: [u.diff()(0) + u(0) ** 2, u(1) + 2]),
         *({"u": (-4, 4)}, 2),
+    ),
+    "catenoid": (
+        unit(lambda x, u: u * u.diff(2) - 1 - u.diff() ** 2, lambda u: [u(0) - 1, u(1) - 1]),
+        *({"u": (0.1, 2), "u'": (-10, 10)}, 2),
     ),
     "no free value": (unit(lambda x, u: u.diff() + u**2, lambda u: u(0) - 1), REGION, 1),
     "flux": (
@@ -127,9 +133,22 @@ def test_work_that_is_cut_short_keeps_what_was_proved(monkeypatch):
         assert any(box["u'"][0] <= u.diff()(0) <= box["u'"][1] for box in proof.undecided)
 
 
-def test_workers_share_the_boxes(monkeypatch, capsys):
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_workers_share_the_boxes(backend, monkeypatch, capsys):
     monkeypatch.setattr(campaign, "SHARED", 2)
-    proof = fx.prove(bratu(3), fx.solve(bratu(3)), within=REGION, workers=2, progress=True)
+    with contextlib.ExitStack() as stack:
+        if backend == "dask":
+            distributed = pytest.importorskip("distributed")
+            cluster = distributed.LocalCluster(
+                n_workers=2,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            )
+            stack.enter_context(distributed.Client(stack.enter_context(cluster)))
+        stack.enter_context(joblib.parallel_config(backend))
+        proof = fx.prove(bratu(3), fx.solve(bratu(3)), within=REGION, workers=2, progress=True)
     assert (proof.exists, proof.complete) == (True, True)
     assert "Proving" in capsys.readouterr().err
 
@@ -208,3 +227,13 @@ def test_a_term_that_may_be_0_over_0_is_not_erased():
         lambda u: [u(1) - 1, u.diff()(0), np.sqrt(u).diff()(0) + u.diff(2)(0) - 3],
     )
     assert not fx.prove(problem, [], within={"u": (-0.1, 1.1)}, time_limit=1).complete
+
+
+def test_an_empty_search_proves_no_existence():
+    proof = fx.prove(bratu(4))
+    assert (proof.exists, proof.message) == (False, "The search found nothing.")
+
+
+def test_solutions_on_the_edge_of_a_region_give_an_upper_bound():
+    proof = fx.prove(bratu(3), fx.solve(bratu(3)), within={"u": (0, 1)})
+    assert "holds at most 1." in proof.theorem
