@@ -8,9 +8,11 @@ from fextend._continuation.curve import BIRTHS, Curve
 from fextend._continuation.diagram import Diagram
 from fextend._continuation.subject import as_result
 from fextend._continuation.tracer import MOST_BRANCHES, Tracer
+from fextend._continuation.uniqueness import is_only_solution
 from fextend._paths.family import Kind, Point
+from fextend._paths.follower import MOST_STEPS
 from fextend._refine.conversion import simplicity
-from fextend._results.branch import SPECIAL, Branch
+from fextend._results.branch import SPECIAL, Branch, BranchEnd
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, StopReason
 
@@ -24,8 +26,8 @@ _ADVICE = {
     "missing condition, such as an amplitude or a phase.",
     StopReason.UNRESOLVED: "Some solutions could not be followed or resolved, so the diagram is "
     "incomplete there.",
-    StopReason.WORK_LIMIT: f"A limit on work was reached, such as {MOST_BRANCHES} branches. Narrow "
-    "the range, or give a time_limit to search for longer.",
+    StopReason.WORK_LIMIT: f"A limit on work was reached: {MOST_BRANCHES} branches, {MOST_STEPS} "
+    "steps along one, or that of a search, which a time_limit lifts. Narrow the range.",
     StopReason.MAX_SOLUTIONS: 'Other branches were not looked for; follow="all" does that.',
     StopReason.TIME_LIMIT: "The time limit passed, so there may be more.",
     StopReason.INTERRUPTED: "The trace was interrupted, so there may be more.",
@@ -60,6 +62,12 @@ def report(tracer: Tracer) -> Diagram:
     region = f" with {subject.region}" if subject.region else ""
     advice, doubts = _ADVICE[reason], _on_stability(curves, request.name)
     advice += "".join(f" {sentence}" for _, sentence in tracer.left_open)
+    if any(BranchEnd.BLOW_UP in curve.ends for curve in curves):
+        advice += " A blow-up is judged from growth, and nothing beyond it was followed."
+    if reason is StopReason.SATURATED and len(curves) == 1:
+        middle = curves[0].points[len(curves[0].points) // 2]
+        if is_only_solution(middle.model, middle.find):
+            advice += " Searches ended early by the maximum principle, checked on samples."
     if is_steered and reason is StopReason.NONE_FOUND:
         advice = "No solution was reached to start from; give another guess."
     message = f"{', '.join(counts[:-1])} and {counts[-1]}{region}, {source}. {advice}{doubts}"

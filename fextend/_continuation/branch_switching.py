@@ -26,7 +26,7 @@ from fextend._types import Array
 MOST_NULL, LINES = 3, 8
 # Scales are enlarged by this factor, so many times at most, until a first step moves the parameter
 # by the last share of its unit.
-ENLARGEMENT, MOST_ENLARGEMENTS, FELT = 4.0, 25, 1e-5
+ENLARGEMENT, MOST_ENLARGEMENTS, LEAST_MOVE = 4.0, 25, 1e-5
 
 
 class Start(NamedTuple):
@@ -78,7 +78,7 @@ def arms(crossing: Event, admits: Callable[[Point], bool]) -> list[Start]:
 
 
 def _at_its_own_scale(crossing: Event) -> tuple[ExtendedSystem, Array, list[Array]]:
-    """Return a system in which a first step feels the nonlinear terms, the tangent and null space.
+    """Return a system in which a first step moves the parameter, the tangent and null space.
 
     Close enough to a branch point, every pitchfork looks like a continuum at one value.
     """
@@ -93,7 +93,7 @@ def _at_its_own_scale(crossing: Event) -> tuple[ExtendedSystem, Array, list[Arra
             moved = system.correct(y + FIRST_STEP / 2 * found[2][0], found[2][0])[-1]
         except StepFailure:
             return first or found
-        if abs(moved) > FELT or crossing.end is BranchEnd.BRANCH_POINT:
+        if abs(moved) > LEAST_MOVE or crossing.end is BranchEnd.BRANCH_POINT:
             return found
         first = first or found
         point = replace(point, family=replace(point.family, floor=ENLARGEMENT * point.family.floor))

@@ -12,7 +12,6 @@ import numpy as np
 from fextend._continuation import births
 from fextend._continuation.branch_switching import Start
 from fextend._continuation.subject import (
-    EFFORT,
     Request,
     Sample,
     Subject,
@@ -40,7 +39,6 @@ from fextend._region import USUAL_ERROR
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, Orbits
 from fextend._results.solution import Solution
 from fextend._results.solutions import StopReason
-from fextend._search.options import Options
 from fextend._statement.periodic import Periodic
 from fextend._types import Array
 from fextend._workers import Workers
@@ -56,7 +54,7 @@ class Cycles(Subject):
     collection = Orbits
 
     def __init__(self, problem: Periodic, request: Request) -> None:
-        for name in (request.name, request.other)[: 1 + (request.kind is not Kind.REGULAR)]:
+        for name in request.names:
             check_parameter(problem._ode, name)
         dynamics, region = checked_dynamics(problem), read_region(problem, request.within)
         form = Form(1) if dynamics.is_forced else EQUILIBRIUM
@@ -234,15 +232,6 @@ class Cycles(Subject):
     def _search(
         self, value: float, seed: int, workers: Workers, thorough: bool = False
     ) -> OrbitSearch:
-        family, quiet = self.family, Progress(False, "", "")
-        options = Options(
-            None,
-            family.accuracy,
-            "good",
-            seed,
-            family.deadline,
-            EFFORT,
-            thorough,
-            region=self.region,
-        )
+        quiet = Progress(False, "", "")
+        options = self.options(seed, thorough)
         return OrbitSearch(self._dynamics(value), options, workers, quiet, is_brief=True)

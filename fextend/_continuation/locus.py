@@ -20,7 +20,7 @@ from fextend._discrete.linear import factorize, softest_direction
 from fextend._discrete.mesh import PANEL_RESOLUTION, resolution_above
 from fextend._paths.augmented import system_near
 from fextend._paths.extended import ExtendedSystem, StepFailure, generic, length
-from fextend._paths.family import SAME_POINT, Kind, Point, Undefined, rescaled
+from fextend._paths.family import NEGLIGIBLE, SAME_POINT, Kind, Point, Undefined, rescaled
 from fextend._paths.monitors import COINCIDENT
 from fextend._progress import Progress
 from fextend._results.branch import Branch, BranchEnd
@@ -179,8 +179,8 @@ def _felt_change(seed: Point) -> float:
     held, z, (value, other) = system.held(y), y[: system.size], seed.values
     r, jacobian = held.residual(z), held.jacobian(z)
     mode = softest_direction(factorize(jacobian, r))[1]
-    change = abs(other) / 2 or SAME_POINT**2
-    while change < max(abs(other), 1) / SAME_POINT**2:
+    change = abs(other) / 2 or NEGLIGIBLE
+    while change < max(abs(other), 1) / NEGLIGIBLE:
         try:
             moved = system.held_at((value, other + change))
         except Undefined:
@@ -208,7 +208,7 @@ def _singularity(seed: Point) -> Kind:
         )
     slopes = [np.append(system.slope(y, column), 0.0) for column in (-2, -1)]
     unexplained = max(factorize(jacobian.bordered(mode), slope).unexplained for slope in slopes)
-    return Kind.BRANCH_POINT if unexplained < SAME_POINT**2 else Kind.FOLD
+    return Kind.BRANCH_POINT if unexplained < NEGLIGIBLE else Kind.FOLD
 
 
 def _locus(subject: Subject, curve: Curve) -> Locus:

@@ -39,6 +39,8 @@ logger = logging.getLogger(__name__)
 WATCHED = 6
 # Of those that oscillate, so many that are nearest to the axis have their slopes computed.
 SLOPED = 2
+# Rates are ranked by their real part, less this share of their modulus.
+TIE_BREAK = 1e-3
 
 
 class Rates(NamedTuple):
@@ -137,7 +139,7 @@ def _with_stability(point: Point) -> Point:
 
 def _watched(rates: Rates, growing: int) -> Array:
     """Among rates that are equally damped, or not at all, the slowest are the first to cross."""
-    order = np.lexsort((SAME_POINT**0.5 * np.abs(rates.values) - rates.values.real, ~rates.grows))
+    order = np.lexsort((TIE_BREAK * np.abs(rates.values) - rates.values.real, ~rates.grows))
     return order[: growing + WATCHED]
 
 
@@ -198,7 +200,7 @@ def _located(step: Step, mesh: Mesh, crossing: Crossing) -> Point:
 
     point = locate(locator, piece, Kind.HOPF).point
     drift = SAFETY * abs(frequencies[-2] / frequencies[-1] - 1)
-    if not max(drift, point.find.error) < SAME_POINT**0.5:
+    if not max(drift, point.find.error) < COINCIDENT:
         raise StepFailure
     find = replace(point.find, errors=np.maximum(point.find.errors, drift * point.find.sizes))
     point = replace(point, find=find, frequency=frequencies[-1])

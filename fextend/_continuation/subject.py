@@ -50,6 +50,11 @@ class Request:
     kind: Kind = Kind.REGULAR
     stops: tuple[float, ...] = ()  # The values that are searched.
 
+    @property
+    def names(self) -> tuple[str | None, ...]:
+        """The parameters that vary."""
+        return (self.name,) if self.kind is Kind.REGULAR else (self.name, self.other)
+
     def family(self, base: Model, cls: type[Family] = Family, **more: Any) -> Family:
         """Return the family of a model."""
         own: dict[str, Any] = {"stops": self.stops, "kind": self.kind, "other": self.other} | more
@@ -124,16 +129,7 @@ class Subject:
         if len(known) == 1 and is_only_solution(model, *known):
             yield StopReason.SATURATED
             return
-        options = Options(
-            None,
-            family.accuracy,
-            "good",
-            sample.seed,
-            family.deadline,
-            EFFORT,
-            sample.thorough,
-            region=self.region,
-        )
+        options = self.options(sample.seed, sample.thorough)
         run = Search(model, options, workers, Progress(False, "", ""))
         for find in run.finds([Guess(model, guess.parts) for guess in self.guesses], known):
             yield family.point(sample.value, find)
@@ -141,6 +137,19 @@ class Subject:
                 yield StopReason.SATURATED
                 return
         yield run.reason
+
+    def options(self, seed: int, thorough: bool) -> Options:
+        """Return the options of one of the searches."""
+        return Options(
+            max_solutions=None,
+            tol=self.family.accuracy,
+            method="good",
+            seed=seed,
+            deadline=self.family.deadline,
+            effort=EFFORT,
+            checks_shooting=thorough,
+            region=self.region,
+        )
 
     def arms(self, event: Event) -> list[Start]:
         """Return a start on each branch that is born at an event."""

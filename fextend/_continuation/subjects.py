@@ -2,7 +2,6 @@
 
 from fextend._continuation.cycles import Cycles
 from fextend._continuation.subject import Request, Subject, check_parameter
-from fextend._paths.family import Kind
 from fextend._refine.limits import check_size
 from fextend._region import Region
 from fextend._search.guesses import read_guesses
@@ -16,7 +15,7 @@ def subject_of(problem: BVP | Periodic, request: Request) -> Subject:
     if isinstance(problem, Periodic):
         return Cycles(problem, request)
     check_problem(problem)
-    for name in (request.name, request.other)[: 1 + (request.kind is not Kind.REGULAR)]:
+    for name in request.names:
         check_parameter(problem, name)
     family = request.family(Model(problem))
     subject = Subject(problem, request, family, Region.read(request.within, problem))

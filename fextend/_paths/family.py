@@ -1,4 +1,4 @@
-"""A model with one parameter set loose, and the points of its paths."""
+"""A model with one parameter varying, and the points of its paths."""
 
 import enum
 import math
@@ -32,6 +32,8 @@ LOOSEST = 1e-9
 # Two computed points this close, in scaled coordinates, are one. As convergence is quadratic, a
 # Newton step this short leaves only rounding error.
 SAME_POINT = 1e-6
+# On the scale of 1, a term this small may be rounding error, magnified by a few digits.
+NEGLIGIBLE = 1e-12
 
 # The parameter that is traced, and on a locus the other one.
 Values = tuple[float, ...]
@@ -218,7 +220,10 @@ class Family:
         return min(max(value, self.low), self.high)
 
     def stride(self, value: float) -> float:
-        """Return the change of the parameter that covers much of the diagram near a value."""
+        """Return the change of the parameter that covers much of the diagram near a value.
+
+        It is min(w/2, |value|) in a range of width w, and has a floor if the range includes zero.
+        """
         if self.scale is not None:
             return self.scale
         width = self.high - self.low
@@ -236,7 +241,7 @@ class Family:
         return piece_edges(self.base, self.name, self.low, self.high)
 
     def unit(self, value: float) -> float:
-        """Return the change of the parameter that counts as 1 near a value."""
+        """Return the change of the parameter that is 1 in scaled coordinates near a value."""
         return max(self.stride(value), LEAST_UNIT * abs(value))
 
     def model(self, value: float, *other: float) -> Model:

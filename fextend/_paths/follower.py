@@ -110,7 +110,8 @@ class Follower:
                 past = self._round_corner(here) if step < NEAR / 10 <= SHRINK * step else None
                 if past is None and (step < SAME_POINT / 100 or failures > MOST_FAILURES):
                     unresolved = isinstance(failure, Unresolved)
-                    self._give_up(BranchEnd.LOST_RESOLUTION if unresolved else BranchEnd.STALLED)
+                    reason = BranchEnd.LOST_RESOLUTION if unresolved else BranchEnd.STALLED
+                    self._give_up(reason, len(self.points) == 1 and abs(speed) > SAME_POINT)
                     return
                 if past is None:
                     continue
@@ -338,9 +339,10 @@ class Follower:
         self.end = self.end if points[-1] is past else BranchEnd.RANGE
         return there
 
-    def _give_up(self, reason: BranchEnd) -> None:
+    def _give_up(self, reason: BranchEnd, is_inward: bool = False) -> None:
+        """End the path. One that is stuck on an end of the range, heading inwards, is lost."""
         self.end, last = reason, self.points[-1]
-        if last.value in (last.family.low, last.family.high):
+        if last.value in (last.family.low, last.family.high) and not is_inward:
             self.end = BranchEnd.RANGE
         elif _is_blowing_up(self.points, is_stuck=True):
             self.end = BranchEnd.BLOW_UP

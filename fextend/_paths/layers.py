@@ -23,6 +23,13 @@ from fextend._paths.family import SAME_POINT, Point
 from fextend._paths.singularities import ratios
 from fextend._types import Array
 
+# The weight of ∫ v'², which keeps the panels' speeds smooth where the solution is flat.
+STIFFNESS = 8e-3
+# A layer moves if its motion leaves less than this share of ∫ (∂u/∂p)² unexplained.
+UNEXPLAINED = 0.04
+# The corrector stops at this share of the miss that is allowed, and refinement does the rest.
+LAST_STEP = 0.04
+
 
 @dataclass(frozen=True, eq=False)
 class MovingLayer:
@@ -51,14 +58,14 @@ class MovingLayer:
         hats, weights = np.array([1 - right, right]), mesh.widths[:, None] * grid(mesh.n).weights
         mass = np.einsum("px,ax,bx->abp", weights * (slope * slope).sum(axis=0), hats, hats)
         load = -hats @ (weights * (slope * rate).sum(axis=0)).T
-        stiffness = TURN**3 / mesh.widths
+        stiffness = STIFFNESS / mesh.widths
         diagonal = (mass[1, 1] + stiffness)[:-1] + (mass[0, 0] + stiffness)[1:]
         is_free = ~np.isin(mesh.edges[1:-1], held.model.breakpoints)
         beside = np.append(0, (mass[0, 1] - stiffness)[1:-1] * is_free[1:] * is_free[:-1])
         drift = solveh_banded([beside, diagonal], (load[1, :-1] + load[0, 1:]) * is_free)
         drift = np.pad(drift, 1)
         rest = rate + slope * (np.transpose([drift[:-1], drift[1:]]) @ hats)
-        if not (weights * rest**2).sum() < TURN**2 * (weights * rate**2).sum():
+        if not (weights * rest**2).sum() < UNEXPLAINED * (weights * rate**2).sum():
             return None
         return cls(
             system, y, drift, space.fit(rest / root, tangent[space.first_scalar : -1] / speed)
@@ -82,7 +89,7 @@ class MovingLayer:
         mesh = replace(old.mesh, edges=old.mesh.edges + run * self.drift)
         new = old.with_model(model, carried(mesh, old.model, model))
         predicted = z + run * self.change
-        found = newton(new.residual, new.linearize_quickly, predicted, TURN**2 * allowed)
+        found = newton(new.residual, new.linearize_quickly, predicted, LAST_STEP * allowed)
         jacobian = new.jacobian(found)
         changes = ratios(jacobian, solved_for_row(jacobian, len(z), -1), old.jacobian(z))[0]
         if (miss := length(found - predicted)) > allowed or changes[0].real < 0:

@@ -21,7 +21,7 @@ from fextend._paths.extended import (
     length,
     unit,
 )
-from fextend._paths.family import SAME_POINT, Kind, Point
+from fextend._paths.family import NEGLIGIBLE, SAME_POINT, Kind, Point
 from fextend._paths.layers import MovingLayer
 from fextend._paths.monitors import COINCIDENT, NUDGE, Test, locate, zero_of
 from fextend._refine.outcome import ERROR_MARGIN
@@ -31,6 +31,10 @@ from fextend._types import Array
 INSET = 0.02
 # How many samples of a quantity are taken on an arc, in turn. Each set includes the last.
 SAMPLES = 9, 17, 33, 65
+# They are enough once the last coefficients are this share of the quantity's variation.
+CONVERGED = 3e-5
+# A solution within this share of an arc's length from it is plainly on that arc.
+ON_ARC = 0.04
 
 
 def lies_on(points: Sequence[Point], candidate: Point) -> bool:
@@ -99,7 +103,7 @@ def solution_between(points: Sequence[Point], k: int, value: float) -> Point | N
     if points[k].kind is points[k + 1].kind is Kind.REGULAR:
         y = arc(root(lambda theta: arc.system.value(arc(theta)) - value, 0.0, 1.0, SAME_POINT))
         point = arc.system.verified_at(y, value)
-        if point and length(arc.system.place(point) - y) < TURN**2 * arc.span:
+        if point and length(arc.system.place(point) - y) < ON_ARC * arc.span:
             return point
     ends = {0.0: points[k].value, 1.0: points[k + 1].value}
 
@@ -249,7 +253,7 @@ def _sampled(function: Callable[[float], float]) -> tuple[Array, Array, Chebyshe
         if not np.isfinite(values := np.array([known[theta] for theta in thetas])).all():
             continue
         curve = Chebyshev.fit(thetas, values, count - 1)
-        tail = COINCIDENT**1.5 * np.ptp(values) + SAME_POINT**2 * np.abs(values).max()
+        tail = CONVERGED * np.ptp(values) + NEGLIGIBLE * np.abs(values).max()
         if np.abs(curve.coef[-2:]).max() <= tail:
             return thetas, values, curve.trim(tail / 100)
     return thetas, values, None

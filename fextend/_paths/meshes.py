@@ -70,7 +70,7 @@ def resolving(mesh: Mesh, roughness: Array) -> Mesh:
     """Return a finer mesh, given a squared residual at each point of this one's own grid."""
     count = len(grid(resolution_above(mesh.n)).nodes)
     nearest = np.linspace(0, roughness.shape[1] - 1, count).round().astype(int)
-    return refined(mesh, roughness[:, nearest], UNRESOLVED, UNRESOLVED**1.5)
+    return refined(mesh, roughness[:, nearest], UNRESOLVED, UNRESOLVED / 10)
 
 
 def lightened(point: Point) -> Point:

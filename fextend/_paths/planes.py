@@ -4,7 +4,7 @@ from typing import Self
 
 from fextend._discrete.space import State
 from fextend._paths.extended import Direction, ExtendedSystem, StepFailure
-from fextend._paths.family import SAME_POINT, Point
+from fextend._paths.family import LOOSEST, SAME_POINT, Point
 from fextend._paths.meshes import mesh_for, richer_mesh
 from fextend._refine.sides import violation
 from fextend._types import Array
@@ -41,7 +41,7 @@ class PlaneSystem(ExtendedSystem):
                 point = system.point(y, against=fine)
                 if family.accuracy < point.find.error < SAME_POINT:
                     # Near a cusp the corrector is slow, and a finer mesh would not cure that.
-                    y = system.correct(y, normal, SAME_POINT**1.5)
+                    y = system.correct(y, normal, LOOSEST)
                     point = system.point(y, against=fine)
                 if best is not None and not point.find.error < best.find.error / 2:
                     return best

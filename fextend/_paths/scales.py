@@ -7,11 +7,13 @@ import numpy as np
 from fextend._discrete.linear import factorize_reliably
 from fextend._discrete.parameters import parameter_slope
 from fextend._discrete.system import CONSTRAINT_WEIGHT, System
-from fextend._paths.family import SAME_POINT, Point
+from fextend._paths.family import Point
 from fextend._types import Array
 
 # A variable has an offset if it is this many times as large as its variation over the domain.
 OFFSET = 4.0
+# Below this share of a variable's size, rounding leaves a step too few digits.
+LEAST_SHARE = 1e-9
 
 
 def with_parameter(system: System, c: Array, point: Point) -> System:
@@ -39,7 +41,7 @@ def without_offsets(system: System, c: Array, point: Point) -> Array | None:
     if system.model.program.is_linear or not offsets.any():
         return None
     z, count = c / system.units, len(values)
-    r, least = system.residual(z), SAME_POINT**1.5 * system.scales
+    r, least = system.residual(z), LEAST_SHARE * system.scales
 
     def bends(shifts: Array) -> bool:
         """Whether the rows' second and third differences outweigh a well-scaled first one."""

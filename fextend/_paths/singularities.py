@@ -19,7 +19,7 @@ from fextend._discrete.mesh import MOST_ENTRIES, Mesh
 from fextend._discrete.size import entries
 from fextend._paths.arc import Arc, root
 from fextend._paths.extended import SHARED_NOISE, StepFailure, generic, length, solved_for_row, unit
-from fextend._paths.family import SAME_POINT, Kind
+from fextend._paths.family import NEGLIGIBLE, SAME_POINT, Kind
 from fextend._paths.meshes import resolving
 from fextend._paths.monitors import (
     COINCIDENT,
@@ -191,7 +191,7 @@ def ratios(
         hessenberg[k + 1, k] = rest = length(vector)
         if not math.isfinite(rest):
             raise StepFailure
-        if rest <= SAME_POINT**2 * length(shares):
+        if rest <= NEGLIGIBLE * length(shares):
             break
         if start is None and k + 1 == FIRST_LOOK and length(hessenberg.ravel()) < CALM:
             break
@@ -212,8 +212,8 @@ def turning_point(weights: Array) -> Locator:
 def branch_point(arc: Arc, estimate: float | None, level: int) -> Located:
     """Find where another branch meets an arc. It fails if they only come close."""
     system = arc.system
+    end = _factorized(arc, arc(1.0))
     if estimate is None:
-        end = _factorized(arc, arc(1.0))
 
         def leftmost(theta: float) -> float:
             return float(ratios(*end, arc.jacobian(arc(theta), rough=True))[0][0].real)
@@ -223,7 +223,8 @@ def branch_point(arc: Arc, estimate: float | None, level: int) -> Located:
     offsets = np.arange(-3 - bool(level), 3 + bool(level)) + 0.5
     nodes = np.array([arc.solution(estimate + spacing * offset) for offset in offsets])
     across = Arc.through(system, arc.normal, spacing * arc.span, offsets, nodes)
-    test = Polynomial.fit(offsets, _crossing_ratios(arc, nodes), len(nodes) - 1)
+    mode = ratios(*end, arc.jacobian(arc(0.0), rough=True), generic(nodes.shape[1]))[1][0].real
+    test = Polynomial.fit(offsets, _crossing_ratios(arc, nodes, mode), len(nodes) - 1)
     offset = root(test, -1.5, 1.5, SHARED_NOISE)
     y = across(offset)
     # The first pass has too few points to rule out any but a wide gap.
@@ -238,15 +239,13 @@ def _factorized(arc: Arc, y: Array) -> tuple[Jacobian, Linearization]:
     return jacobian, solved_for_row(jacobian, len(y), -1)
 
 
-def _crossing_ratios(arc: Arc, nodes: Array) -> list[float]:
-    """Return at each node the eigenvalue that is negative at the first, and 1 at the last."""
+def _crossing_ratios(arc: Arc, nodes: Array, mode: Array) -> list[float]:
+    """Return a mode's eigenvalue at each node, which is 1 at the last. Others may vanish too."""
     last = _factorized(arc, nodes[-1])
     found: list[float] = []
-    vector = generic(nodes.shape[1])
     for node in nodes[:-1]:
-        values, vectors = ratios(*last, arc.jacobian(node), vector)
-        # Others may touch zero too, so it is known by its vector.
-        own = np.argmax(np.abs(vectors @ vector)) if found else 0
+        values, vectors = ratios(*last, arc.jacobian(node), mode)
+        own = np.argmax(np.abs(vectors @ mode))
         found.append(float(values[own].real))
-        vector = vectors[own].real
+        mode = vectors[own].real
     return [*found, 1.0]

@@ -215,6 +215,20 @@ def test_a_narrow_bump_in_the_parameter_is_not_stepped_over(traced):
     assert_allclose(values(diagram.branch_points), [0.609, 0.611], rtol=1e-10)
 
 
+def test_two_modes_that_turn_singular_close_together(traced):
+    diagram = traced(
+        lambda x, u, v, p: [
+            u.diff(2) + (np.pi**2 + p + 0.49263) * u - u**3,
+            v.diff(2) + (np.pi**2 - p - 0.49662) * v - v**3,
+        ],
+        (1, -1),
+        lambda u, v: [u(0), u(1), v(0), v(1)],
+        guess=[0, 0],
+        follow="branch",
+    )
+    assert_allclose(values(diagram.branch_points), [-0.49662, -0.49263], rtol=1e-10)
+
+
 def test_resonance_is_a_blow_up_on_each_side(resonance):
     assert ends(resonance) == [("range", "blow_up"), ("blow_up", "range")]
     assert resonance.branches[0].values[-1] == pytest.approx(np.pi**2, abs=1e-4)

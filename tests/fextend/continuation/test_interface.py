@@ -150,6 +150,16 @@ def test_a_search_that_missed_a_later_branch_is_made_again(monkeypatch):
     assert (samples[-1].value, len(samples[-1].known)) == (samples[0].value, 2)
 
 
+def test_a_branch_that_cannot_leave_an_end_of_the_range_is_not_complete(traced, monkeypatch):
+    def fail(*_):
+        raise extended.StepFailure
+
+    monkeypatch.setattr(extended.ExtendedSystem, "correct", fail)
+    diagram = traced(lambda x, u, p: u.diff(2) + p * np.exp(u), (3, 1), guess=0, follow="branch")
+    assert sorted(diagram.branches[0].ends) == ["range", "stalled"]
+    assert diagram.stop_reason == "unresolved"
+
+
 def test_a_time_limit_that_has_passed_returns_at_once(traced):
     diagram = traced(lambda x, u, p: u.diff(2) + p * np.exp(u), (0.1, 4), time_limit=1e-9)
     assert (diagram.stop_reason, diagram.branches) == ("time_limit", ())
