@@ -104,10 +104,11 @@ def select(pencil: Pencil, request: Request, shift: complex | None = None) -> Se
         pairs = solver.nearest(count, block, request.growing, spare)
         selection = choose(Candidates.among(pencil, pairs), solver.shift)
         wanted = np.concatenate([selection.modes.values, selection.demand.values, request.known])
-        is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
-        is_short &= math.isinf(selection.horizon) or (
-            not ordering.direction and dispersion.is_level.any()
-        )
+        if math.isinf(selection.horizon):  # Past the first artefact, the mesh has no more to show.
+            is_short = selection.shortfall > 1 and len(selection.candidates) == len(pairs.values)
+        else:  # Only a number's nearest modes may lie beyond a continuum.
+            is_short = selection.shortfall > 1 and ordering.which == "SM"
+            is_short &= bool(dispersion.is_level.any())
         farthest = np.abs(wanted - solver.shift).max(initial=request.radius)
         if math.isinf(pairs.radius):
             break
@@ -224,7 +225,9 @@ def _choose(
         if not request.known:
             both = np.append(demand.values, beside.values)
             demand = Demand(np.maximum(demand.phases, phases), both, demand.endless)
-    shift = _next_shift(candidates, chosen, ordering, shift)
+    # While a cut-off's waves are nearer than the modes, nearer modes may yet show.
+    if ordering.which != "SM" or last <= horizon or is_passed:
+        shift = _next_shift(candidates, chosen, ordering, shift)
     if ordering.direction.real and len(chosen) and math.isfinite(horizon):
         # A disc about a near shift would have to take in much of the continuum.
         room = 1.5 * np.abs(demand.values.imag).max(initial=0) * ordering.direction

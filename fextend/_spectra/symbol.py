@@ -86,7 +86,7 @@ class Symbol:
     @property
     def is_integrated(self) -> bool:
         """Whether λ acts on some unknown only through its slope, so that λ ~ 1/ξ for long waves."""
-        acts = self.table[1:].any(axis=(0, 1, 2, 3))
+        acts = np.asarray(self.table[1:].any(axis=(0, 1, 2, 3)))
         return bool((acts.any(axis=1) & ~acts[:, 0]).any())
 
     @property

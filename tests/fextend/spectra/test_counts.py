@@ -62,7 +62,7 @@ def advected(c, gain):
 
 @pytest.mark.parametrize(("c", "gain", "unstable"), [(100, 50, 2), (-200, -5, 0)])
 def test_strong_advection_is_balanced(c, gain, unstable):
-    spectrum = about_zero(advected(c, gain), pinned, k=2)
+    spectrum = about_zero(advected(c, gain), pinned, k=2, tol=1e-8)
     assert spectrum.unstable == unstable
     assert spectrum.eigenvalues == pytest.approx(gain - (pi * np.array([1, 2])) ** 2)
 

@@ -114,3 +114,8 @@ def test_a_mode_is_found_within_another_unknowns_continuous_spectrum():
         LINE,
     )
     assert fx.eigs(pair, k=1, sigma=1.2).eigenvalues == pytest.approx([1])
+
+
+def test_the_nearest_modes_may_reach_far_beyond_the_first():
+    oscillator = problem(lambda x, u, s: u.diff(2) + (s - x**2) * u, decays, LINE)
+    assert fx.eigs(oscillator, k=2, sigma=200.2).eigenvalues == pytest.approx([201, 199])
