@@ -188,6 +188,8 @@ class OrbitSearch:
             return True
         is_rare = any(catalogue.hits[cycle] == 1 for cycle in catalogue.listed if cycle.period)
         patience = max(1 + is_rare, math.ceil(last_news / 2)) if last_news else 2
+        # Of many orbits, the least likely is met far less often than the rest.
+        patience = max(patience, min(len(catalogue.orbits), SHORTEST) // 3)
         return self._is_brief or catalogue.has_continuum or rounds - last_news >= patience
 
     def _search_responses(self) -> Iterator[None]:

@@ -29,6 +29,7 @@ from fextend._types import Array
 
 # A branch point has no one tangent, so slopes are read this share of an arc away from it.
 INSET = 0.02
+_BIRTHS = Kind.HOPF, Kind.PERIOD_DOUBLING
 # How many samples of a quantity are taken on an arc, in turn. Each set includes the last.
 SAMPLES = 9, 17, 33, 65
 # They are enough once the last coefficients are this share of the quantity's variation.
@@ -236,6 +237,11 @@ def _signs(
         for t in turns
         if not (t.imag or is_constant) and first + NUDGE < t.real < 1 - last - NUDGE
     )
+    # Where orbits are born, their branch is a pitchfork's prong, and every smooth quantity turns.
+    births = [of_slope and points[end].kind in _BIRTHS for end in (0, -1)]
+    first = TURN if births[0] and k == 0 else first
+    last = TURN if births[1] and k == len(points) - 2 else last
+    inner = [theta for theta in inner if first < theta < 1 - last]
     signs = []
     for theta in (first * of_slope, *inner, 1 - last * of_slope):
         y = arc(theta) if theta in (0, 1) else arc.solution(theta)
