@@ -22,7 +22,6 @@ lorenz = fx.Periodic(
 
 def main(output: Path) -> None:
     found = fx.solve(lorenz, within={"period": (0, 2.4)})
-    assert isinstance(found, fx.Orbits)
     print(found)
     orbits = [orbit for orbit in found if orbit.period]
     for orbit in orbits:

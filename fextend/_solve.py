@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline
@@ -15,6 +15,7 @@ from fextend._progress import Progress
 from fextend._refine.discretization import discretization_for
 from fextend._refine.recheck import fingerprint
 from fextend._region import Region
+from fextend._results.orbit import Orbits
 from fextend._results.solutions import Solutions
 from fextend._search.guesses import read_guesses
 from fextend._search.options import Options
@@ -30,6 +31,23 @@ from fextend._workers import Workers, numerics
 METHODS = ("good", "bad", "newton")
 
 
+class _Keywords(TypedDict, total=False):
+    within: Mapping[str, tuple[Any, Any]] | None
+    max_solutions: int | None
+    tol: float
+    n: int | None
+    basis: FourierExtension | None
+    method: str
+    seed: int
+    time_limit: float | None
+    workers: int
+    progress: bool | None
+
+
+@overload
+def solve(problem: BVP, guess: Any = None, **keywords: Unpack[_Keywords]) -> Solutions: ...
+@overload
+def solve(problem: Periodic, guess: Any = None, **keywords: Unpack[_Keywords]) -> Orbits: ...
 def solve(
     problem: BVP | Periodic,
     guess: Any = None,

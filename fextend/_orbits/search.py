@@ -186,10 +186,10 @@ class OrbitSearch:
         is_filling = math.isinf(catalogue.ceiling) and rounds >= ENDLESS_ROUNDS
         if catalogue.shortest and (is_filling or not self._swarm.is_chaotic):
             return True
-        is_rare = any(catalogue.hits[cycle] == 1 for cycle in catalogue.listed if cycle.period)
-        patience = max(1 + is_rare, math.ceil(last_news / 2)) if last_news else 2
+        rarest = min((catalogue.hits[c] for c in catalogue.listed if c.period), default=math.inf)
+        patience = max(1 + (rarest == 1), math.ceil(last_news / 2)) if last_news else 2
         # Of many orbits, the least likely is met far less often than the rest.
-        patience = max(patience, min(len(catalogue.orbits), SHORTEST) // 3)
+        patience = max(patience, min(len(catalogue.orbits), SHORTEST) // 3 * (1 + (rarest < 4)))
         return self._is_brief or catalogue.has_continuum or rounds - last_news >= patience
 
     def _search_responses(self) -> Iterator[None]:

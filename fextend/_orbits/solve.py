@@ -81,7 +81,7 @@ def solve_periodic(
         )
         message += " " + shortfall
         warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
-    hits = tuple(catalogue.hits[cycle] for cycle in cycles)
+    hits = tuple(int(catalogue.hits[cycle]) for cycle in cycles)
     is_endless = reason in (StopReason.MORE_REMAIN, StopReason.NOT_ISOLATED)
     of_orbits = [count for count, orbit in zip(hits, orbits, strict=True) if orbit.period]
     report = SearchReport(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, overload
 
 import numpy as np
 
@@ -144,6 +144,13 @@ class Orbits(Solutions):
     """The `Solutions` of a `Periodic` problem: equilibria, and then orbits from the shortest up."""
 
     _items: tuple[Orbit, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Orbit: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Orbits": ...
+    def __getitem__(self, index: int | slice) -> Any:
+        return super().__getitem__(index)
 
     def __iter__(self) -> Iterator[Orbit]:
         return iter(self._items)
