@@ -75,5 +75,5 @@ def _separate(solutions: Sequence[Solution], one: Solution, other: Solution) -> 
     if not gaps.max() > 0:
         return []
     digits = min(max(DIGITS, 3 - int(math.log10(gaps.max()))), MOST_DIGITS)
-    place = min(max(round(x[point], 2 - math.floor(math.log10(end - start))), start), end)
+    place = min(max(round(float(x[point]), 2 - math.floor(math.log10(end - start))), start), end)
     return [_column(value_at(one, int(row), float(place)), solutions, digits)]

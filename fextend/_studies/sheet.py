@@ -215,8 +215,16 @@ class ParameterSheet:
     def _refined_anew(self, site: Site, values: Array, model: Model, mesh: Mesh) -> Site | None:
         """Take a step over which the switch points move, or the program itself changes."""
         changes = zip(values - site.values, site.responses, strict=True)
-        held, guess = (predicted(site.find.state, each, mesh.edges) for each in ([], changes))
-        there = _refined(self.space, values, model, *placed(model, guess, mesh), site.find)
+        held = predicted(site.find.state, [], mesh.edges)
+        guess = predicted(site.find.state, changes, mesh.edges)
+        collocation, c = placed(model, guess, mesh)
+        if mesh.switches is None and not model.program.is_linear:
+            system, z = System.around(collocation, c, site.find.sizes)
+            run = cs.iterate(system.residual, system.linearize_quickly, z, NEWTON)
+            if run.status is not cs.Status.CONVERGED:
+                return None
+            c = run.x * system.units
+        there = _refined(self.space, values, model, collocation, c, site.find)
         if there is None or model.program.is_linear:
             return there
         step, miss = (
