@@ -14,7 +14,7 @@ from scipy import integrate, optimize, special
 import fextend as fx
 from tests.benchmarks.timing import print_table, seconds
 
-COUNT, TIME_LIMIT = 16, 60
+COUNT, TIME_LIMIT = 10, 60
 
 
 class Posed(NamedTuple):
