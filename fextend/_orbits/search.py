@@ -148,7 +148,7 @@ class OrbitSearch:
         else:
             yield from self._search_responses()
             # Subharmonics need trajectories. At the forcing's period they are a second opinion.
-            is_checked = self.options.checks_shooting and not flow.model.program.is_linear
+            is_checked = self.options.is_thorough and not flow.model.program.is_linear
             has_loops = is_checked or catalogue.periods[1] >= 2 * flow.period
         yield
         number = last_news = 0

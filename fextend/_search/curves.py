@@ -38,21 +38,30 @@ logger = logging.getLogger(__name__)
 
 # Points of a curve need only lead to the next.
 ROUGH_TOL = 1e-4
-# A curve is followed for at most this far in s, and a step of the follower's is a share of SCALE.
-WINDOW, SCALE = 7.0, 4.0
-# A term is dormant at a solution if it makes less than this share of the residual's terms. The
-# curve is straight until it wakes, so that part is skipped, or less of it, in so many tries.
-DORMANT, RETREATS = 1e-2, 3
-# A curve that leads away from s = 0 is left after this relative length with no fold in sight, which
-# is while |ds/du| does not fall to the second figure's share; or once |du/ds| is under the third.
-PATIENCE, FALLING, AT_REST = 1.2, 0.95, 0.05
-# It is left in any case after this length, with no step counting for less than the second figure,
-FURTHEST, SHORT_STEP = 6.0, 0.12
-# and after so many steps or folds since it last met s = 0.
+# A curve is followed for at most this far in s.
+WINDOW = 7.0
+# The change in s that counts as 1 in the arclength.
+SCALE = 4.0
+# While a term makes less than this share of the residual's terms, u is linear in its gain. That
+# part of a curve is skipped.
+NEGLIGIBLE = 1e-2
+# If the skip passes a fold, a shorter one is tried, so many times in all.
+RETREATS = 3
+# A fold is ahead if |ds/du| falls to this share in a step.
+FALLING = 0.95
+# A curve that leads away from s = 0 is left after this arclength with no fold ahead,
+IDLE_LENGTH = 1.2
+# or once |du/ds| has fallen below this,
+AT_REST = 0.05
+# or after this arclength in any case,
+FURTHEST = 6.0
+# in which no step counts for less than this.
+SHORT_STEP = 0.12
+# Any curve is left after so many steps or folds since it last met s = 0.
 MOST_STEPS, MOST_FOLDS = 120, 3
 # A lost curve is an open end if its secant meets s = 0 within this relative change of u, and
 # short of any known solution.
-IN_SIGHT = 1.0
+NEAR_RETURN = 1.0
 # Terms are varied one by one if there are no more than this, and so are conditions.
 MOST_VARIED = 6
 # A step costs about as much as this many of Gauss–Newton's.
@@ -63,9 +72,10 @@ SHARE, REWARD = 0.3, 1.5
 MOST_WORK = 6e7
 # A curve is lost once refinement has failed on it so often. Each failure costs so many steps.
 MOST_MISSES, MISS_COST = 2, 8
-# An infinite domain is cut off this many times as far out as the solution bends by the second
-# figure's share of its size, which leaves room for a wider one.
-ROOM, BEND = 3.0, 1e-2
+# A solution extends as far as x²u″ is this share of its size.
+BEND = 1e-2
+# An infinite domain is cut off this many times as far out, which leaves room for a wider one.
+ROOM = 3.0
 # The homotopy for a first solution starts at the first of these viscosities that can be solved.
 FIRST_VISCOSITIES = (1e1, 1e3, 1e5, 1e8)
 
@@ -75,7 +85,7 @@ class _Lost(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class _Impatient(Family):
+class _RoughFamily(Family):
     """Gives up sooner than a diagram would, since a failed refinement is dear.
 
     An infinite domain stays cut off at ``ends``.
@@ -129,9 +139,12 @@ class Curves:
         if not self._count:
             return Coverage()
         what = " and ".join("nonlinear terms" if k is Gain else "conditions" for k in varied)
-        return Coverage(f"Continuation in the {what} leads to no other.", tuple(self._lost[:2]))
+        return Coverage(
+            f"Continuation in the {what}, along {self._count} curve(s), met no other.",
+            tuple(self._lost[:2]),
+        )
 
-    def ease_in(self) -> Iterator[None]:
+    def by_viscosity(self) -> Iterator[None]:
         """Solve with the highest derivatives magnified, and follow that solution back."""
         model, scales = self._model, self._scales
         mesh = replace(scales.mesh, edges=scales.base.functions.edges, n=COARSEST)
@@ -179,7 +192,9 @@ class Curves:
         deadline, floor = self._options.deadline, self._scales.sizes
         ends = tuple(mesh.edges[[0, -1]]) * truncation.is_infinite(model)
         range_ = NAME, -WINDOW, high
-        return _Impatient(model, *range_, ROUGH_TOL, deadline, True, scale, floor=floor, ends=ends)
+        return _RoughFamily(
+            model, *range_, ROUGH_TOL, deadline, True, scale, floor=floor, ends=ends
+        )
 
     def _follow(self, embedding: Embedding, number: int) -> Iterator[None]:
         embedding.passed.add(number)
@@ -209,7 +224,7 @@ class Curves:
     def _starts(self, rewrite: Gain | Release, find: Find) -> list[tuple[Point, int]]:
         """Return the points at which to set out, each with the sign of its first change in s."""
         model = self._model.embedded(rewrite, **{NAME: 0.0, UNIT: 1.0})
-        collocation, c = placed(model, find.state, _roomy(model, find))
+        collocation, c = placed(model, find.state, _with_room(model, find))
         sensitivity = System.around(collocation, c, self._scales.sizes)[0].sensitivity
         system = System(collocation, np.maximum(find.sizes, self._scales.sizes), sensitivity)
         s = 0.0
@@ -219,7 +234,7 @@ class Curves:
             share = float(np.abs(parameter_slope(system, c / system.units, NAME)).max())
             if not 0 < share < math.inf:  # The solution is one at every s.
                 return []
-            s = max(0.0, math.log(DORMANT / share))
+            s = max(0.0, math.log(NEGLIGIBLE / share))
         high, scale = s + WINDOW, max(SCALE, s / SCALE)
         for value in np.arange(s, 0, -SCALE)[:RETREATS].tolist():  # It may be past a fold.
             family = self._family(model, high, scale, collocation.mesh)
@@ -248,8 +263,8 @@ class Curves:
             travel = math.hypot(distance, run / point.family.stride(point.value))
             away = away + max(travel, SHORT_STEP) if is_leaving else 0
             idle = idle + travel if is_leaving and FALLING * speed < last_speed else 0
-            has_settled = is_leaving and speed < min(AT_REST, last_speed) and away > PATIENCE / 4
-            if has_settled or idle > PATIENCE or away > FURTHEST:
+            has_settled = is_leaving and speed < min(AT_REST, last_speed) and away > IDLE_LENGTH / 4
+            if has_settled or idle > IDLE_LENGTH or away > FURTHEST:
                 return
             if steps == MOST_STEPS or folds > MOST_FOLDS:
                 return
@@ -257,7 +272,7 @@ class Curves:
 
     def _points(self, path: Follower) -> Iterator[Point]:
         family = path.points[0].family
-        assert isinstance(family, _Impatient)
+        assert isinstance(family, _RoughFamily)
         try:
             yield from path
         except _Lost:
@@ -284,7 +299,7 @@ class Curves:
         ahead = abs(last.value) * self._distance(before, last) / max(gain, 1e-300)
         sizes = np.maximum(last.find.sizes, self._scales.sizes)
         known = ((last.find.differences(f.state) / sizes).max() for f in self._tally.finds)
-        if ahead < min(IN_SIGHT, min(known) / 2) and all(margins >= 0):
+        if ahead < min(NEAR_RETURN, min(known) / 2) and all(margins >= 0):
             name, sizes = self._tally.names[0], _magnitudes(last.find)
             self._lost.append(
                 f"With {embedding.label} varied, a curve of solutions was lost on its way back to "
@@ -292,7 +307,7 @@ class Curves:
             )
 
 
-def _roomy(model: Model, find: Find) -> Mesh:
+def _with_room(model: Model, find: Find) -> Mesh:
     """Return a solution's mesh, with any infinite end cut off well past where it bends."""
     mesh = replace(find.mesh, switches=None)
     if not truncation.is_infinite(model):

@@ -56,7 +56,7 @@ CHECK_RUNS, CHECK_STEPS = 16, 16
 # this many times as long while some solution has been reached only a few times, since its like may
 # not have been reached at all.
 LEAST_RUNS, LONG_PATIENCE, FEW_HITS = 120, 4.0, 8
-# The least is this share of that, if random shots too have reached every known solution.
+# LEAST_RUNS shrinks by this factor once random shots too have reached every known solution.
 CONFIRMED = 1 / 3
 # Between distant cut-offs, chains of fronts all but solve a problem. A round there refines
 # candidates until so many more have failed than have given something new.
@@ -170,14 +170,12 @@ class Multistart:
         is_outgrown = self._coarsening.is_outgrown
         if (tally.looks_endless or is_outgrown) and (is_saturated or self.work > 2 * COSTLY):
             self._goes_on = (
-                f"They keep growing {'wider' if is_outgrown else 'taller or more wavy'}."
+                f"Their {'width' if is_outgrown else 'amplitude or number of zeros'} keeps rising."
             )
             return True
         if is_saturated:
             if not self._is_bounded and is_still_rising(Shapes(self.coarse, self.coarse.system())):
-                self._goes_on = (
-                    "They grow with their number of zeros, and shorter waves balance too."
-                )
+                self._goes_on = "They grow with their zeros, and the terms can balance at higher wavenumbers too."
             return bool(self._goes_on) or not (self.widens and self._coarsening.widen())
         if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self.work > COSTLY):
             return True

@@ -16,8 +16,9 @@ class Options:
     seed: int
     deadline: Deadline
     effort: float = 1.0  # Scales the least number of runs.
-    # Whether other sources go on where shooting meets just the known solutions, but had to give up
-    # some shots. A diagram's many searches do not, and leave the following of curves to it.
-    checks_shooting: bool = True
+    # Whether to follow curves, and to go on where shooting meets just the known solutions but gave
+    # up some shots. The many searches of a diagram or a sweep do neither.
+    is_thorough: bool = True
     region: Region = field(default_factory=Region)
-    without: frozenset[str] = frozenset()  # Parts that are left out, to measure what they give.
+    # Parts of the search to leave out. Benchmarks and tests so measure what each gives.
+    without: frozenset[str] = frozenset()

@@ -1,4 +1,4 @@
-"""Turning a search's tally into the result, with an honest account of it."""
+"""Turning a search's tally into the result."""
 
 import math
 import time

@@ -27,6 +27,8 @@ KINK_ACCURACY = 0.03
 MOST_HALVINGS = 14
 # The resolution is raised on mere suspicion only while a step costs less than this.
 AFFORDABLE_STEP = 900
+# A panel's ends are sampled this far inside it, on the right side of any jump.
+INSET = 1e-9
 # How well it must hold each coefficient, unless a step would then cost more than this.
 SHAPE_ACCURACY, COSTLY_STEP = 0.05, 4000
 
@@ -64,7 +66,7 @@ def holding_coefficients(model: Model, mesh: Mesh) -> Mesh:
     leaves = [leaf for leaf in model.program.coefficients if not leaf.order]
     for _ in range(MOST_HALVINGS * bool(leaves)):
         ends, s = (mesh.edges[:-1, None], mesh.edges[1:, None]), chebyshev.chebpts2(4 * mesh.n)
-        s[[0, -1]] *= 1 - ACCURACY**2  # On this side of any jump.
+        s[[0, -1]] *= 1 - INSET
         inputs = model.functions_of_x(mesh.points(s), *ends, COARSEST)
         values = np.array([inputs[leaf] for leaf in leaves])
         values = values[

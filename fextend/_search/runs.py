@@ -9,7 +9,7 @@ import numpy as np
 import core_solvers as cs
 from fextend._discrete.system import System
 from fextend._search.coarse import SAME_POINT, CoarseProblem
-from fextend._search.newton import newton_linearization
+from fextend._search.hessian_step import newton_linearization
 from fextend._search.options import Options
 from fextend._search.starts.draw import Starts
 from fextend._types import Array

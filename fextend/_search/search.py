@@ -19,8 +19,8 @@ from fextend._search.neighbours import neighbours
 from fextend._search.options import Options
 from fextend._search.periods import periods_of
 from fextend._search.scales import Scales
+from fextend._search.shooting.random_shots import RandomShots
 from fextend._search.shooting.scan import Scan, initial_value_problem
-from fextend._search.shooting.scatter import Scatter
 from fextend._search.tally import Tally
 from fextend._search.verdict import verdict
 from fextend._statement.model import Model
@@ -45,7 +45,7 @@ class Search:
         discretization = discretization or Panels(model, options.tol, options.deadline)
         self.collector = Collector(self.tally, discretization, workers)
         self._scan: Scan | None = None
-        self._scatter: Scatter | None = None
+        self._shots: RandomShots | None = None
         self._curves: Curves | None = None
         self._starts: Multistart | None = None
         self._inner: Search | None = None  # That for the logarithms of some unknowns.
@@ -59,7 +59,7 @@ class Search:
     def verdict(self, cut_short: StopReason | None = None) -> tuple[StopReason, str]:
         """Return the stop reason and the message."""
         search = self._inner or self
-        sources = search._scan, search._scatter, search._curves, search._starts
+        sources = search._scan, search._shots, search._curves, search._starts
         cut_short = cut_short or (search._starts and search._starts.cut_short)
         return verdict(self.tally, [source.coverage() for source in sources if source], cut_short)
 
@@ -99,7 +99,7 @@ class Search:
         scales, is_linear = Scales.of(model), model.program.is_linear
         collector.typical = scales.sizes
         tally.periods = None if is_linear else periods_of(model, scales, tally.region)
-        if tally.entries and not (self.options.checks_shooting or is_linear):
+        if tally.entries and not (self.options.is_thorough or is_linear):
             # A diagram knows some solutions already, and shooting may show that there is no other.
             yield from self._shoot(scales)
             if self._is_settled:
@@ -128,35 +128,43 @@ class Search:
         )
         self._inner = inner = Search(model, options, self.collector.workers, self._progress)
         inner.tally.logarithms = unknowns
-        for find in inner.finds([]):
-            outcome = self.collector.take(exponentiated(self.model, unknowns, find))
-            if isinstance(outcome, Miss):
-                self.tally.flaws[Flaw.UNRESOLVED] += 1
-            yield
-        self.tally.runs += inner.tally.runs
-        self.tally.flaws[Flaw.UNRESOLVED] += inner.tally.flaws[Flaw.UNRESOLVED]
+        try:
+            for find in inner.finds([]):
+                outcome = self.collector.take(exponentiated(self.model, unknowns, find))
+                self.tally.flaws[Flaw.UNRESOLVED] += isinstance(outcome, Miss)
+                yield
+        finally:
+            self.tally.runs += inner.tally.runs
+            self.tally.flaws.update(inner.tally.flaws)
         self._inner = inner if inner.tally.entries else None
 
     def _beyond_the_base(self, scales: Scales, guesses: Sequence[Guess]) -> Iterator[None]:
+        """Go through the sources, from the most conclusive, until one settles the answer.
+
+        1. Shooting along a curve, if one initial value is free; or the one shot, if none is.
+        2. If no solution is known yet, a homotopy in the viscosity.
+        3. Continuation, random shots and starts, in turns.
+        4. Shooting again, to check it against what those found.
+        """
         tally, options = self.tally, self.options
         if not self._is_settled:
             yield from self._shoot(scales)
         if self._is_settled:
             return
-        if self._scan is None and not {"shooting", "scatter"} & options.without:
-            self._scatter = Scatter.of(scales, self.collector, options.seed)
-        if self._scatter and not self._scatter.free:
-            yield from () if tally.entries else self._scatter.round()
-            if self._scatter.is_determined and tally.entries:
+        if self._scan is None and "shooting" not in options.without:
+            self._shots = RandomShots.of(scales, self.collector, options.seed)
+        if self._shots and not self._shots.free:
+            yield from () if tally.entries else self._shots.round()
+            if self._shots.is_determined and tally.entries:
                 return
         curves = Curves(scales, self.collector, options)
         if not tally.entries and "viscosity" not in options.without:
-            yield from curves.ease_in()
+            yield from curves.by_viscosity()
             if not self._is_settled:
                 yield from self._shoot(scales)
             if self._is_settled:
                 return
-        if options.checks_shooting and "curves" not in options.without:
+        if options.is_thorough and "curves" not in options.without:
             self._curves = curves
         yield from self._in_turns(scales, guesses)
         if self._scan is not None and self._scan.has_marched:
@@ -165,21 +173,21 @@ class Search:
     def _in_turns(self, scales: Scales, guesses: Sequence[Guess]) -> Iterator[None]:
         """Let each source go on from what the others have found, until the starts are saturated."""
         tally, options, scan = self.tally, self.options, self._scan
-        is_bounded = scan is not None and scan.is_credible and not scan.is_growing
+        is_bounded = scan is not None and scan.meets_all_known and not scan.is_growing
         is_bounded &= not truncation.is_infinite(self.model)
         is_check = scan is not None and scan.is_one_to_one
         self._starts = starts = Multistart(scales, self.collector, options, is_bounded, is_check)
-        starts.widens, inspected = scan is None or not scan.is_credible, 0
+        starts.widens, inspected = scan is None or not scan.meets_all_known, 0
         while True:
             if self._curves and not tally.looks_endless:
                 for _ in self._curves.run(starts.work):
                     yield
                     if starts.watch_for_endless():
                         break
-            if self._scatter and self._scatter.free:
-                while self._scatter.is_due and not (tally.has_enough or starts.watch_for_endless()):
-                    yield from self._scatter.round()
-                starts.is_confirmed = self._scatter.reaches_all
+            if self._shots and self._shots.free:
+                while self._shots.is_due and not (tally.has_enough or starts.watch_for_endless()):
+                    yield from self._shots.round()
+                starts.is_confirmed = self._shots.reaches_all
             if not (tally.looks_endless or tally.has_enough):
                 first, inspected = inspected, len(tally.entries)
                 yield from neighbours(self.collector, first, "deflation" not in options.without)
@@ -202,7 +210,7 @@ class Search:
         tally, scan = self.tally, self._scan
         if tally.wanted == 1 and tally.inside and tally.inside[0].is_plain:
             return True
-        if scan is None or not scan.is_credible:
+        if scan is None or not scan.meets_all_known:
             return False
-        is_listed = scan.is_exhaustive if self.options.checks_shooting else scan.is_one_to_one
+        is_listed = scan.is_exhaustive if self.options.is_thorough else scan.is_one_to_one
         return is_listed or tally.has_enough or bool(scan.coverage().goes_on)

@@ -15,6 +15,9 @@ from fextend._search.periods import Periods
 from fextend._statement.model import Model
 from fextend._types import Array
 
+# A solution is replaced by a copy whose error is smaller by this factor.
+MUCH_SHARPER = 1e3
+
 _SHARES = np.array([0.0, 0.071, 0.23, 0.41, 0.58, 0.79, 1.0])
 
 
@@ -69,7 +72,7 @@ class Tally:
             entry = self.entries[number]
             if not (find.isolated or entry.find.isolated) or find.is_same(entry.find):
                 entry.hits += 1
-                if find.isolated and ERROR_MARGIN**3 * find.error < entry.find.error:
+                if find.isolated and MUCH_SHARPER * find.error < entry.find.error:
                     entry.find = find
                 return number
         errors = find.errors if find.error < WORTH_REPORTING else None

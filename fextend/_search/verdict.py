@@ -172,6 +172,8 @@ def _remarks(tally: Tally, reason: StopReason) -> list[str]:
     if tally.periods:
         remarks.append(tally.periods.remark(tally.names))
     if tally.entries:
+        if tally.flaws[Flaw.TRUNCATION] and reason is StopReason.SATURATED:
+            remarks.append("Candidates that changed with the domain's cut-off are not listed.")
         return remarks
     if math.isfinite(miss.residual):
         remarks.append(

@@ -160,7 +160,7 @@ class Fitter:
                 )
             return
         known: list[Find] = [site.find for sheet in self.sheets if (site := sheet.at(values))]
-        options = replace(options, max_solutions=None, checks_shooting=not self.sheets)
+        options = replace(options, max_solutions=None, is_thorough=not self.sheets)
         options = replace(options, effort=EFFORT) if self.sheets else options
         search = Search(model, options, Workers(1), Progress(False, "", ""))
         for find in search.finds(read_guesses(model, guess), known):

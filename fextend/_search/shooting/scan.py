@@ -60,7 +60,7 @@ class Scan:
     scales: Scales
     collector: Collector
     deflates: bool = True
-    is_credible: bool = False  # The front passes through every known solution.
+    meets_all_known: bool = False  # The front passes through every known solution.
     is_growing: bool = False  # It goes on crossing as far as it can be followed.
     _last: March | None = None
     _crossings: list[Shot] = field(default_factory=list)
@@ -81,14 +81,15 @@ class Scan:
     @property
     def is_one_to_one(self) -> bool:
         """Whether the crossings are just the known solutions."""
-        doubts = self.is_growing, self._gaps, self._is_loose, OUT_OF_RANGE in self._labels.values()
-        return self.is_credible and math.isfinite(self.ivp.end) and not any(doubts)
+        labels = self._labels.values()
+        doubts = self.is_growing, self._gaps, self._is_loose, OUT_OF_RANGE in labels
+        return self.meets_all_known and math.isfinite(self.ivp.end) and not any(doubts)
 
     @property
     def is_exhaustive(self) -> bool:
         """Whether, besides, every shot is accounted for. A step across a jump is too inexact."""
         is_smooth = self.collector.tally.model.program.switching is None
-        return self.is_one_to_one and is_smooth and not self._given_up
+        return self.is_one_to_one and is_smooth and not (self._given_up or self._is_sensitive)
 
     def coverage(self) -> Coverage:
         """Say which initial values were followed to an end, and where a solution was lost."""
@@ -98,7 +99,7 @@ class Scan:
         if self.is_growing and len({*self._labels.values()}) > 1:
             furthest = max(self._crossings, key=lambda shot: shot.order).value
             return Coverage(goes_on=f"Shooting still meets new ones past {name} = {furthest:.3g}.")
-        if not self.is_credible or math.isinf(self.ivp.end):
+        if not self.meets_all_known or math.isinf(self.ivp.end):
             return Coverage()
         if self._gaps:
             places = ", ".join(dict.fromkeys(f"{value:.4g}" for value in self._gaps[:4]))
@@ -108,7 +109,7 @@ class Scan:
         middle = self._crossings[0].value if self._crossings else marched.middle
         low = lost_at[lost_at <= middle].max(initial=-np.inf)
         tried = tried[(tried > low) & (tried < lost_at[lost_at >= middle].min(initial=np.inf))]
-        if len(tried) < 2:
+        if len(tried) < 2 or self._is_loose:
             return Coverage()
         meets = "no other" if self.collector.tally.inside else "none"
         return Coverage(
@@ -118,10 +119,10 @@ class Scan:
     def run(self) -> Iterator[None]:
         """Shoot ever more finely until nothing is in doubt. Yields after each refinement."""
         tally, count = self.collector.tally, None
-        self.is_credible = False
+        self.meets_all_known = False
         while not tally.has_continuum:
             growth = self._last, self._crossings, self._labels
-            was_growing = self.is_growing and self.is_credible
+            was_growing = self.is_growing and self.meets_all_known
             try:
                 shots, unsettled = self._shots(count)
             except TooStiff:
@@ -130,21 +131,23 @@ class Scan:
             if 0 < wanted < len(self._crossings):
                 shots = shots[: shots.index(self._crossings[wanted - 1]) + 1]
             yield from self._identify(shots, unsettled)
-            if was_growing and not (self.is_growing or self.is_credible):
+            if was_growing and not (self.is_growing or self.meets_all_known):
                 # A march that misses known solutions cannot show that their sequence ends.
                 self._last, self._crossings, self._labels = growth
-                self.is_growing = self.is_credible = True
+                self.is_growing = self.meets_all_known = True
                 return
             if not self._gaps and tally.has_enough:  # The simplest are known, with no gap.
                 return
-            is_clear = self.is_credible and not (self._gaps or self._is_loose or self.is_growing)
+            is_clear = self.meets_all_known and not (
+                self._gaps or self._is_loose or self.is_growing
+            )
             is_clear &= not self._is_sensitive
             is_clear &= not self._lone_grazes(shots)
             if is_clear and self._fineness == 1 and math.isfinite(self.ivp.end):
                 is_clear = not (self._last and lingers(self._last))
             goes_on = tally.wanted if self.is_growing else self._is_loose
             if is_clear or self._fineness >= (VERY_FINEST if goes_on else FINEST):
-                return  # Any doubt that is left goes into the result.
+                return  # A doubt that is left becomes an open end, or limits the range covered.
             count, self._fineness = len(self._crossings), 2 * self._fineness
 
     def _shots(self, count: int | None) -> tuple[list[Shot], list[float]]:
@@ -206,7 +209,9 @@ class Scan:
         else:  # Crossings depend on where the march ends, and a state at rest makes none.
             met = {k for k, find in enumerate(tally.finds) if _is_at_rest(find)}
         met.update(labels.values())
-        self.is_credible = all(k in met for k, entry in enumerate(tally.entries) if entry.is_inside)
+        self.meets_all_known = all(
+            k in met for k, entry in enumerate(tally.entries) if entry.is_inside
+        )
 
     def _refine(self, shots: list[Shot]) -> Iterator[None]:
         collector, patience = self.collector, MISSES

@@ -19,7 +19,6 @@ REDRAWS = 4
 # The shares of starts that are scaled to a normalisation, that have one function lead the others
 # of a system, and that have their scalars fitted.
 NORMALISED_SHARE, LED_SHARE, FITTED_SHARE = 0.5, 0.5, 0.7
-CONFINED_SHARE = 0.5
 # In a bounded region, this share take their size from it and not from the equations.
 SPANNING_SHARE = 0.3
 # The other starts may reach a root on which the constraint does not hold the algebraic unknown.
@@ -39,14 +38,10 @@ class Starts:
         self._conditions = Conditions(self._shapes)
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """Return a random start. In a system, it may differ from a solution in one normal mode."""
+        """Return a random start."""
         shapes, z = self._shapes, self._drawn(rng)
-        if not all(shapes.system.space.orders) and rng.random() < ROOTED_SHARE:
-            return on_a_root(shapes, z, rng)
-        if "modes" in self._without or not shapes.projections or rng.random() > CONFINED_SHARE:
-            return z
-        projection = shapes.projections[rng.integers(len(shapes.projections))]
-        return self._conditions.met(shapes.mixed(shapes.points[shapes.parent(rng)], z, projection))
+        is_rooted = not all(shapes.system.space.orders) and rng.random() < ROOTED_SHARE
+        return on_a_root(shapes, z, rng) if is_rooted else z
 
     def _drawn(self, rng: np.random.Generator) -> Array:
         shapes, system = self._shapes, self._shapes.system
@@ -57,7 +52,7 @@ class Starts:
             if shapes.is_fresh(z := self._conditions.met(z)):
                 break
         count = len(shapes.base)
-        if count > 1 and rng.random() < LED_SHARE and "led" not in self._without:
+        if count > 1 and rng.random() < LED_SHARE:
             return fit_followers(system, z, leader=int(count * rng.random() ** 2))
         if system.space.scalars and rng.random() < FITTED_SHARE:
             fitted = fit_scalars(system, z)
@@ -100,11 +95,6 @@ class Starts:
         others = shapes.points[np.argsort(np.linalg.norm(shapes.points - z, axis=1))[1:NEIGHBOURS]]
         starts = variations.images(shapes, z) * ("images" not in self._without)
         starts += variations.sums(shapes, z, others) * ("sums" not in self._without)
-        base = shapes.coarse.base
-        for origin in (base, *others[:1], *(shapes.mixed(z, base, p) for p in shapes.projections)):
-            starts += variations.balanced_multiples(shapes, z, origin) * (
-                "multiples" not in self._without
-            )
         fresh: list[Array] = []
         for start in starts:
             breach = np.abs(self._conditions.rows @ (start - z)).max(initial=0)

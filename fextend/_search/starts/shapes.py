@@ -1,12 +1,9 @@
 """Functions as plain values on the search grid, where starts are drawn, cut and joined."""
 
-from functools import cached_property
-
 import numpy as np
 
 from fextend._discrete.system import System
 from fextend._search.coarse import CoarseProblem
-from fextend._search.starts.normal_modes import projections
 from fextend._types import Array
 
 # Starts have up to this many more half-waves than any known solution.
@@ -30,16 +27,6 @@ class Shapes:
         self._spacing = 3 * float(np.min(gaps, initial=np.inf))
         turns = [np.diff(np.diff(values) > 0).sum(axis=1).max() for values, _ in self.known]
         self.waves = int(min(max(turns, default=0) + EXTRA_WAVES, len(self.t) // 3))
-
-    @cached_property
-    def projections(self) -> list[Array]:
-        """Those on the normal modes at the first solution, for a small system that has one."""
-        return projections(self.system, self.points[0]) if self.known else []
-
-    def mixed(self, z: Array, other: Array, projection: Array) -> Array:
-        """Return z with one normal mode taken from another point."""
-        (values, scalars), (others, _) = self.unpack(z), self.unpack(other)
-        return self.pack(values + projection @ (others - values), scalars)
 
     def position(self, x: Array | float) -> Array:
         """Return the t of a point. Infinity is at the cut-off."""

@@ -57,7 +57,7 @@ NEWS = 1.25
 SEVERAL, MANY = 2, 8
 
 
-class Scatter:
+class RandomShots:
     """Shots from y = p + Nq, where the linear conditions at the start hold for every q."""
 
     def __init__(self, course: Course, scales: Scales, collector: Collector, seed: int) -> None:
@@ -83,7 +83,7 @@ class Scatter:
         self._seen = np.zeros((self.free, 0))  # The shots that have been refined.
 
     @classmethod
-    def of(cls, scales: Scales, collector: Collector, seed: int) -> "Scatter | None":
+    def of(cls, scales: Scales, collector: Collector, seed: int) -> "RandomShots | None":
         """Return the source, if the problem is a small explicit system on a finite domain."""
         model = collector.tally.model
         flow = flow_of(model.program, *model.problem.domain)
@@ -95,10 +95,10 @@ class Scatter:
             return None
         course = Course(model, flow, cells, natural_sizes(flow, scales)[0])
         try:
-            scatter = cls(course, scales, collector, seed)
+            shots = cls(course, scales, collector, seed)
         except (np.linalg.LinAlgError, ValueError):  # A condition is not finite at the base.
             return None
-        return scatter if scatter.free == np.count_nonzero(~scatter._is_held) else None
+        return shots if shots.free == np.count_nonzero(~shots._is_held) else None
 
     @property
     def free(self) -> int:
