@@ -139,10 +139,8 @@ class Curves:
         if not self._count:
             return Coverage()
         what = " and ".join("nonlinear terms" if k is Gain else "conditions" for k in varied)
-        return Coverage(
-            f"Continuation in the {what}, along {self._count} curve(s), met no other.",
-            tuple(self._lost[:2]),
-        )
+        covered = f"Continuation in the {what}, along {self._count} curve(s), met no other."
+        return Coverage(covered, tuple(self._lost[:2]))
 
     def by_viscosity(self) -> Iterator[None]:
         """Solve with the highest derivatives magnified, and follow that solution back."""

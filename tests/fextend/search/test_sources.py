@@ -17,9 +17,16 @@ from tests.benchmarks.ablation import close_pair
 from tests.catalogue import pinned
 
 STARTS_ALONE = "shooting", "curves"
-OPTIONS = Options(None, 1e-10, "good", 0, Deadline(), without=frozenset(["curves"]))
 TRANSFERS = [0.95316676, -0.16499297, 0.74934907, 0.16738769, 0.42570757, 0.20746924]
 TRANSFERS += [-0.90656599, 0.01189192, -0.5567012, -0.3104982]
+
+
+def first_finds(problem, count, *without):
+    """Return the first few solutions to turn up, and the runs that they took."""
+    options = Options(None, 1e-10, "good", 0, Deadline(), without=frozenset(without))
+    run = Search(Model(problem), options, Workers(1), Progress(False, "", ""))
+    with numerics():
+        return list(islice(run.finds([]), count)), run.tally.runs
 
 
 def test_curves_reach_a_solution_far_taller_than_any_start(search):
@@ -35,14 +42,11 @@ def test_random_shots_reach_transfers_of_several_revolutions_in_a_few_runs():
         lambda x, y: [x(0) - 1, y(0), x(20) - 1.5 * np.cos(2), y(20) - 1.5 * np.sin(2)],
         (0, 20),
     )
-    run = Search(Model(problem), OPTIONS, Workers(1), Progress(False, "", ""))
-    with numerics():
-        speeds = [
-            find.state.functions.diff()(np.zeros(1))[0, 0] for find in islice(run.finds([]), 6)
-        ]
+    finds, runs = first_finds(problem, 6, "curves")
+    speeds = [find.state.functions.diff()(np.zeros(1))[0, 0] for find in finds]
     assert len(speeds) == 6
     assert all(np.isclose(speed, TRANSFERS).any() for speed in speeds)
-    assert run.tally.runs < 20
+    assert runs < 20
 
 
 def test_the_viscosity_homotopy_reaches_a_shock_at_once(search):
@@ -70,7 +74,7 @@ def test_harmonics_reach_the_high_modes_of_a_beam_in_a_few_runs(search):
     assert 2 * runs[0] < runs[1]
 
 
-def test_sums_and_images_combine_the_states_of_distant_wells(search):
+def test_sums_and_images_combine_the_states_of_distant_wells():
     """Each well alone has three states."""
 
     def equation(x, u):
@@ -78,7 +82,7 @@ def test_sums_and_images_combine_the_states_of_distant_wells(search):
         return u.diff(2) + (wells - 0.5 - u**2) * u
 
     problem = BVP(equation, lambda u: [u(-8), u(40)], (-8, 40))
-    solutions = search(problem, *STARTS_ALONE)
-    assert len(solutions) == 27
+    finds, runs = first_finds(problem, 27, *STARTS_ALONE)
+    assert len(finds) == 27
     for kind in ("sums", "images"):
-        assert solutions.search.runs < search(problem, *STARTS_ALONE, kind).search.runs
+        assert runs < first_finds(problem, 27, *STARTS_ALONE, kind)[1]
