@@ -13,11 +13,11 @@ import numpy as np
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import MOST_LINKS, WAVENUMBER, Sensitivity, finite
+from fextend._discrete.scaling import MOST_LINKS, WAVENUMBER, Sensitivity
 from fextend._symbolic.kernel import Rows
 from fextend._symbolic.leaves import Jet, Leaf, Scalar, jet_of
 from fextend._symbolic.program import Program
-from fextend._types import Array
+from fextend._types import Array, finite
 
 # The amplitudes tried: wide enough for any units, and close enough for a start.
 TRIALS = np.logspace(-36, 36, 433)

@@ -175,7 +175,7 @@ class Multistart:
             return True
         if is_saturated:
             if not self._is_bounded and is_still_rising(Shapes(self.coarse, self.coarse.system())):
-                self._goes_on = "They grow with their zeros, and the terms can balance at higher wavenumbers too."
+                self._goes_on = "They grow with their zeros, and higher wavenumbers balance too."
             return bool(self._goes_on) or not (self.widens and self._coarsening.widen())
         if tally.has_continuum and (self._fruitless >= MOST_FRUITLESS or self.work > COSTLY):
             return True

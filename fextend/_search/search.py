@@ -60,7 +60,7 @@ class Search:
         """Return the stop reason and the message."""
         search = self._inner or self
         sources = search._scan, search._shots, search._curves, search._starts
-        cut_short = cut_short or (search._starts and search._starts.cut_short)
+        cut_short = cut_short or (search._starts.cut_short if search._starts else None)
         return verdict(self.tally, [source.coverage() for source in sources if source], cut_short)
 
     def run(self, guesses: Sequence[Guess]) -> StopReason | None:

@@ -78,7 +78,8 @@ class Exponential:
             if not (isinstance(jet, Jet) and jet.unknown in self.unknowns):
                 return node
             jets = [Jet(jet.unknown, k) for k in range(jet.order + 1)]
-            v = [graph.leaf(j if jet is leaf else PointValue(j, *leaf.place)) for j in jets]
+            place = leaf.place if isinstance(leaf, PointValue) else ()
+            v = [graph.leaf(PointValue(j, *place) if place else j) for j in jets]
             w = [v[0].call(np.exp)]
             for n in range(jet.order):  # Leibniz's rule on w′ = v′w.
                 terms = (v[k + 1] * w[n - k] * float(math.comb(n, k)) for k in range(n + 1))
@@ -87,9 +88,9 @@ class Exponential:
 
         def condition(row: Node) -> Node:
             """Write a·w + b = 0 as v = log(−b/a), which is well scaled however small w is."""
-            leaf, *others = [leaf for leaf in row.leaves if leaf.is_unknown] or [None]
-            given = {Jet(i, 0) for i in self.unknowns}
-            if others or not (isinstance(leaf, PointValue) and leaf.of in given and row.is_affine):
+            leaves = [leaf for leaf in row.leaves if leaf.is_unknown]
+            leaf = leaves[0] if len(leaves) == 1 and row.is_affine else None
+            if not (isinstance(leaf, PointValue) and leaf.of in {Jet(i, 0) for i in self.unknowns}):
                 return graph.substitute(row, replaced)
             rest = graph.substitute(row, lambda node: graph.zero if node.leaf == leaf else node)
             return graph.leaf(leaf) - (-rest / graph.partial(row, leaf)).call(np.log)

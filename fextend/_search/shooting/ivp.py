@@ -1,6 +1,7 @@
 """A boundary value problem as an initial value problem y′ = f(x, y) with one free initial value."""
 
 from collections.abc import Sequence
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any
@@ -79,11 +80,13 @@ def as_initial_value_problem(
     free = [
         entry for entry, chosen in enumerate(leaves) if _is_affine_in(initial, {*leaves} - {chosen})
     ]
-    shared, rows = [getattr(flow, f.name) for f in fields(flow)], (Rows(initial), Rows(final))
-    return InitialValueProblem(*shared, tuple(free), *rows) if free else None
+    if not free:
+        return None
+    shared = {field.name: getattr(flow, field.name) for field in fields(flow)}
+    return InitialValueProblem(**shared, free=tuple(free), initial=Rows(initial), final=Rows(final))
 
 
-def _is_affine_in(rows: Sequence[Node], leaves: set[Leaf]) -> bool:
+def _is_affine_in(rows: Sequence[Node], leaves: AbstractSet[Leaf]) -> bool:
     return not any(
         row.graph.partial(row, leaf).leaves & leaves for row in rows for leaf in row.leaves & leaves
     )

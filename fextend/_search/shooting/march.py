@@ -88,7 +88,7 @@ class March(Course):
     def up_to(self, distance: float) -> "March":
         """Return the march as it was at some distance from its start, if it got that far."""
         count = np.count_nonzero(np.abs(np.subtract(self.x, self.x[0])) < distance) + 1
-        is_through = count <= len(self.x)
+        is_through = int(count) <= len(self.x)
         return replace(self, x=self.x[:count], fronts=self.fronts[:count], is_through=is_through)
 
 
@@ -132,7 +132,7 @@ def march(
     checked = floors if ivp.denominators.leaves else None
     values, work, margins = front.y[free], 0, floors / 2
     rate = before = np.full(len(values), np.fmin.reduce(rate, initial=np.inf))
-    last = np.count_nonzero(np.abs(cells - cells[0]) < FAR * scales.mesh.length)
+    last = int(np.count_nonzero(np.abs(cells - cells[0]) < FAR * scales.mesh.length))
     for k, width in enumerate(widths.tolist()):
         # Shots linger only where their rate is steady. One whose rate grows is passing or lost.
         steady = (rate <= 1.02 * before) & (np.abs(front.y) <= ordinary).all(axis=0)

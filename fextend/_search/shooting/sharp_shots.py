@@ -85,7 +85,7 @@ class SharpShots:
             is_last = depth == MOST_DIVISIONS
             is_near = np.abs(np.diff(misses)) < ACCURACY / self._fineness**5
             is_close = is_through & ~is_wide & (is_last | is_near)
-            for k in np.flatnonzero(crosses & is_close):
+            for k in np.flatnonzero(crosses & is_close).tolist():
                 nearer = k + int(abs(misses[k + 1]) < abs(misses[k]))
                 if flight.is_reflected[nearer]:
                     self.unsettled.append(float(values[nearer]))
@@ -93,7 +93,7 @@ class SharpShots:
                     shots.append(self._shot(flight, nearer, 1 if misses[k + 1] > 0 else -1))
             dips &= ~flight.is_reflected
             grazes = dips & (np.abs(misses) < ACCURACY) & (depth > 1)
-            shots += [self._shot(flight, k, 0) for k in np.flatnonzero(grazes)]
+            shots += [self._shot(flight, k, 0) for k in np.flatnonzero(grazes).tolist()]
             dips &= ~grazes
             gaps = np.flatnonzero((crosses & ~is_close) | is_wide | dips[1:] | dips[:-1])
             if is_last:  # The sign of a singular shot's miss says nothing.

@@ -5,10 +5,10 @@ Gauss–Newton takes each point to its nearest root, so a wavy start ends up hop
 
 import numpy as np
 
-from fextend._discrete.scaling import finite
 from fextend._search.starts.shapes import Shapes
+from fextend._symbolic.leaves import Jet
 from fextend._symbolic.program import Program
-from fextend._types import Array
+from fextend._types import Array, finite
 
 NEWTON_STEPS = 12
 
@@ -37,7 +37,7 @@ def on_a_root(shapes: Shapes, z: Array, rng: np.random.Generator) -> Array:
     (values, scalars), shape = shapes.unpack(z), system.mesh.nodes.shape
     inputs, leaves = (
         system.collocation.grid.inputs(z * system.units),
-        [("jet", i, 0) for i in unknowns],
+        [Jet(i, 0) for i in unknowns],
     )
     y = np.tile(values[unknowns, rng.integers(values.shape[1])], (*shape, 1))
     matrix = np.zeros((*shape, len(rows), len(unknowns)))

@@ -6,10 +6,9 @@ far greater heights. Random starts are all of about one height, so they reach on
 
 import numpy as np
 
-from fextend._discrete.scaling import finite
 from fextend._refine.conversion import sign_changes
 from fextend._search.starts.shapes import EXTRA_WAVES, Shapes
-from fextend._types import Array
+from fextend._types import Array, finite
 
 # The modes come from a dense eigenproblem, which is too dear past so many coefficients.
 MOST_COEFFICIENTS = 700

@@ -6,11 +6,10 @@ import numpy as np
 
 from fextend._discrete.linear import factorize_quickly
 from fextend._discrete.pseudoinverse import pseudoinverse
-from fextend._discrete.scaling import finite
 from fextend._discrete.system import System
 from fextend._search.starts.shapes import Shapes
 from fextend._symbolic.leaves import Jet, PointValue
-from fextend._types import Array
+from fextend._types import Array, finite
 
 # Just enough damping to hold still the variables that are left out of a step.
 LIGHT_DAMPING = 1e-2

@@ -1,6 +1,6 @@
 """Each source of candidates, and each kind of start, does something that the others do not."""
 
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ import pytest
 from fextend import BVP
 from fextend._clock import Deadline
 from fextend._progress import Progress
+from fextend._search.guesses import read_guesses
 from fextend._search.options import Options
 from fextend._search.search import Search
 from fextend._statement.model import Model
@@ -74,15 +75,27 @@ def test_harmonics_reach_the_high_modes_of_a_beam_in_a_few_runs(search):
     assert 2 * runs[0] < runs[1]
 
 
-def test_sums_and_images_combine_the_states_of_distant_wells():
-    """Each well alone has three states."""
+def test_sums_combine_the_states_of_distant_wells():
+    """Each well alone has two states."""
 
     def equation(x, u):
-        wells = sum(2 / np.cosh(x - place) ** 2 for place in (0, 15, 31))
-        return u.diff(2) + (wells - 0.5 - u**2) * u
+        wells = sum(2 / np.cosh(x - place) ** 2 for place in (0, 12, 25, 37, 50))
+        return u.diff(2) + (wells - 0.5 - np.sqrt(u**2 + 1e-2) - u) * u
 
-    problem = BVP(equation, lambda u: [u(-8), u(40)], (-8, 40))
-    finds, runs = first_finds(problem, 27, *STARTS_ALONE)
-    assert len(finds) == 27
-    for kind in ("sums", "images"):
-        assert runs < first_finds(problem, 27, *STARTS_ALONE, kind)[1]
+    problem = BVP(equation, lambda u: [u(-6), u(56)], (-6, 56))
+    finds, runs = first_finds(problem, 30, *STARTS_ALONE)
+    assert len(finds) == 30
+    assert runs < first_finds(problem, 30, *STARTS_ALONE, "sums")[1]
+
+
+@pytest.mark.parametrize("without", [(), ("images",)])
+def test_an_image_gives_the_negative_of_a_solution_that_was_guessed(without):
+    beam = BVP(lambda x, u: u.diff(4) - u**3, lambda u: pinned(u) + pinned(u.diff(2)), (0, 1))
+    model, parts = Model(beam), frozenset([*STARTS_ALONE, "harmonics", "sums", *without])
+    options = Options(None, 1e-10, "good", 0, Deadline(), without=parts)
+    run = Search(model, options, Workers(1), Progress(False, "", ""))
+    with numerics():
+        finds = run.finds(read_guesses(model, lambda x: 1600 * np.sin(12 * np.pi * x)))
+        early = takewhile(lambda _: run.tally.runs < 40, finds)
+        first, *others = (find.state.functions.diff()(np.zeros(1))[0, 0] for find in early)
+    assert np.isclose(others, -first).any() == (not without)
