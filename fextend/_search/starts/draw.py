@@ -97,7 +97,11 @@ class Starts:
         starts += variations.sums(shapes, z, others) * ("sums" not in self._without)
         fresh: list[Array] = []
         for start in starts:
-            breach = np.abs(self._conditions.rows @ (start - z)).max(initial=0)
-            if breach < BREACH * shapes.coarse.size(start) and shapes.is_fresh(start, *fresh):
+            # On the coarse mesh, the solution itself may break them somewhat.
+            own, breach = (
+                np.abs(self._conditions.rows @ (y - shapes.coarse.base)) for y in (z, start)
+            )
+            is_near = (breach < own.max(initial=0) + BREACH * shapes.coarse.size(start)).all()
+            if is_near and shapes.is_fresh(start, *fresh):
                 fresh.append(start)
         return fresh

@@ -95,7 +95,7 @@ def test_an_image_gives_the_negative_of_a_solution_that_was_guessed(without):
     options = Options(None, 1e-10, "good", 0, Deadline(), without=parts)
     run = Search(model, options, Workers(1), Progress(False, "", ""))
     with numerics():
-        finds = run.finds(read_guesses(model, lambda x: 1600 * np.sin(12 * np.pi * x)))
+        finds = run.finds(read_guesses(model, lambda x: 920 * np.sin(9 * np.pi * x)))
         early = takewhile(lambda _: run.tally.runs < 40, finds)
         first, *others = (find.state.functions.diff()(np.zeros(1))[0, 0] for find in early)
     assert np.isclose(others, -first).any() == (not without)
