@@ -7,7 +7,7 @@ import numpy as np
 from fextend._discrete.mesh import Mesh
 from fextend._refine import truncation
 from fextend._search.coarse import CoarseProblem
-from fextend._search.endless import keep_widening
+from fextend._search.endless import WIDTH_LEVELS, width_levels
 from fextend._search.resolution import holding, holding_coefficients, holds, raised
 from fextend._search.scales import Scales
 from fextend._search.tally import Tally
@@ -70,7 +70,8 @@ class Coarsening:
             is_due = False
         self.is_outgrown |= cramped and len(pursued) >= SEQUENCE
         if not coarse.model.features and len(pursued) >= SEQUENCE - 1:
-            self.is_outgrown |= keep_widening([self._tally.entries[k].find for k in pursued])
+            finds = [self._tally.entries[k].find for k in pursued]
+            self.is_outgrown |= width_levels(finds) >= WIDTH_LEVELS
         return coarse
 
     def widen(self) -> bool:

@@ -18,9 +18,10 @@ LEVELS, FEWEST_LEVELS, APART = 10, 6, 1.02
 # A finite family, however large, has a shortest wavelength: so the top level must be this many
 # times the second. Sizes vary more, so past the sixth they must go on rising by that ratio.
 WAVENUMBER_RATIO, SIZES_APART = 3.0, 1.4
-# So many widths, each this many times the last, are a sequence. A state that bends by less than
-# the third figure has no width.
-WIDTH_LEVELS, WIDTHS_APART, RESTING = 3, 1.8, 1e-6
+# Widths are told apart at this ratio, and so many of them are a sequence.
+WIDTHS_APART, WIDTH_LEVELS = 1.8, 3
+# A state that bends by less than this share of its size has no width.
+RESTING = 1e-6
 
 
 class Rank(NamedTuple):
@@ -61,8 +62,8 @@ def ceiling_of(ranks: Sequence[Rank], is_costly: bool) -> Rank:
     return NO_CEILING
 
 
-def keep_widening(finds: Sequence[Find]) -> bool:
-    """Whether several solutions on an infinite domain are each much wider than the last."""
+def width_levels(finds: Sequence[Find]) -> int:
+    """Count the solutions on an infinite domain that are each much wider than the last."""
     widths = []
     for find in finds:
         x = find.mesh.nodes.ravel()
@@ -70,7 +71,7 @@ def keep_widening(finds: Sequence[Find]) -> bool:
         bends = np.abs(find.state.functions.diff(2)(x) / sizes).sum(axis=0) * np.gradient(x)
         if bends.sum() * find.mesh.length > RESTING:
             widths.append(float(bends @ np.abs(x - find.mesh.centre) / bends.sum()))
-    return len(_levels(widths, WIDTHS_APART)) >= WIDTH_LEVELS
+    return len(_levels(widths, WIDTHS_APART))
 
 
 def _levels(values: Iterable[float], ratio: float = APART) -> list[float]:

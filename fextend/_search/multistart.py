@@ -29,7 +29,7 @@ from fextend._search.coarse import DISCARDED, CoarseProblem
 from fextend._search.coarsening import Coarsening
 from fextend._search.collector import Collector, Start
 from fextend._search.coverage import Coverage
-from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of
+from fextend._search.endless import FEWEST_LEVELS, NO_CEILING, Rank, ceiling_of, width_levels
 from fextend._search.guesses import Guess
 from fextend._search.options import Options
 from fextend._search.resolution import holding_coefficients
@@ -137,6 +137,13 @@ class Multistart:
         if truncation.is_infinite(tally.model):
             width = abs(mesh.edges - mesh.centre).max()
             covered += f" Solutions much wider than {width:.2g} were not looked for."
+            has_lost = self.widens and tally.flaws[Flaw.TRUNCATION] and not tally.model.features
+            if has_lost and width_levels([entry.find for entry in tally.inside]) > 1:
+                lost = (
+                    "These differ much in width, and other candidates changed with the cut-off. "
+                    "Give a guess for a wider one."
+                )
+                return Coverage(covered, (lost,), self._goes_on)
         return Coverage(covered, goes_on=self._goes_on)
 
     @property

@@ -95,12 +95,10 @@ class Starts:
         others = shapes.points[np.argsort(np.linalg.norm(shapes.points - z, axis=1))[1:NEIGHBOURS]]
         starts = variations.images(shapes, z) * ("images" not in self._without)
         starts += variations.sums(shapes, z, others) * ("sums" not in self._without)
-        fresh: list[Array] = []
+        fresh, base = list[Array](), shapes.coarse.base
         for start in starts:
             # On the coarse mesh, the solution itself may break them somewhat.
-            own, breach = (
-                np.abs(self._conditions.rows @ (y - shapes.coarse.base)) for y in (z, start)
-            )
+            own, breach = np.abs(self._conditions.rows @ (np.array([z, start]) - base).T).T
             is_near = (breach < own.max(initial=0) + BREACH * shapes.coarse.size(start)).all()
             if is_near and shapes.is_fresh(start, *fresh):
                 fresh.append(start)
