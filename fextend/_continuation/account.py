@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from fextend._continuation.curve import BIRTHS, Curve
 from fextend._continuation.diagram import Diagram
+from fextend._continuation.stability import Rates
 from fextend._continuation.subject import as_result
 from fextend._continuation.tracer import MOST_BRANCHES, Tracer
 from fextend._continuation.uniqueness import is_only_solution
@@ -103,6 +104,10 @@ def _on_stability(curves: list[Curve], name: str) -> str:
     if causes := [point.spectrum for point in points if isinstance(point.spectrum, str)]:
         text += f" The stability of {counted(len(causes), 'solution')} is not known. {causes[0]}"
         warnings.warn(text.strip(), AccuracyWarning, stacklevel=4)
+    spectra = [point.spectrum for point in points if isinstance(point.spectrum, Rates)]
+    if caveats := [rates.caveats[0] for rates in spectra if rates.caveats]:
+        text += f" At {counted(len(caveats), 'solution')}, more modes may grow than are counted."
+        text += f" {caveats[0]}"
     changes = [
         f"{first.value:.6g} and {second.value:.6g}"
         for curve in curves

@@ -46,7 +46,7 @@ TIE_BREAK = 1e-3
 class Rates(NamedTuple):
     """Growth rates by falling real part, and a mesh that holds the growing modes.
 
-    ``sizes`` are what each rate's error is relative to.
+    ``sizes`` are what each rate's error is relative to. ``caveats`` make the count a lower bound.
     """
 
     unstable: int
@@ -54,6 +54,7 @@ class Rates(NamedTuple):
     sizes: Array
     grows: Array
     mesh: Mesh
+    caveats: tuple[str, ...]
 
 
 class Crossing(NamedTuple):
@@ -133,7 +134,8 @@ def _with_stability(point: Point) -> Point:
         # The critical mode is neutral. Without damping its rate is the square root of the error.
         critical = np.argmin(np.abs(growth.rates - 1j * (point.frequency or 0.0)))
         grows &= growth.rates.real > 2 * abs(growth.rates[critical].real) + SHARED_NOISE * sizes
-    rates = Rates(int(grows.sum() + continuum), growth.rates, sizes, grows, growth.pencil.mesh)
+    unstable = int(grows.sum() + continuum)
+    rates = Rates(unstable, growth.rates, sizes, grows, growth.pencil.mesh, growth.caveats)
     return replace(point, unstable=rates.unstable, spectrum=rates)
 
 

@@ -107,3 +107,10 @@ def test_a_change_with_no_point_is_owned_up_to(traced):
     diagram = traced(lambda x, u, p: u.diff(2) + 20 * u - p * u.dt(), (-1, 1.1))
     assert not diagram.hopf_points
     assert "no point was located" in diagram.message
+
+
+def test_a_count_that_is_a_lower_bound_says_so(traced):
+    diagram = traced(
+        lambda x, u, p: u.diff(2) + p * np.tanh(u) + u.dt(), (1, 1.2), guess=0, follow="branch"
+    )
+    assert "more modes may grow than are counted" in diagram.message
