@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 import fextend as fx
-from bvp_examples.brusselator import brusselator
 from tests.benchmarks.release import beside, first_release
 from tests.benchmarks.timing import print_table, seconds
 
@@ -38,6 +37,8 @@ def counts(name, seed):
 
 def loci():
     """Yield the arguments of ``trace_locus`` for each kind of point."""
+    from bvp_examples.brusselator import brusselator  # The first release cannot state it.
+
     slab = fx.BVP(
         lambda x, u, p, e: u.diff(2) + p * np.exp(u / (1 + e * u)),
         lambda u: [u.diff()(0), u(1)],

@@ -36,6 +36,7 @@ def read(body: Mapping[str, Any], reader: Reader) -> Diagram:
         stop_reason=StopReason(body["stop_reason"]),
         message=text(body["message"]),
         tol=float(body["tol"]),
+        problem=None,
     )
 
 
