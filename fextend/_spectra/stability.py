@@ -10,6 +10,7 @@ import numpy as np
 from fextend._arguments import check_positive, check_whole
 from fextend._clock import Deadline, OutOfTime
 from fextend._refine.conversion import as_find
+from fextend._refine.outcome import Find
 from fextend._refine.recheck import holds_here
 from fextend._results.solution import Solution
 from fextend._results.solutions import AccuracyWarning, Solutions
@@ -101,11 +102,13 @@ def stability(
         count, shapes = Count(0, doubt="The growing modes were not counted."), None
         with contextlib.suppress(OutOfTime), deadline.enforced():
             tol = max(tol, 100 * find.error)
-            count = count_growing(leading_modes(model, find, 0, COUNTING))
+            # The leading modes include all that grow, unless the list is another or is cut short.
+            if ordering is not None or time_limit is not None:
+                count = _count(model, find)
             outcome = leading_modes(model, find, int(k), tol, ordering)
-            # A rate that is too slow for the count to tell from zero may show at this tolerance.
-            if ordering is None and not (closer := count_growing(outcome)).doubt:
-                count = max(closer, count, key=lambda each: each.growing)
+            if ordering is None:
+                own = count_growing(outcome)
+                count = _count(model, find) if own.doubt or own.caveats else own
             estimates = outcome.estimates[outcome.estimates.is_credible]
             modes, order = estimates.modes, outcome.request.ordering
             places = order.sort(modes.values, modes.wavenumbers, estimates.errors)
@@ -151,9 +154,13 @@ def with_stability(model: Model, solutions: Solutions, deadline: Deadline) -> So
     return replace(solutions, _items=tuple(items), message=message)
 
 
+def _count(model: Model, find: Find) -> Count:
+    return count_growing(leading_modes(model, find, 0, COUNTING))
+
+
 def _counted(model: Model, solution: Solution) -> tuple[Solution, tuple[str, ...]]:
     try:
-        count = count_growing(leading_modes(model, as_find(model, solution, COUNTING), 0, COUNTING))
+        count = _count(model, as_find(model, solution, COUNTING))
     except (NoSpectrum, np.linalg.LinAlgError) as refusal:
         return solution, (f"Where unstable is blank, growing modes were not counted. {refusal}",)
     if count.doubt:
