@@ -147,7 +147,7 @@ class Subject:
             seed=seed,
             deadline=self.family.deadline,
             effort=EFFORT,
-            checks_shooting=thorough,
+            is_thorough=thorough,
             region=self.region,
         )
 
