@@ -139,10 +139,12 @@ class Cycles(Subject):
         if math.isinf(self._longest) and any(not self._is_wanted(point) for point in bare):
             is_forced = self.family.dynamics.is_forced
             which = "Subharmonics" if is_forced else f"Orbits past {MOST_DOUBLINGS} doublings"
-            sentence = f"{which} were not followed; give their periods, as in within="
-            notes.append(
-                (None if is_forced else StopReason.MORE_REMAIN, sentence + '{"period": (0, 50)}.')
+            longest = max(cycle_at(point).period for point in bare)
+            sentence = (
+                f"{which} were not followed; give their periods, as in "
+                f'within={{"period": (0, {3 * longest:.3g})}}.'
             )
+            notes.append((None if is_forced else StopReason.MORE_REMAIN, sentence))
         return notes
 
     def solution(self, point: Point) -> Orbit:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
 from fextend._clock import Deadline
-from fextend._orbits.catalogue import Catalogue
+from fextend._orbits.catalogue import STATES_IN_PANEL, Catalogue
 from fextend._orbits.closing import Closer
 from fextend._orbits.dynamics import Cycle, Dynamics
 from fextend._orbits.equilibria import Equilibria
@@ -16,6 +16,7 @@ from fextend._orbits.starts import Centre, centres_of, natural_sizes
 from fextend._orbits.swarm import LONG_STEPS, LONG_TRAJECTORIES, STEPS, Swarm
 from fextend._orbits.trajectories import Trajectory, integrate
 from fextend._progress import Progress
+from fextend._refine.outcome import PATIENCE
 from fextend._region import Region
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form
 from fextend._results.solutions import StopReason
@@ -160,7 +161,17 @@ class OrbitSearch:
             last_news = number if len(catalogue.inside) > count else last_news
             if self._is_done(number, last_news):
                 break
+        if self._swarm.count and self._swarm.can_be_chaotic and not self._is_brief:
+            yield from self._between_attractors()
         self._cut_short = None
+
+    def _between_attractors(self) -> Iterator[None]:
+        """Look for the saddle orbits that part two basins, which neither sense of time reaches."""
+        catalogue = self.catalogue
+        stable = [c for c in catalogue.inside if c.find.isolated and c.spectrum.unstable == 0]
+        for pair in islice(pairwise(stable), PATIENCE * (not catalogue.has_continuum)):
+            edge = self._swarm.along_edge(*(cycle.states(STATES_IN_PANEL // 4) for cycle in pair))
+            yield from self._close([*chain(*edge)])
 
     def _round(self, number: int) -> Iterator[None]:
         swarm, catalogue = self._swarm, self.catalogue

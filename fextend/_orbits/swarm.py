@@ -1,7 +1,7 @@
 """The trajectories of a search: which to follow next, and what those that never settle show."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +18,8 @@ STEPS, LONG_TRAJECTORIES, LONG_STEPS = 400, 8, 3000
 CHAOTIC_GROWTH = 1e6
 # A trajectory is steady if the logarithms of its two halves' extents differ by less than this.
 STEADY = 0.2
+# The edge of a basin is bracketed by so many starts on a line, so many times over.
+EDGE_STARTS, EDGE_LEVELS = 48, 3
 
 
 class Swarm:
@@ -64,6 +66,28 @@ class Swarm:
                 growth = np.abs(path.transfer * sizes / sizes[:, None]).max()
                 self.is_chaotic |= not growth < CHAOTIC_GROWTH
         return paths
+
+    def along_edge(self, first: Array, second: Array) -> Iterator[list[Trajectory]]:
+        """Yield pairs that start ever closer together, yet end at two different attractors.
+
+        Those are given by their states. The pairs stay ever longer by the saddle between them.
+        """
+        gaps = np.abs((first[:, None] - second) / self.sizes).max(axis=2)
+        i, j = np.unravel_index(gaps.argmin(), gaps.shape)
+        ends = first[i], second[j]
+        for _ in range(EDGE_LEVELS):
+            starts = np.linspace(*ends, EDGE_STARTS)
+            paths = integrate(self._flow, starts, np.full(len(starts), np.inf), STEPS, self.sizes)
+            lasts = np.array([self._last_state(path) for path in paths])[:, None]
+            own, other = (
+                np.abs((lasts - states) / self.sizes).max(axis=2).min(axis=1)
+                for states in (first, second)
+            )
+            self.count += len(paths)
+            if not (k := int(np.argmax(other < own))):
+                return
+            ends = starts[k - 1], starts[k]
+            yield paths[k - 1 : k + 1]
 
     def review(self, paths: Sequence[Trajectory], are_long: bool = False) -> None:
         """Keep those that are going, now that their returns have been tried."""

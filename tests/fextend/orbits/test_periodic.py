@@ -75,6 +75,16 @@ def test_multipliers_that_span_twenty_decades_keep_their_digits():
     assert_allclose(orbit.multipliers.prod(), np.exp(-41 / 3 * orbit.period), rtol=1e-9)
 
 
+def test_a_saddle_orbit_is_found_between_two_attractors():
+    def equations(t, x, y, z):
+        rate = -5 * (x**2 + y**2 - 0.2) * (x**2 + y**2 - 0.8)
+        return [x.diff() - rate * x + y, y.diff() - rate * y - x, z.diff() + 20 * z]
+
+    _, *orbits = fx.solve(fx.Periodic(equations), within={"period": (0, 7)})
+    found = sorted((np.hypot(*s(0.0)[:2]) ** 2, s.unstable) for s in orbits)
+    assert_allclose(found, [(0.2, 1), (0.8, 0)], rtol=1e-9)
+
+
 def test_a_conservative_family_is_a_continuum():
     found = fx.solve(fx.Periodic(lambda t, u: u.diff(2) + u + u**3))
     assert found.stop_reason == "not_isolated"
