@@ -125,7 +125,8 @@ def _evaluated(recorded: RecordedCall) -> tuple[list[tuple[Entry, tuple[int, ...
     inner: list[Any] = []
     for entry in entries:
         kind, parts, own = (entry[0], *entry[2:]), tuple(operands(entry)), []
-        arguments, value = [values[part] for part in parts], None
+        arguments = [values[part] for part in parts]
+        value: Any = None
         match entry:
             case ("x",):
                 value = recorded.recording.x
