@@ -33,7 +33,7 @@ GROUPS = {
     "two, coupled": (FORMS["two, coupled"][0], 8),
     "close pairs": (close_pair, 12),
 }
-STARTS = "deflation", "images", "sums", "harmonics"
+STARTS = "deflation", "images", "sums", "multiples", "harmonics"
 PARTS = "shooting", "curves", *STARTS
 VARIANTS = {"everything": (), **{f"no {part}": (part,) for part in PARTS}}
 VARIANTS["random starts alone"] = PARTS

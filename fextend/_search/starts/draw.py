@@ -96,6 +96,8 @@ class Starts:
         starts = variations.images(shapes, z) * ("images" not in self._without)
         starts += variations.sums(shapes, z, others) * ("sums" not in self._without)
         fresh, base = list[Array](), shapes.coarse.base
+        for origin in (base, *others[:1]) * ("multiples" not in self._without):
+            starts += variations.balanced_multiples(shapes, z, origin)
         for start in starts:
             # On the coarse mesh, the solution itself may break them somewhat.
             own, breach = np.abs(self._conditions.rows @ (np.array([z, start]) - base).T).T

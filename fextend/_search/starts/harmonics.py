@@ -8,6 +8,7 @@ import numpy as np
 
 from fextend._refine.conversion import sign_changes
 from fextend._search.starts.shapes import EXTRA_WAVES, Shapes
+from fextend._search.starts.variations import FACTORS, ray
 from fextend._types import Array, finite
 
 # The modes come from a dense eigenproblem, which is too dear past so many coefficients.
@@ -16,8 +17,6 @@ MOST_COEFFICIENTS = 700
 LEVELS = 3
 # Values below this share of a function's height have no sign worth counting.
 RIPPLE = 1e-3
-# The multiples of a mode among which its balance is sought.
-FACTORS = np.geomspace(1e-6, 1e9, 72)
 
 
 def harmonics(shapes: Shapes) -> list[Array]:
@@ -67,20 +66,13 @@ def _balanced_modes(shapes: Shapes, origin: Array, heights: Array) -> list[Array
     linear, at_origin = system.jacobian(origin).dense(), finite(system.residual(origin))
     for mode in _modes(shapes, origin, linear, heights):
         for direction in (mode, -mode):
-            points = _ray(shapes, origin, direction)
+            points = ray(shapes, origin, direction)
             stiffness = (system.residual(points) - at_origin) @ (linear @ direction) / FACTORS
             before, after = stiffness[:-1], stiffness[1:]
             for k in np.flatnonzero((before > 0) & (after < 0))[:1]:
                 share = before[k] / (before[k] - after[k])
                 starts.append(points[k] + np.sqrt(share) * (points[k + 1] - points[k]))
     return starts
-
-
-def _ray(shapes: Shapes, origin: Array, direction: Array) -> Array:
-    points = origin + FACTORS[:, None] * direction
-    if shapes.system.model.program.inner_values:  # These do not grow in proportion.
-        return np.array([shapes.pack(*shapes.unpack(point)) for point in points])
-    return points
 
 
 def _modes(shapes: Shapes, origin: Array, linear: Array, heights: Array) -> list[Array]:

@@ -5,8 +5,11 @@ import numpy as np
 from fextend._search.starts.shapes import Shapes
 from fextend._types import Array
 
-# So many sums are tried for each new solution.
+# Each way along a solution's ray, the sharpest of so many changes of balance are tried.
+BALANCES = 3
 SUMS = 6
+
+FACTORS = np.geomspace(1e-6, 1e9, 72)
 
 
 def images(shapes: Shapes, z: Array) -> list[Array]:
@@ -24,6 +27,32 @@ def images(shapes: Shapes, z: Array) -> list[Array]:
         for sign in signs
         for flip in (1, -1)
     ]
+
+
+def ray(shapes: Shapes, origin: Array, direction: Array) -> Array:
+    """Return the points that lie each of ``FACTORS`` times ``direction`` from ``origin``."""
+    points = origin + FACTORS[:, None] * direction
+    if shapes.system.model.program.inner_values:  # These do not grow in proportion.
+        return np.array([shapes.pack(*shapes.unpack(point)) for point in points])
+    return points
+
+
+def balanced_multiples(shapes: Shapes, z: Array, origin: Array) -> list[Array]:
+    """Return the points on the line from ``origin`` through z at which other terms come to balance.
+
+    While one term rules, the residual keeps its direction. It turns where the rule changes hands.
+    """
+    starts = []
+    for sign in (1, -1):
+        points = ray(shapes, origin, sign * (z - origin))
+        residuals = shapes.system.residual(points)
+        residuals = residuals / np.abs(residuals).max(axis=1, keepdims=True)
+        residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
+        turns = np.linalg.norm(np.diff(residuals, axis=0), axis=1)
+        peaks = 1 + np.flatnonzero(turns[1:-1] > np.maximum(turns[:-2], turns[2:]) + 1e-6)
+        sharpest = peaks[np.argsort(-turns[peaks])][:BALANCES]
+        starts += [(points[k] + points[k + 1]) / 2 for k in sharpest]
+    return starts
 
 
 def sums(shapes: Shapes, z: Array, others: Array) -> list[Array]:

@@ -66,6 +66,15 @@ def test_deflation_splits_a_close_pair(search):
     assert len(search(problem, *STARTS_ALONE, "deflation")) == 1
 
 
+def test_multiples_reach_a_solution_of_the_same_shape_and_far_larger(search):
+    def equation(x, u):
+        q = (u.diff() ** 2).integral()
+        return ((1 + q) ** -1.5 + 2e-4 * q**0.5) * u.diff(2) + x
+
+    problem = BVP(equation, pinned, (0, 1))
+    assert [len(search(problem, "curves", *more)) for more in ((), ["multiples"])] == [3, 2]
+
+
 def test_harmonics_reach_the_high_modes_of_a_beam_in_a_few_runs(search):
     beam = BVP(lambda x, u: u.diff(4) - u**3, lambda u: pinned(u) + pinned(u.diff(2)), (0, 1))
     runs = [
