@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 import core_solvers as cs
+from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import Sensitivity
@@ -130,8 +131,11 @@ class CoarseProblem:
         """Return the coarse minimum that stands for each solution, and whether there is one."""
         values = np.array([self.mesh.sample(state.functions) for state in states])
         starts = system.space.fit(values, np.array([s.scalars for s in states])) / system.units
-        ends = cs.iterate_batch(
-            system.residual, lambda z, r, _: system.linearize_quickly(z, r), starts, _POLISH
-        ).x
+
+        def linearize(z: Array, r: Array, _active: Array) -> cs.Linearization:
+            checkpoint()
+            return system.linearize_quickly(z, r)
+
+        ends = cs.iterate_batch(system.residual, linearize, starts, _POLISH).x
         is_near = np.linalg.norm(ends - starts, axis=1) < TWIN_DRIFT * self.size(starts)
         return np.where(is_near[:, None], ends, starts), is_near

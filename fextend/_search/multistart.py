@@ -9,12 +9,11 @@ import contextlib
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
 import core_solvers as cs
-from fextend._clock import Deadline
+from fextend._clock import Deadline, checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.linear import softest_direction
 from fextend._discrete.size import step_cost
@@ -326,7 +325,11 @@ def _bounds_everything(region: Region, model: Model) -> bool:
 
 def descend(system: System, z: Array) -> tuple[Start, Miss]:
     """Go down to the nearest minimum of the residual, and describe what is left there."""
-    linearize = partial(system.linearize_quickly, damping=0.3)
+
+    def linearize(z: Array, r: Array) -> cs.Linearization:
+        checkpoint()
+        return system.linearize_quickly(z, r, 0.3)
+
     z = cs.iterate(system.residual, linearize, z, _DESCENT).x
     start = Start.at(system.model, system.state(z), system.mesh)
     return start, Miss(Flaw.NOT_A_SOLUTION, *largest_residual(system, z))

@@ -6,6 +6,7 @@ far greater heights. Random starts are all of about one height, so they reach on
 
 import numpy as np
 
+from fextend._clock import checkpoint
 from fextend._refine.conversion import sign_changes
 from fextend._search.starts.shapes import EXTRA_WAVES, Shapes
 from fextend._search.starts.variations import FACTORS, ray
@@ -65,6 +66,7 @@ def _balanced_modes(shapes: Shapes, origin: Array, heights: Array) -> list[Array
     system, starts = shapes.system, []
     linear, at_origin = system.jacobian(origin).dense(), finite(system.residual(origin))
     for mode in _modes(shapes, origin, linear, heights):
+        checkpoint()
         for direction in (mode, -mode):
             points = ray(shapes, origin, direction)
             stiffness = (system.residual(points) - at_origin) @ (linear @ direction) / FACTORS
