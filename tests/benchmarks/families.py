@@ -1,11 +1,12 @@
-"""The time that a diagram takes, beside the first release, and that a point of a locus takes."""
+"""The time that a diagram takes, beside the baseline commit, and that a point of a locus takes."""
 
 from functools import partial
 
 import numpy as np
 
 import fextend as fx
-from tests.benchmarks.release import beside, first_release
+from bvp_examples.brusselator import brusselator
+from tests.benchmarks.release import baseline, beside
 from tests.benchmarks.timing import print_table, seconds
 
 
@@ -37,8 +38,6 @@ def counts(name, seed):
 
 def loci():
     """Yield the arguments of ``trace_locus`` for each kind of point."""
-    from bvp_examples.brusselator import brusselator  # The first release cannot state it.
-
     slab = fx.BVP(
         lambda x, u, p, e: u.diff(2) + p * np.exp(u / (1 + e * u)),
         lambda u: [u.diff()(0), u(1)],
@@ -68,13 +67,13 @@ def time_loci():
 
 def main(names=CASES):
     rows = []
-    with first_release() as release:
+    with baseline() as release:
         beside(release, partial(counts, "Bratu"), [0])  # Pays for the imports.
         for name in names:
             seeds = range(1 if name == "moving layer" else 5)
             (before, theirs), (after, ours) = beside(release, partial(counts, name), seeds)
             found = " and ".join(" or ".join(map(str, {*side})) for side in (theirs, ours))
             rows.append([name, f"{before:.2f}", f"{after:.2f}", f"{before / after:.1f}×", found])
-    header = ["diagram", "first release, s", "this version, s", "ratio"]
+    header = ["diagram", "baseline, s", "this version, s", "ratio"]
     print_table("Diagrams", [*header, "branches, folds, branch points"], rows)
     time_loci()

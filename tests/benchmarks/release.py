@@ -1,4 +1,4 @@
-"""Timing the same work on the first release and on this checkout, in turns."""
+"""Timing the same work on the baseline commit and on this checkout, in turns."""
 
 import contextlib
 import io
@@ -16,12 +16,12 @@ from threadpoolctl import threadpool_limits
 
 from tests.benchmarks.timing import seconds
 
-COMMIT = "6e417b7"
+COMMIT = "93a79b3"
 
 
 @contextlib.contextmanager
-def first_release():
-    """Yield a process in which ``fextend`` is the first release, taken from the git history."""
+def baseline():
+    """Yield a process in which ``fextend`` is the baseline commit, taken from the git history."""
     command = ["git", "archive", COMMIT, "fextend", "core_solvers"]
     archive = subprocess.check_output(command, cwd=Path(__file__).parents[2])
     with tempfile.TemporaryDirectory() as place:

@@ -1,9 +1,9 @@
-"""Searches with default settings, beside the first release."""
+"""Searches with default settings, beside the baseline commit."""
 
 from functools import partial
 
 import fextend as fx
-from tests.benchmarks.release import beside, first_release
+from tests.benchmarks.release import baseline, beside
 from tests.benchmarks.timing import print_table
 from tests.catalogue import PROBLEMS, is_complete
 
@@ -17,10 +17,10 @@ def search(name, seed):
 
 def main():
     rows = []
-    with first_release() as release:
+    with baseline() as release:
         for name, seeds in SEEDS.items():
             (before, theirs), (after, ours) = beside(release, partial(search, name), seeds)
             complete = f"{sum(theirs)} and {sum(ours)} of {len(seeds)}"
             rows.append([name, f"{before:.2f}", f"{after:.3f}", f"{before / after:.1f}×", complete])
-    header = ["problem", "first release, s", "this version, s", "ratio", "complete"]
+    header = ["problem", "baseline, s", "this version, s", "ratio", "complete"]
     print_table("Default searches", header, rows)
