@@ -9,20 +9,25 @@ import numpy as np
 
 from fextend._clock import OutOfTime
 from fextend._refine.conversion import as_find
+from fextend._region import Region
 from fextend._results.solution import Solution
 from fextend._results.solutions import SearchReport, Solutions, StopReason
 from fextend._results.spectra import Modes
 from fextend._search.options import Options
 from fextend._spectra.amplitude import Scaling, scalings
 from fextend._spectra.eigenproblem import Spectrum, first_modes
-from fextend._spectra.mode_report import counted, shortfalls, why_fewer
+from fextend._spectra.mode_report import counted, gaps, shortfalls, why_fewer
+from fextend._spectra.normalization import Shapes
 from fextend._spectra.pencil_size import TooLarge
+from fextend._spectra.window import Window
 from fextend._statement.model import Model
 
 # With no max_solutions, this many modes are listed.
 USUAL_COUNT = 10
 # At most this many times as many are looked at, if some give no solution.
 WIDEST = 4
+# So many modes are looked at to get to a window of eigenvalues, or across it.
+MOST_FOR_WINDOW = 400
 
 Searcher = Callable[[Any, int | None], Solutions]
 
@@ -49,7 +54,7 @@ def solve_eigenproblem(
         return first
     try:
         with options.deadline.enforced():
-            listing = _listing(model, most, options.tol)
+            listing = _listing(model, most, options.tol, options.region)
     except (OutOfTime, KeyboardInterrupt) as error:
         reason = StopReason.TIME_LIMIT if isinstance(error, OutOfTime) else StopReason.INTERRUPTED
         listing = [], reason, _CUT_SHORT[reason]
@@ -90,14 +95,15 @@ _CUT_SHORT = {
 
 
 def _listing(
-    model: Model, most: int | None, tol: float
+    model: Model, most: int | None, tol: float, region: Region
 ) -> tuple[list[Solution], StopReason, str] | None:
     """Return the solutions, why there are no more, and the sequel to "3 solutions found"."""
     assert model.eigenproblem
     place, wanted = model.eigenproblem.amplitude, most or USUAL_COUNT + 1
-    k = wanted
+    k, window = wanted, Window(model, region)
+    widest = max(WIDEST * wanted, MOST_FOR_WINDOW * window.is_given)
     while True:
-        spectrum = first_modes(model, k, None, tol)
+        spectrum = first_modes(model, k, window.ordering, tol)
         shapes = spectrum.shapes
         values = shapes.estimates.modes.values
         scaled = (
@@ -107,14 +113,21 @@ def _listing(
         )
         if scaled is None:
             return None
+        unscaled = [j for j, scaling in enumerate(scaled) if not scaling.factors]
+        if region:
+            scaled = [_inside(region, shapes, j, scaling) for j, scaling in enumerate(scaled)]
         usable = [j for j, scaling in enumerate(scaled) if scaling.factors]
         has_enough = (sum(len(each.factors) for each in scaled) if most else len(usable)) >= wanted
-        if has_enough or len(shapes) < k or k >= WIDEST * wanted:
+        has_enough &= bool(most) or window.ordering is None  # A bounded window is listed whole.
+        is_covered = window.is_covered(spectrum.ordering, values) and not has_enough
+        if has_enough or is_covered or len(shapes) < k or k >= widest:
             break
         k *= 2
     errors = shapes.estimates.errors
     is_multiple = (np.abs(values[:, None] - values) <= errors[:, None] + errors).sum(axis=1) > 1
-    listed = usable[: most or USUAL_COUNT]
+    listed = usable[: most or USUAL_COUNT] if has_enough else usable
+    if window.ordering:
+        listed.sort(key=lambda j: values[j].real)
     modes = [
         replace(
             shapes.solution(j, factor, scaled[j].doubt),
@@ -124,10 +137,15 @@ def _listing(
         for factor in scaled[j].factors
     ][:most]
     reason, sequel = _ending(spectrum, has_enough, len(shapes) < k, most)
-    if not modes and reason is not StopReason.UNRESOLVED:
+    if is_covered:
+        is_sure = not gaps(spectrum.outcome, shapes)
+        reason, sequel = StopReason.SATURATED if is_sure else StopReason.UNRESOLVED, "."
+    is_open = reason is StopReason.UNRESOLVED or (region and reason is StopReason.WORK_LIMIT)
+    if not modes and not is_open:
         reason = StopReason.NONE_FOUND
-    notes = [sequel, f"The problem is linear, and these are its modes {spectrum.ordering}."]
-    passed = [j for j in range(listed[-1] if has_enough else len(shapes)) if j not in usable]
+    which = f"with {region}" if region else spectrum.ordering
+    notes = [sequel, f"The problem is linear, and these are its modes {which}."]
+    passed = [j for j in unscaled if not has_enough or j < max(listed)]
     if passed:
         notes.append(
             f"Left out: {counted(len(passed), 'mode')} that the amplitude condition cannot scale, "
@@ -137,6 +155,12 @@ def _listing(
         notes.append("Where the amplitude condition leaves a mix or a phase free, one is listed.")
     notes += shortfalls(shapes.only(listed), spectrum.outcome, len(shapes) < k, stacklevel=4)
     return modes, reason, " ".join(notes)
+
+
+def _inside(region: Region, shapes: Shapes, j: int, scaling: Scaling) -> Scaling:
+    """Keep the multiples of a mode that lie in a region."""
+    factors = [f for f in scaling.factors if region.contains(shapes.solution(j, f, scaling.doubt))]
+    return scaling._replace(factors=factors)
 
 
 def _ending(
