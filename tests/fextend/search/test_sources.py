@@ -100,10 +100,8 @@ def test_sums_combine_the_states_of_distant_wells():
 @pytest.mark.parametrize("without", [(), ("images",)])
 def test_an_image_gives_the_negative_of_a_solution_that_was_guessed(without):
     beam = BVP(lambda x, u: u.diff(4) - u**3, lambda u: pinned(u) + pinned(u.diff(2)), (0, 1))
-    model, parts = (
-        Model(beam),
-        frozenset([*STARTS_ALONE, "harmonics", "sums", "multiples", *without]),
-    )
+    model = Model(beam)
+    parts = frozenset([*STARTS_ALONE, "harmonics", "sums", "multiples", *without])
     options = Options(None, 1e-10, "good", 0, Deadline(), without=parts)
     run = Search(model, options, Workers(1), Progress(False, "", ""))
     with numerics():
