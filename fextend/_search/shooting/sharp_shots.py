@@ -31,6 +31,8 @@ PHASE_APART = 2.0
 # A shot that a pole repels is reflected once its step is this many times the narrowest. The pole
 # must be one that no speed can pass, so that a step's impulse stays above this share of its most.
 REFLECTION, IMPULSE = 1e3, 0.1
+# The most is taken from where the step is this many times the narrowest, so that the pole rules.
+APPROACH = 1e6
 # Near such a pole, steps are made finer by at most this factor.
 FINEST = 4
 
@@ -95,7 +97,11 @@ class SharpShots:
             grazes = dips & (np.abs(misses) < ACCURACY) & (depth > 1)
             shots += [self._shot(flight, k, 0) for k in np.flatnonzero(grazes).tolist()]
             dips &= ~grazes
-            gaps = np.flatnonzero((crosses & ~is_close) | is_wide | dips[1:] | dips[:-1])
+            is_open = (crosses & ~is_close) | is_wide | dips[1:] | dips[:-1]
+            if self._march.ivp.has_wall:  # The shots that just clear a pole may come back in time.
+                is_edge = np.diff(fates == SINGULAR) & np.diff(fates == THROUGH)
+                is_open |= is_edge & flight.launch.linked
+            gaps = np.flatnonzero(is_open)
             if is_last:  # The sign of a singular shot's miss says nothing.
                 is_jump = (fates[1:] == SINGULAR) | (fates[:-1] == SINGULAR)
                 self.unsettled += values[:-1][crosses & ~is_close & ~is_jump].tolist()
@@ -193,7 +199,8 @@ def _fly(march: March, launch: Launch, fineness: int) -> Flight:
         strain, narrowest = rate * length, NARROWEST * np.maximum(np.abs(x), np.abs(x - ivp.start))
         moves = strain < MOST_STRAIN
         if ivp.has_wall:
-            impulse = np.where(moves, (y[1] - after[1]) * np.sign(y[1]), 0)
+            is_near = moves & (h < APPROACH * narrowest)
+            impulse = np.where(is_near, (y[1] - after[1]) * np.sign(y[1]), 0)
             impulses[live] = most = np.maximum(impulses[live], impulse)
             turns = (h < REFLECTION * narrowest) & (fineness * impulse > IMPULSE * most)
             turns &= y[1] * after[1] > 0

@@ -29,6 +29,14 @@ def test_an_electrostatic_switch_has_a_state_beside_its_pole(height):
     assert solutions.stop_reason is StopReason.SATURATED
 
 
+def test_a_weak_pole_behind_a_strong_force_turns_a_shot_back():
+    """The height is from the energy integral."""
+    problem = BVP(
+        lambda x, u: u.diff(2) + 0.166 * (1 / (2.34**2 - u**2) + np.exp(2.32 * u)), pinned, (0, 1)
+    )
+    assert fx.solve(problem, tol=1e-8)[1](0.5) == pytest.approx(2.3396385183, abs=1e-7)
+
+
 def test_a_state_nearer_to_a_pole_than_floating_point_is_an_open_end(search):
     solutions = search(switch(1e-13), "curves")
     assert (len(solutions), solutions.stop_reason) == (1, StopReason.UNRESOLVED)
