@@ -69,6 +69,7 @@ class Scan:
     _given_up: list[float] = field(default_factory=list)  # Where the fate of shots is not known.
     _is_loose: bool = False  # Some shot lies nearly as close to another solution as to its own.
     _is_sensitive: bool = False  # Finer steps would keep some shots on the front that need it.
+    _had_gaps: bool = False  # An earlier scan that met every solution known then had some too.
     _fineness: int = 1
     _paired: set[Shot] = field(default_factory=set)
     _partners: set[int] = field(default_factory=set)  # Solutions reached from a graze's first.
@@ -99,12 +100,14 @@ class Scan:
         if self.is_growing and len({*self._labels.values()}) > 1:
             furthest = max(self._crossings, key=lambda shot: shot.order).value
             return Coverage(goes_on=f"Shooting still meets new ones past {name} = {furthest:.3g}.")
-        if not self.meets_all_known or math.isinf(self.ivp.end):
+        if math.isinf(self.ivp.end):
             return Coverage()
-        if self._gaps:
+        if self._gaps and (self.meets_all_known or self._had_gaps):
             places = ", ".join(dict.fromkeys(f"{value:.4g}" for value in self._gaps[:4]))
             lost = f"Shooting shows {len(self._gaps)} more, near {name} = {places}."
             return Coverage(open_ends=(lost,))
+        if not self.meets_all_known:
+            return Coverage()
         tried, lost_at = marched.fronts[0].y[marched.free], np.array(self._given_up)
         middle = self._crossings[0].value if self._crossings else marched.middle
         low = lost_at[lost_at <= middle].max(initial=-np.inf)
@@ -119,6 +122,7 @@ class Scan:
     def run(self) -> Iterator[None]:
         """Shoot ever more finely until nothing is in doubt. Yields after each refinement."""
         tally, count = self.collector.tally, None
+        self._had_gaps |= self.meets_all_known and bool(self._gaps)
         self.meets_all_known = False
         while not tally.has_continuum:
             growth = self._last, self._crossings, self._labels
