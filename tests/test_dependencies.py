@@ -32,7 +32,9 @@ def test_every_imported_library_is_a_declared_dependency():
         elif isinstance(node, ast.ImportFrom) and not node.level:
             imported.add(node.module)
     libraries = {name.partition(".")[0] for name in imported}
-    assert libraries - sys.stdlib_module_names - set(PACKAGES) == declared
+    assert "pandas" in project["optional-dependencies"]
+    standard = sys.stdlib_module_names | {"annotationlib"}  # Which came with Python 3.14.
+    assert libraries - standard - set(PACKAGES) == declared | {"pandas"}
 
 
 def test_importing_solving_and_printing_load_no_slow_library():

@@ -23,7 +23,7 @@ from fextend._orbits.ends import EndlessPeriod, Mergers
 from fextend._orbits.family import CycleFamily, cycle_at, family_of
 from fextend._orbits.floquet import NEUTRAL
 from fextend._orbits.guesses import from_guess, read_orbit_guesses
-from fextend._orbits.search import OrbitSearch, shifts_of
+from fextend._orbits.search import SADDLES_ESCAPE, OrbitSearch, shifts_of
 from fextend._orbits.solve import checked_dynamics, read_region
 from fextend._paths.extended import ExtendedSystem, length
 from fextend._paths.family import Kind, Point, Undefined, rescaled
@@ -145,6 +145,8 @@ class Cycles(Subject):
                 f'within={{"period": (0, {3 * longest:.3g})}}.'
             )
             notes.append((None if is_forced else StopReason.MORE_REMAIN, sentence))
+        if self.request.stops and self.family.dynamics.flow.leaves_the_plane:
+            notes.append((None, SADDLES_ESCAPE))
         return notes
 
     def solution(self, point: Point) -> Orbit:

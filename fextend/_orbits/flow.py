@@ -39,6 +39,11 @@ class Flow:
         self.values = np.array([places[Jet(i, 0)] for i in range(len(orders))])
         self._pattern = [(row, places[leaf]) for row, leaf in self._rows.pattern]
 
+    @property
+    def leaves_the_plane(self) -> bool:
+        """Whether there can be chaos and saddle orbits. By Poincaré and Bendixson, not in it."""
+        return self.size + bool(self.period) > 2
+
     def slope(self, t: Array, y: Array) -> Array:
         """Return f, with the forcing from the table."""
         return self.completed(self._tabulated(t), y)[:, self._next]

@@ -37,6 +37,7 @@ LARGE_SYSTEM = 8
 SHORTEST, SHORTEST_IN_DIAGRAM = 12, 6
 # So many orbits, or so many unstable ones off the plane, are taken for an endless list too.
 MOST_ORBITS, MANY_SADDLES = 48, 5
+SADDLES_ESCAPE = "An orbit that is very unstable both forwards and backwards in time may be missed."
 # With no time limit there are so many rounds at most, and so many to fill a list under chaos.
 MOST_ROUNDS, ENDLESS_ROUNDS = 40, 5
 
@@ -113,6 +114,8 @@ class OrbitSearch:
                 f"{swarm.count} trajectories were followed, and {closer.tried} of their near "
                 "returns tried."
             )
+        if self.flow.leaves_the_plane:
+            covered += f" {SADDLES_ESCAPE}"
         if closer.in_vain:
             covered += (
                 f" Loops with a period of about {_listed(closer.in_vain, 2)} nearly close but gave "
@@ -161,7 +164,7 @@ class OrbitSearch:
             last_news = number if len(catalogue.inside) > count else last_news
             if self._is_done(number, last_news):
                 break
-        if self._swarm.count and self._swarm.can_be_chaotic and not self._is_brief:
+        if self._swarm.count and self.flow.leaves_the_plane and not self._is_brief:
             yield from self._between_attractors()
         self._cut_short = None
 
@@ -224,14 +227,14 @@ class OrbitSearch:
     def _has_many_saddles(self) -> bool:
         """Whether unstable orbits abound, as under chaos that no trajectory stays in."""
         catalogue = self.catalogue
-        if not self._swarm.can_be_chaotic or math.isfinite(catalogue.periods[1]):
+        if not self.flow.leaves_the_plane or math.isfinite(catalogue.periods[1]):
             return False
         return sum(cycle.spectrum.unstable != 0 for cycle in catalogue.orbits) >= MANY_SADDLES
 
     def _close(self, paths: Sequence[Trajectory]) -> Iterator[None]:
         catalogue, first = self.catalogue, len(self.catalogue.orbits)
         count = int(self._share * (BRIEF_SHOTS if self._is_brief else SHOTS))
-        most = SHORTEST_IN_DIAGRAM if self._is_brief and self._swarm.can_be_chaotic else MOST_ORBITS
+        most = SHORTEST_IN_DIAGRAM if self._is_brief and self.flow.leaves_the_plane else MOST_ORBITS
         for _ in chain([None], self.closer.run(paths, count)):
             if math.isinf(catalogue.ceiling) and len(catalogue.orbits) > most:
                 catalogue.shortest = most
@@ -250,7 +253,7 @@ class OrbitSearch:
             longest = max(abs(path.t[-1]) for path in swarm.going[:LONG_TRAJECTORIES])
             return bool(longest < 2 * catalogue.ceiling)
         if self._is_brief:
-            return swarm.can_be_chaotic and bool(swarm.steady)
+            return self.flow.leaves_the_plane and bool(swarm.steady)
         return number == 1 or swarm.wandering > 0
 
 

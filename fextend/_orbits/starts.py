@@ -109,6 +109,6 @@ def draw(
 
 
 def _perron_roots(matrices: Array) -> Array:
-    is_finite = np.isfinite(matrices).all(axis=(1, 2))
+    is_finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     roots = np.abs(np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))).max(axis=1)
     return np.where(is_finite, roots, np.inf)

@@ -36,11 +36,6 @@ class Swarm:
         self.count, self.wandering, self.is_chaotic = 0, 0.0, False
 
     @property
-    def can_be_chaotic(self) -> bool:
-        """By Poincaré and Bendixson, a flow in the plane cannot."""
-        return self._flow.size + bool(self._flow.period) > 2
-
-    @property
     def steady(self) -> list[Trajectory]:
         """Those that are going, and neither shrink nor grow much."""
         return [path for path in self.going if self._drift(path) < STEADY]
@@ -60,7 +55,7 @@ class Swarm:
         going, sizes = self.going[:LONG_TRAJECTORIES], self.sizes
         starts = np.array([self._last_state(path) for path in going])
         spans = np.array([path.t[-1] * np.inf for path in going])
-        paths = integrate(self._flow, starts, spans, LONG_STEPS, sizes, self.can_be_chaotic)
+        paths = integrate(self._flow, starts, spans, LONG_STEPS, sizes, self._flow.leaves_the_plane)
         for path in paths:
             if not path.has_ended and self._drift(path) < STEADY:
                 growth = np.abs(path.transfer * sizes / sizes[:, None]).max()
@@ -115,7 +110,7 @@ class Swarm:
         return np.asarray(path.at(path.steps_to(path.t[-1:] // period * period))[1][0])
 
     def _extents(self, path: Trajectory, parts: int) -> Array:
-        return np.array([np.ptp(y, axis=0) for y in np.array_split(path.y, parts)]) / self.sizes
+        return np.array([np.ptp(y, axis=0) / self.sizes for y in np.array_split(path.y, parts)])
 
     def _drift(self, path: Trajectory) -> float:
         early, late = self._extents(path, 2).max(axis=1)

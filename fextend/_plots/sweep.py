@@ -121,5 +121,5 @@ def _scale(ax: Axes, side: str, values: Array, ticks: list[str] | None) -> bool:
     if is_by_ratio:
         ax.set(**{f"{side}scale": "log"})
     elif getattr(ax, f"get_{side}scale")() == "linear":
-        ax.locator_params(axis=side, nbins=6)
+        ax.locator_params(axis="x" if side == "x" else "y", nbins=6)
     return bool(is_by_ratio)
