@@ -13,7 +13,8 @@ from fextend._orbits.family import cycle_at, family_of
 from fextend._orbits.flow import Flow
 from fextend._orbits.starts import natural_length
 from fextend._paths.family import SAME_POINT, Kind, Point
-from fextend._refine.outcome import ERROR_MARGIN, Find
+from fextend._refine.outcome import Find
+from fextend._refine.tolerances import ERROR_MARGIN
 from fextend._refine.truncation import plain_mesh
 from fextend._results.orbit import Form
 from fextend._results.piecewise import Piecewise

@@ -32,9 +32,9 @@ from fextend._paths.monitors import Event, Monitor
 from fextend._paths.singularities import Singularities
 from fextend._progress import Progress
 from fextend._refine.conversion import as_find
-from fextend._refine.limits import check_size
-from fextend._refine.outcome import ERROR_MARGIN
 from fextend._refine.recheck import holds_here
+from fextend._refine.size_limit import check_size
+from fextend._refine.tolerances import ERROR_MARGIN
 from fextend._region import USUAL_ERROR
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, Orbits
 from fextend._results.solution import Solution

@@ -16,7 +16,7 @@ from fextend._continuation.diagram import Locus
 from fextend._continuation.subject import Request, Subject, as_result
 from fextend._continuation.subjects import subject_of
 from fextend._continuation.trace import checked_interval
-from fextend._discrete.linear import factorize, softest_direction
+from fextend._discrete.linear import factorize, least_singular_pair
 from fextend._discrete.mesh import PANEL_RESOLUTION, resolution_above
 from fextend._paths.augmented import system_near
 from fextend._paths.extended import ExtendedSystem, StepFailure, generic, length
@@ -178,7 +178,7 @@ def _felt_change(seed: Point) -> float:
     y = system.place(seed)
     held, z, (value, other) = system.held(y), y[: system.size], seed.values
     r, jacobian = held.residual(z), held.jacobian(z)
-    mode = softest_direction(factorize(jacobian, r))[1]
+    mode = least_singular_pair(factorize(jacobian, r))[1]
     change = abs(other) / 2 or NEGLIGIBLE
     while change < max(abs(other), 1) / NEGLIGIBLE:
         try:
@@ -200,8 +200,8 @@ def _singularity(seed: Point) -> Kind:
     y = system.place(seed)
     z = y[: system.size]
     jacobian = system.held(y).jacobian(z)
-    softness, mode = softest_direction(factorize(jacobian, system.residual(y)))
-    if softness > max(SAME_POINT, seed.find.error):
+    sigma_min, mode = least_singular_pair(factorize(jacobian, system.residual(y)))
+    if sigma_min > max(SAME_POINT, seed.find.error):
         raise ValueError(
             "The point is an ordinary solution, or a fold at a kink, which cannot be followed. "
             "Pass one of a diagram's smooth folds, branch_points or hopf_points."

@@ -2,7 +2,7 @@
 
 from fextend._continuation.cycles import Cycles
 from fextend._continuation.subject import Request, Subject, check_parameter
-from fextend._refine.limits import check_size
+from fextend._refine.size_limit import check_size
 from fextend._region import Region
 from fextend._search.guesses import read_guesses
 from fextend._statement.bvp import BVP, check_problem

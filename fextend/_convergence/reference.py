@@ -8,8 +8,9 @@ import numpy as np
 
 from fextend._clock import Deadline
 from fextend._refine.conversion import as_solution
-from fextend._refine.outcome import ERROR_MARGIN, Find, Miss
+from fextend._refine.outcome import Find, Miss
 from fextend._refine.refine import Refiner
+from fextend._refine.tolerances import ERROR_MARGIN
 from fextend._results.sampling import sample
 from fextend._results.solution import Function, Solution
 from fextend._search.guesses import Guess

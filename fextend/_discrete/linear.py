@@ -59,14 +59,14 @@ def factorize_quickly(jacobian: Jacobian, r: Array, damping: Any = 0.0) -> Linea
 
 
 def factorize_reliably(jacobian: Jacobian, r: Array) -> tuple[Linearization, float, Array]:
-    """Return a factorisation whose one step can be trusted, and its ``softest_direction``."""
+    """Return a factorisation whose one step can be trusted, and its ``least_singular_pair``."""
     if jacobian.panels == 1:
         linear = factorize_quickly(jacobian, r)
-        softness, softest = softest_direction(linear)
-        if softness > FIRM or (isinstance(linear, PanelQR | FrontalQR) and linear.is_stable):
-            return linear, softness, softest
+        sigma_min, softest = least_singular_pair(linear)
+        if sigma_min > FIRM or (isinstance(linear, PanelQR | FrontalQR) and linear.is_stable):
+            return linear, sigma_min, softest
     linear = factorize(jacobian, r)
-    return linear, *softest_direction(linear)
+    return linear, *least_singular_pair(linear)
 
 
 class NormalEquations:
@@ -123,7 +123,7 @@ class Gathered:
         return solution
 
 
-def softest_direction(linear: Linearization) -> tuple[float, Array]:
+def least_singular_pair(linear: Linearization) -> tuple[float, Array]:
     """Estimate the Jacobian's smallest singular value and its vector, by inverse iteration."""
     vector = _irregular(len(linear.step))
     for _ in range(2):

@@ -32,7 +32,7 @@ def distances(mesh: Mesh) -> Array:
 def measured_terms(
     collocation: Collocation, evaluation: Evaluation
 ) -> tuple[Array, Array, Array, Array, Pattern, int, Array | None]:
-    """Return the fields of a ``Sensitivity``."""
+    """Return the fields of a ``TermSizes``."""
     mesh, terms = collocation.mesh, terms_of(collocation.program)
     pattern, local_rates = terms.pattern, WAVENUMBER / distances(mesh)
     operators = _operator_sizes(collocation, evaluation)

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from fextend._discrete.collocation import Collocation, Evaluation
-from fextend._discrete.measuring import WAVENUMBER as WAVENUMBER
 from fextend._discrete.measuring import measured_terms
 from fextend._discrete.terms import Pattern
 from fextend._types import Array, finite
@@ -24,7 +23,7 @@ _ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class TermSizes:
     """How much each row changes for a smooth change of size 1 in each variable.
 
     Each table has an entry for each pair of a row and a variable in its ``Pattern``. One variable
@@ -40,12 +39,12 @@ class Sensitivity:
     shares: Array | None = None  # The ``envelope`` of that change, unless it is level.
 
     @classmethod
-    def at(cls, collocation: Collocation, evaluation: Evaluation) -> "Sensitivity":
+    def at(cls, collocation: Collocation, evaluation: Evaluation) -> "TermSizes":
         """Measure at one point."""
         return cls(*measured_terms(collocation, evaluation))
 
     @classmethod
-    def typical(cls, samples: Sequence["Sensitivity"]) -> "Sensitivity":
+    def typical(cls, samples: Sequence["TermSizes"]) -> "TermSizes":
         """Return the median of several."""
         tables = zip(*((s.equations, s.joins, s.conditions, s.loads) for s in samples), strict=True)
         equations, joins, conditions, loads = (np.median(table, axis=0) for table in tables)
@@ -124,7 +123,7 @@ class Sensitivity:
 
 
 def scales_for(
-    sizes: Array, sensitivity: Sensitivity, evaluation: Evaluation, fallback: Array | None
+    sizes: Array, term_sizes: TermSizes, evaluation: Evaluation, fallback: Array | None
 ) -> Array:
     """Return a positive scale for each variable: its size, unless that says nothing."""
     if len(sizes) == 1 and sizes[0]:
@@ -134,8 +133,8 @@ def scales_for(
         return np.where(fallback > 0, fallback, 1.0)
     scales = sizes
     if not is_zero:
-        floors = sensitivity.floors(sizes)
-        if paired := sensitivity.paired:  # A real value's imaginary part has no load.
+        floors = term_sizes.floors(sizes)
+        if paired := term_sizes.paired:  # A real value's imaginary part has no load.
             parts = floors[:paired].reshape(-1, 2)
             parts[:] = parts.min(axis=1, keepdims=True)
         scales = np.maximum(sizes, floors)
@@ -144,11 +143,11 @@ def scales_for(
     for _ in range(MOST_LINKS):
         if np.count_nonzero(scales) == len(scales):
             break
-        rivals = np.minimum(sensitivity.balance(scales, evaluation), most)
+        rivals = np.minimum(term_sizes.balance(scales, evaluation), most)
         if not np.count_nonzero(rivals[unsized := scales == 0]):
             rivals = np.where(most < np.inf, most, 1.0)
         scales = np.where(unsized, rivals, scales)
-    for field in sensitivity.pattern.fields:  # Its far tails cannot be had to relative accuracy.
+    for field in term_sizes.pattern.fields:  # Its far tails cannot be had to relative accuracy.
         scales[field] = np.maximum(scales[field], TOO_FAINT * scales[field].max())
     is_whole = np.count_nonzero(scales) == len(scales)
     return scales if is_whole else np.where(scales > 0, scales, np.minimum(most, 1.0))

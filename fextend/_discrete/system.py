@@ -13,7 +13,7 @@ from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import Gathered, factorize, factorize_quickly
 from fextend._discrete.measuring import distances
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import Sensitivity, scales_for
+from fextend._discrete.scaling import TermSizes, scales_for
 from fextend._discrete.size import sparse_plan
 from fextend._discrete.space import State
 from fextend._discrete.sparse_assembly import SparseAssembly
@@ -35,10 +35,10 @@ class System:
     Given a batch of z, one row for each run, the methods give results with that leading axis too.
     """
 
-    def __init__(self, collocation: Collocation, scales: Array, sensitivity: Sensitivity) -> None:
-        self.scales, self.sensitivity = scales, sensitivity
+    def __init__(self, collocation: Collocation, scales: Array, term_sizes: TermSizes) -> None:
+        self.scales, self.term_sizes = scales, term_sizes
         mesh, count = collocation.mesh, len(collocation.program.orders)
-        sizes, joins, conditions = sensitivity.row_sizes(scales)
+        sizes, joins, conditions = term_sizes.row_sizes(scales)
         sizes = _positive(sizes)
         self.equation_sizes, self.condition_weights = (
             sizes[0],
@@ -50,8 +50,8 @@ class System:
         else:
             self._per_variable = self._per_variable.repeat(mesh.panels, axis=0)
             self._per_variable[:, :count] *= math.sqrt(mesh.panels)
-            if sensitivity.shares is not None:
-                self._per_variable[:, :count] *= sensitivity.shares[1].T
+            if term_sizes.shares is not None:
+                self._per_variable[:, :count] *= term_sizes.shares[1].T
             self._effects = ((mesh.widths / distances(mesh))[:, :, None] / sizes).max(axis=0)
             self._join_weights = CONSTRAINT_WEIGHT / _positive(joins)
             if collocation.program.lifted:
@@ -68,7 +68,7 @@ class System:
     def _spread(self) -> None:
         """Repeat the scales over the coefficients, and the weights over the points."""
         self.units, self._offsets = self.space.units(self._per_variable), None
-        if (shares := self.sensitivity.shares) is not None and self.mesh.is_locally_scaled:
+        if (shares := self.term_sizes.shares) is not None and self.mesh.is_locally_scaled:
             # An unknown's first coefficient on a panel is its mean, which has the larger scale.
             self._offsets = np.ones((self.mesh.panels, self.space.width + self.space.scalars))
             self._offsets[:, [own.start for own in self.space.columns]] = (shares[0] / shares[1]).T
@@ -91,9 +91,9 @@ class System:
     ) -> tuple["System", Array]:
         """Return the system scaled to the coefficients ``c``, and their z."""
         evaluation = collocation.evaluate(c)
-        sensitivity = Sensitivity.at(collocation, evaluation)
-        scales = scales_for(collocation.sizes(c), sensitivity, evaluation, fallback)
-        system = cls(collocation, scales, sensitivity)
+        term_sizes = TermSizes.at(collocation, evaluation)
+        scales = scales_for(collocation.sizes(c), term_sizes, evaluation, fallback)
+        system = cls(collocation, scales, term_sizes)
         z = c / system.units
         system._last = z, evaluation
         return system, z
@@ -164,7 +164,7 @@ class System:
         if self._fitting is None or self._fitting[0] is not z:
             at = self.evaluation(z)
             sizes = self.collocation.sizes(at.c)
-            self._fitting = z, scales_for(sizes, self.sensitivity, at, self.scales)
+            self._fitting = z, scales_for(sizes, self.term_sizes, at, self.scales)
         return self._fitting[1]
 
     def smooth_and_rough(self, r: Array) -> tuple[Any, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fextend._orbits.dynamics import Cycle, Dynamics
 from fextend._orbits.trajectories import ROUGH
-from fextend._refine.outcome import INDISTINCT
+from fextend._refine.tolerances import INDISTINCT
 from fextend._results.orbit import PERIOD
 from fextend._search.options import Options
 from fextend._types import Array

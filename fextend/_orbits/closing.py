@@ -12,7 +12,8 @@ from fextend._orbits.dynamics import Cycle
 from fextend._orbits.returns import ALIKE, NEAR, Returns, near_returns, scale_of
 from fextend._orbits.shots import CLOSED, SOFT, Shot, closed
 from fextend._orbits.trajectories import ROUGH, Trajectory
-from fextend._refine.outcome import PATIENCE, Flaw, Miss
+from fextend._refine.outcome import Flaw, Miss
+from fextend._refine.tolerances import PATIENCE
 from fextend._search.periods import Periods
 from fextend._types import Array
 

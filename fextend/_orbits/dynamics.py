@@ -16,8 +16,9 @@ from fextend._discrete.space import State
 from fextend._orbits import floquet, loops
 from fextend._orbits.flow import Flow
 from fextend._refine.conversion import as_solution
-from fextend._refine.outcome import ERROR_MARGIN, INDISTINCT, Find, Flaw, Miss
+from fextend._refine.outcome import Find, Flaw, Miss
 from fextend._refine.refine import Refiner
+from fextend._refine.tolerances import ERROR_MARGIN, INDISTINCT
 from fextend._refine.truncation import plain_mesh
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, stretched
 from fextend._results.piecewise import Piecewise

@@ -16,7 +16,7 @@ from fextend._paths.family import Kind, Point
 from fextend._paths.follower import FIRST_STEP, REACHED, Follower
 from fextend._paths.monitors import Event, Monitor, Position, Reading, Step
 from fextend._paths.singularities import Singularities
-from fextend._refine.outcome import INDISTINCT
+from fextend._refine.tolerances import INDISTINCT
 from fextend._refine.truncation import plain_mesh
 from fextend._results.branch import BranchEnd
 from fextend._results.orbit import EQUILIBRIUM

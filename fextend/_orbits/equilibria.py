@@ -11,7 +11,7 @@ from fextend._orbits.catalogue import Catalogue
 from fextend._orbits.dynamics import Cycle
 from fextend._orbits.flow import Flow
 from fextend._orbits.starts import centres_of, draw
-from fextend._refine.outcome import INDISTINCT, NEAR_NOISE
+from fextend._refine.tolerances import INDISTINCT, NEAR_NOISE
 from fextend._search.coverage import Coverage
 from fextend._search.periods import Periods
 from fextend._types import Array

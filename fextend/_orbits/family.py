@@ -6,7 +6,7 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
-from fextend._discrete.scaling import Sensitivity
+from fextend._discrete.scaling import TermSizes
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._orbits import loops
@@ -92,22 +92,22 @@ class CycleFamily(Family):
             find = replace(find, state=shifted(state, shift)) if shift.any() else find
         return candidate if find is candidate.find else replace(candidate, find=find)
 
-    def scaling(self, collocation: Collocation, c: Array) -> tuple[Array, Sensitivity]:
+    def scaling(self, collocation: Collocation, c: Array) -> tuple[Array, TermSizes]:
         """At a fold of equilibria a row or a column may vanish, so it is measured to each side."""
         if self.form != EQUILIBRIUM:
-            sizes, sensitivity = super().scaling(collocation, c)
+            sizes, term_sizes = super().scaling(collocation, c)
             count = len(collocation.program.orders)  # At a Hopf point, no row feels the period.
             sizes[count:] = np.maximum(collocation.sizes(c), self.floor)[count:]
-            return sizes, sensitivity
+            return sizes, term_sizes
         sizes = np.maximum(collocation.sizes(c), self.floor)
         shifts = sizes * np.cos(np.arange(len(sizes))) / OFFSET  # No symmetry favours this way.
         levels = np.multiply.outer(shifts, np.ones(collocation.mesh.nodes.shape))
         change = collocation.space.fit(levels, np.zeros(0))
         own, *sides = (
-            Sensitivity.at(collocation, collocation.evaluate(c + s * change)) for s in (0, -1, 1)
+            TermSizes.at(collocation, collocation.evaluate(c + s * change)) for s in (0, -1, 1)
         )
         sides = [side if np.isfinite(side.conditions).all() else own for side in sides]
-        return sizes, Sensitivity.typical([own, *sides])
+        return sizes, TermSizes.typical([own, *sides])
 
     def critical_terms(
         self, held: System, z: Array, frequency: float

@@ -16,7 +16,7 @@ from fextend._orbits.starts import Centre, centres_of, natural_sizes
 from fextend._orbits.swarm import LONG_STEPS, LONG_TRAJECTORIES, STEPS, Swarm
 from fextend._orbits.trajectories import Trajectory, integrate
 from fextend._progress import Progress
-from fextend._refine.outcome import PATIENCE
+from fextend._refine.tolerances import PATIENCE
 from fextend._region import Region
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form
 from fextend._results.solutions import StopReason

@@ -69,14 +69,14 @@ def closed(flow: Flow, returns: Returns, sizes: Array, tol: float = ROUGH) -> li
     def residual(points: Array) -> Array:
         starts, spans, budgets = points[:, :-2], points[:, -2], points[:, -1].astype(int)
         paths = integrate(flow, starts, spans, budgets, sizes, True, tol)
-        gaps, steps, softness = _newton_steps(flow, paths, spans, sizes)
+        gaps, steps, sigma_min = _newton_steps(flow, paths, spans, sizes)
         for k, path in enumerate(paths):
             size, reach = np.abs(gaps[k]).max(), np.abs(steps[k]).max()
             units = np.append(scale_of(path.extent, sizes), [spans[k], 0.0])
             step = np.append(steps[k], 0.0) * units * LONGEST_STEP / max(reach, LONGEST_STEP)
             latest[points[k].tobytes()] = step, reach
             if size < CLOSED * tol or (reach < LAST_STEP * tol and size < 0.1):
-                shots.append(Shot(path, float(size), bool(softness[k] < SOFT), tol))
+                shots.append(Shot(path, float(size), bool(sigma_min[k] < SOFT), tol))
                 gaps[k] = np.nan  # This ends its run.
             elif reach > FARTHEST:
                 gaps[k] = np.nan

@@ -10,8 +10,8 @@ from fextend._orbits.dynamics import Dynamics
 from fextend._orbits.guesses import from_guess, read_orbit_guesses
 from fextend._orbits.search import OrbitSearch
 from fextend._progress import Progress
-from fextend._refine.limits import check_size
 from fextend._refine.recheck import fingerprint
+from fextend._refine.size_limit import check_size
 from fextend._region import Region
 from fextend._results.orbit import EQUILIBRIUM, PERIOD, Form, Orbit, Orbits
 from fextend._results.solutions import AccuracyWarning, SearchReport, StopReason

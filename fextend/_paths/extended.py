@@ -74,11 +74,11 @@ class ExtendedSystem:
         collocation = Collocation(own_model, mesh)
         self._space, self.size = collocation.space, collocation.space.size
         c = self._space.transfer(point.find.state)
-        self.sizes, sensitivity = family.scaling(collocation, c)
-        base = with_parameter(System(collocation, self.sizes, sensitivity), c, point)
+        self.sizes, term_sizes = family.scaling(collocation, c)
+        base = with_parameter(System(collocation, self.sizes, term_sizes), c, point)
         if (scales := without_offsets(base, c, point)) is not None:
             scales = np.maximum(scales, family.least_share * self.sizes)
-            base = System(collocation, scales, base.sensitivity)
+            base = System(collocation, scales, base.term_sizes)
         self._base, self._centre = base, None if scales is None else c / base.units
 
         @lru_cache(maxsize=8)

@@ -13,13 +13,14 @@ from fextend._clock import Deadline
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import Sensitivity
+from fextend._discrete.scaling import TermSizes
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._paths.features import piece_edges
-from fextend._refine.outcome import ERROR_MARGIN, Find, Miss
+from fextend._refine.outcome import Find, Miss
 from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
+from fextend._refine.tolerances import ERROR_MARGIN
 from fextend._statement.model import Model
 from fextend._types import Array
 
@@ -173,10 +174,10 @@ class Family:
         """Return the copy of a solution, under any symmetry, to compare with a point of this."""
         return candidate if type(candidate.family) is type(self) else None
 
-    def scaling(self, collocation: Collocation, c: Array) -> tuple[Array, Sensitivity]:
+    def scaling(self, collocation: Collocation, c: Array) -> tuple[Array, TermSizes]:
         """Return the sizes of the variables near some coefficients, and what weights the rows."""
         own, _ = System.around(collocation, c, self.floor)
-        return np.maximum(own.scales, self.floor), own.sensitivity
+        return np.maximum(own.scales, self.floor), own.term_sizes
 
     def critical_terms(
         self, held: System, z: Array, frequency: float

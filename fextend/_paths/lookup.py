@@ -24,7 +24,7 @@ from fextend._paths.extended import (
 from fextend._paths.family import NEGLIGIBLE, SAME_POINT, Kind, Point
 from fextend._paths.layers import MovingLayer
 from fextend._paths.monitors import COINCIDENT, NUDGE, Test, locate, zero_of
-from fextend._refine.outcome import ERROR_MARGIN
+from fextend._refine.tolerances import ERROR_MARGIN
 from fextend._types import Array
 
 # A branch point has no one tangent, so slopes are read this share of an arc away from it.

@@ -10,9 +10,9 @@ from fextend._discrete.space import State
 from fextend._fourier_extension.reduced import grid
 from fextend._paths.family import Point
 from fextend._refine import truncation
-from fextend._refine.adapt import mesh_holding, refined
 from fextend._refine.decades import PANEL_DECADES
-from fextend._refine.outcome import UNRESOLVED
+from fextend._refine.marking import mesh_holding, refined
+from fextend._refine.tolerances import UNRESOLVED
 from fextend._types import Array
 
 # A fresh mesh holds the solution this well; refinement does the rest.

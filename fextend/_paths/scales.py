@@ -23,7 +23,7 @@ def with_parameter(system: System, c: Array, point: Point) -> System:
     """
     if system.model.program.conditions.is_affine:
         return system
-    own, count = system.sensitivity, len(system.condition_weights)
+    own, count = system.term_sizes, len(system.condition_weights)
     slopes = np.abs(_slope(system, c / system.units, point)[-count:]) / CONSTRAINT_WEIGHT
     conditions = own.conditions * np.maximum(slopes, 1)[own.pattern.conditions.rows]
     return System(system.collocation, system.scales, replace(own, conditions=conditions))

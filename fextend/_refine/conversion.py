@@ -6,8 +6,9 @@ import numpy as np
 
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.space import State
-from fextend._refine.outcome import INDISTINCT, Find
+from fextend._refine.outcome import Find
 from fextend._refine.switches import with_switch_points
+from fextend._refine.tolerances import INDISTINCT
 from fextend._refine.truncation import plain_mesh
 from fextend._results.piecewise import Piecewise
 from fextend._results.solution import Solution

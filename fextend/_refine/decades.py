@@ -14,7 +14,7 @@ import numpy as np
 
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.linear import FIRM, factorize, softest_direction
+from fextend._discrete.linear import FIRM, factorize, least_singular_pair
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._discrete.size import within_limit
 from fextend._discrete.space import Space
@@ -87,12 +87,12 @@ def locally_scaled(collocation: Collocation, c: Array) -> tuple[Collocation, Arr
             break
         system, z = System.around(collocation, c)
         try:
-            softness, mode = softest_direction(factorize(system.jacobian(z), system.residual(z)))
+            sigma_min, mode = least_singular_pair(factorize(system.jacobian(z), system.residual(z)))
         except np.linalg.LinAlgError:  # The mode has overflowed, so it is a free one.
             return None
-        if softness > FIRM or not is_uneven(collocation.space, mode):
+        if sigma_min > FIRM or not is_uneven(collocation.space, mode):
             break
-        c = c + mode * system.units * min(1 / softness, 10**TRUSTED_DECADES)
+        c = c + mode * system.units * min(1 / sigma_min, 10**TRUSTED_DECADES)
     return collocation, c
 
 

@@ -10,10 +10,10 @@ from fextend._discrete.complex_system import check_basis
 from fextend._discrete.mesh import MOST_ENTRIES
 from fextend._discrete.size import entries
 from fextend._refine.fixed import on_mesh, plain_panels, refitted
-from fextend._refine.limits import check_size
 from fextend._refine.outcome import Find, Miss
 from fextend._refine.refine import Refiner
 from fextend._refine.series import Series
+from fextend._refine.size_limit import check_size
 from fextend._results.solutions import StopReason
 from fextend._statement.model import Model
 from fextend._types import Array

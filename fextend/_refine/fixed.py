@@ -10,10 +10,11 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.system import System
 from fextend._refine import truncation
-from fextend._refine.outcome import ASTRAY, INDISTINCT, WORTH_REPORTING, Find
+from fextend._refine.outcome import Find
 from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import settle
+from fextend._refine.tolerances import ASTRAY, INDISTINCT, WORTH_REPORTING
 from fextend._refine.verify import verify
 from fextend._results.solutions import StopReason
 from fextend._statement.model import Model

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
-from fextend._refine.outcome import INDISTINCT, MOST_STEPS, NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.settle import Settled
 from fextend._refine.sides import FLAT, samples, switching_of
+from fextend._refine.tolerances import INDISTINCT, MOST_STEPS, NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.verify import leading_matrix
 from fextend._symbolic.leaves import Jet, Leaf
 from fextend._types import Array, finite

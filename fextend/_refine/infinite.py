@@ -11,17 +11,10 @@ from fextend._discrete.scaling import LEAST_SHARE
 from fextend._fourier_extension.reduced import grid
 from fextend._refine import truncation
 from fextend._refine.conversion import sign_changes
-from fextend._refine.outcome import (
-    ERROR_MARGIN,
-    NEAR_NOISE,
-    PATIENCE,
-    WORTH_REPORTING,
-    Find,
-    Flaw,
-    Miss,
-)
+from fextend._refine.outcome import Find, Flaw, Miss
 from fextend._refine.passes import placed
 from fextend._refine.rates import SAMPLES_PER_PANEL, Rates
+from fextend._refine.tolerances import ERROR_MARGIN, NEAR_NOISE, PATIENCE, WORTH_REPORTING
 from fextend._statement.model import Model
 from fextend._types import Array
 

@@ -4,9 +4,9 @@ import numpy as np
 
 import core_solvers as cs
 from fextend._discrete.linear import factorize
-from fextend._discrete.scaling import Sensitivity
-from fextend._refine.outcome import INDISTINCT, NEAR_NOISE, NOISE, UNRESOLVED
+from fextend._discrete.scaling import TermSizes
 from fextend._refine.settle import QUADRATIC
+from fextend._refine.tolerances import INDISTINCT, NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.verify import Check
 from fextend._types import Array
 
@@ -18,11 +18,11 @@ WALK = 0.03
 
 def is_isolated(check: Check, typical: Array | None) -> bool:
     """Whether the solution has no other solutions arbitrarily near it, to working precision."""
-    if not check.softness < SOFT:
+    if not check.sigma_min < SOFT:
         return True
     system, direction = check.finer, check.softest
     if system.model.program.is_linear:  # Then rounding must leave a digit or two.
-        return check.softness * UNRESOLVED > NOISE
+        return check.sigma_min * UNRESOLVED > NOISE
     # Near zero every problem looks linear, so walk far enough to feel the nonlinear terms.
     stride = 1.0 if typical is None else max(1.0, float((typical / system.scales).min()))
     start = check.z + WALK * stride * direction
@@ -52,5 +52,5 @@ def is_outweighed(check: Check) -> bool:
         return True
     rows = system.evaluation(z)
     sizes = system.collocation.sizes(rows.c)
-    terms = Sensitivity.at(system.collocation, rows).row_sizes(sizes)[0][0]
+    terms = TermSizes.at(system.collocation, rows).row_sizes(sizes)[0][0]
     return bool((UNRESOLVED * terms < np.abs(rows.equations).mean(axis=2).T).any())

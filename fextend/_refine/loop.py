@@ -6,7 +6,7 @@ from typing import Generic, Protocol, TypeVar
 
 from fextend._clock import checkpoint
 from fextend._discrete.mesh import Mesh
-from fextend._refine.outcome import NEAR_NOISE, PATIENCE, UNRESOLVED, WORTH_REPORTING
+from fextend._refine.tolerances import NEAR_NOISE, PATIENCE, UNRESOLVED, WORTH_REPORTING
 
 # A pass makes progress if it cuts the error or the residual to this share of the least so far.
 PROGRESS = 0.7

@@ -14,25 +14,21 @@ from fextend._discrete.size import least_resolution, within_limit
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine import decades, truncation
-from fextend._refine.adapt import more_modes, refined
 from fextend._refine.free_boundary import is_gentle, settle_with_switches
 from fextend._refine.isolation import is_isolated, is_outweighed
 from fextend._refine.loop import Adaptation, Gains
-from fextend._refine.outcome import (
+from fextend._refine.marking import more_modes, refined
+from fextend._refine.outcome import Find, Flaw, Miss, largest_ratio, spreads
+from fextend._refine.rates import Rates
+from fextend._refine.settle import Settled, settle
+from fextend._refine.tolerances import (
     INDISTINCT,
     NEAR_NOISE,
     NOISE,
     PATIENCE,
     UNRESOLVED,
     WORTH_REPORTING,
-    Find,
-    Flaw,
-    Miss,
-    largest_ratio,
-    spreads,
 )
-from fextend._refine.rates import Rates
-from fextend._refine.settle import Settled, settle
 from fextend._refine.verify import Check, crosses_fold, hops_between_roots, verify
 from fextend._statement.model import Model
 from fextend._symbolic.kernel import Inputs
@@ -163,7 +159,7 @@ class Refinement(Adaptation[Check]):
         if last.mesh.is_locally_scaled or truncation.is_infinite(self.model):
             return
         is_linear = self.model.program.is_linear
-        if last.softness > FIRM or not (is_linear or last.misfit + last.rough < NEARLY_SOLVED):
+        if last.sigma_min > FIRM or not (is_linear or last.misfit + last.rough < NEARLY_SOLVED):
             return
         is_uneven = decades.is_uneven(last.finer.space, last.softest if is_linear else last.z)
         if is_uneven and (start := decades.locally_scaled(collocation, c)):
@@ -216,7 +212,7 @@ class Refinement(Adaptation[Check]):
                 n = more_modes(mesh.n, check.residual, wanted)
                 return mesh if n is None else mesh.with_n(n)
             return mesh
-        if mesh.is_locally_scaled and check.softness < FIRM:
+        if mesh.is_locally_scaled and check.sigma_min < FIRM:
             graded = decades.by_decades(
                 mesh, decades.spans(decades.jets(settled.system.space, settled.c))
             )

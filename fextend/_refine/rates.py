@@ -21,7 +21,7 @@ from fextend._discrete.mesh import (
     Mesh,
     resolution_above,
 )
-from fextend._refine.outcome import NOISE
+from fextend._refine.tolerances import NOISE
 from fextend._results.piecewise import Side
 from fextend._symbolic.leaves import Jet
 from fextend._types import Array, finite

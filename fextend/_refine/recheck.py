@@ -5,7 +5,8 @@ import numpy as np
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import COARSEST
 from fextend._discrete.system import System
-from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE, Find, Miss
+from fextend._refine.outcome import Find, Miss
+from fextend._refine.tolerances import ERROR_MARGIN, NEAR_NOISE
 from fextend._refine.truncation import plain_mesh
 from fextend._refine.verify import largest_residual, verify
 from fextend._statement.model import Model

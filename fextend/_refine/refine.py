@@ -9,10 +9,7 @@ from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine import truncation
 from fextend._refine.infinite import to_infinity
-from fextend._refine.outcome import (
-    Find,
-    Miss,
-)
+from fextend._refine.outcome import Find, Miss
 from fextend._refine.passes import Refinement, placed
 from fextend._refine.settle import Settled, is_scaled_for, settle
 from fextend._refine.switches import SwitchRefiner

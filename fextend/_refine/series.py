@@ -21,9 +21,10 @@ from fextend._fourier_extension.extension import (
     panel_resolution,
     smooth_fit,
 )
-from fextend._refine.outcome import ASTRAY, MOST_STEPS, Expansion, Find, Miss
+from fextend._refine.outcome import Expansion, Find, Miss
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import QUADRATIC
+from fextend._refine.tolerances import ASTRAY, MOST_STEPS
 from fextend._refine.verify import largest_residual
 from fextend._results.piecewise import Piecewise
 from fextend._results.solutions import StopReason

@@ -11,9 +11,9 @@ from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.jacobian import Jacobian
 from fextend._discrete.linear import Step, factorize, factorize_quickly
-from fextend._discrete.scaling import Sensitivity
+from fextend._discrete.scaling import TermSizes
 from fextend._discrete.system import System
-from fextend._refine.outcome import MOST_STEPS, NEAR_NOISE, NOISE, PATIENCE
+from fextend._refine.tolerances import MOST_STEPS, NEAR_NOISE, NOISE, PATIENCE
 from fextend._refine.valley import along_valley, is_in_valley
 from fextend._types import Array
 
@@ -139,9 +139,9 @@ def is_scaled_for(system: System, z: Array) -> bool:
 
 
 def _has_left_envelope(system: System, z: Array) -> bool:
-    if (before := system.sensitivity.shares) is None:
+    if (before := system.term_sizes.shares) is None:
         return False
-    after = Sensitivity.at(system.collocation, system.evaluation(z)).shares
+    after = TermSizes.at(system.collocation, system.evaluation(z)).shares
     assert after is not None
     ratios = after / before
     return bool(max(ratios.max(), 1 / ratios.min()) > RESCALE_RATIO)
@@ -151,7 +151,7 @@ def _zeroed(system: System, z: Array, vanished: Array) -> Array | None:
     """Return the coefficients with some variables at zero, if that solves their rows exactly."""
     c = z * system.units * system.space.spread(~vanished)
     rows = system.collocation.evaluate(c)
-    own = ~system.sensitivity.conditions_on(~vanished)
+    own = ~system.term_sizes.conditions_on(~vanished)
     solved = sum(not np.any(equation) for equation in rows.equations)
     exact = (
         solved >= vanished[: len(rows.equations)].sum() and not np.array(rows.conditions)[own].any()

@@ -10,7 +10,7 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import PANEL_RESOLUTION, Mesh
 from fextend._discrete.space import State
 from fextend._discrete.switch_points import SwitchPoints
-from fextend._refine.outcome import INDISTINCT, NEAR_NOISE
+from fextend._refine.tolerances import INDISTINCT, NEAR_NOISE
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Impulse
 from fextend._symbolic.program import Switching

@@ -11,18 +11,16 @@ from fextend._discrete.mesh import Mesh
 from fextend._discrete.space import State
 from fextend._refine import sides
 from fextend._refine.free_boundary import linearized
-from fextend._refine.outcome import (
+from fextend._refine.outcome import Find, Flaw, Miss
+from fextend._refine.passes import Refinement, placed
+from fextend._refine.settle import settle
+from fextend._refine.tolerances import (
     ERROR_MARGIN,
     INDISTINCT,
     NEAR_NOISE,
     PATIENCE,
     WORTH_REPORTING,
-    Find,
-    Flaw,
-    Miss,
 )
-from fextend._refine.passes import Refinement, placed
-from fextend._refine.settle import settle
 from fextend._statement.model import Model
 from fextend._types import Array
 

@@ -9,7 +9,7 @@ import numpy as np
 from fextend._discrete.mesh import FAR_GROWTH, PANEL_RESOLUTION, Mesh, one_panel
 from fextend._discrete.size import least_resolution
 from fextend._discrete.space import State
-from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE
+from fextend._refine.tolerances import ERROR_MARGIN, NEAR_NOISE
 from fextend._results.piecewise import TAIL_TERMS, Piecewise
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Jet

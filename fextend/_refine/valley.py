@@ -8,9 +8,9 @@ import numpy as np
 
 import core_solvers as cs
 from fextend._clock import checkpoint
-from fextend._discrete.linear import Step, factorize, softest_direction
+from fextend._discrete.linear import Step, factorize, least_singular_pair
 from fextend._discrete.system import System
-from fextend._refine.outcome import NEAR_NOISE, PATIENCE
+from fextend._refine.tolerances import NEAR_NOISE, PATIENCE
 from fextend._types import Array
 
 # A weakly held front lies in a curved valley of ‖r‖, where descent stalls. Below this residual a
@@ -33,10 +33,10 @@ def along_valley(system: System, z: Array, settings: cs.Settings) -> cs.Run:
         checkpoint()
         off_floor += 1
         linear = factorize(system.jacobian(z), r)
-        softness, softest = softest_direction(linear)
+        sigma_min, softest = least_singular_pair(linear)
         step = linear.step - (along := linear.step.dot(softest)) * softest
         converged = settings.step_tolerance * (1 + np.linalg.norm(z))
-        if np.linalg.norm(step) < max(ON_FLOOR * softness, converged):
+        if np.linalg.norm(step) < max(ON_FLOOR * sigma_min, converged):
             off_floor = 0
             step += np.clip(along, -VALLEY_STRIDE, VALLEY_STRIDE) * softest
         return Step(step, linear.unexplained, linear.solve_normal)

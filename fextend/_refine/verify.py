@@ -13,14 +13,8 @@ from fextend._discrete.mesh import Mesh, resolution_above
 from fextend._discrete.quadrature import regridding
 from fextend._discrete.space import State
 from fextend._discrete.system import System
-from fextend._refine.outcome import (
-    ERROR_MARGIN,
-    NEAR_NOISE,
-    NOISE,
-    WORTH_REPORTING,
-    largest_ratio,
-    reference_sizes,
-)
+from fextend._refine.outcome import largest_ratio, reference_sizes
+from fextend._refine.tolerances import ERROR_MARGIN, NEAR_NOISE, NOISE, WORTH_REPORTING
 from fextend._symbolic.kernel import Inputs
 from fextend._symbolic.leaves import Jet
 from fextend._symbolic.program import Program
@@ -48,7 +42,7 @@ class Check:
     worst_x: float
     finer: System
     z: Array  # The candidate in the finer system.
-    softness: float  # The Jacobian's smallest singular value,
+    sigma_min: float  # The Jacobian's smallest singular value,
     softest: Array  # and its vector.
     error: float = field(init=False)  # The largest relative error.
     rough: float = field(init=False)  # The norm of the rough part of the residual.
@@ -75,15 +69,15 @@ def verify(system: System, z: Array) -> Check | None:
     r = finer.residual(z_finer)
     checkpoint()
     try:
-        linear, softness, softest = factorize_reliably(finer.jacobian(z_finer), r)
+        linear, sigma_min, softest = factorize_reliably(finer.jacobian(z_finer), r)
     except np.linalg.LinAlgError:
         return None
     state, nodes = system.space.state(c), _extrema(finer.mesh.n)
     better, values = (z_finer + linear.step) * finer.units, system.space.values(c, 0, nodes)
     changes, sizes = finer.space.values(better, 0, nodes) - values, system.scales_at(z)
     scales = system.scales
-    if mesh.panels > 1 and mesh.has_far_field and system.sensitivity.shares is not None:
-        grown = growth(system.sensitivity.shares[0], mesh)
+    if mesh.panels > 1 and mesh.has_far_field and system.term_sizes.shares is not None:
+        grown = growth(system.term_sizes.shares[0], mesh)
         most = np.append(grown.max(axis=1), np.ones(len(state.scalars)))
         changes, sizes, scales = changes / grown[:, :, None], sizes / most, scales / most
     errors = finer.collocation.magnitudes(
@@ -106,7 +100,7 @@ def verify(system: System, z: Array) -> Check | None:
     return Check(
         state=state,
         mesh=mesh,
-        errors=errors + (NOISE + EPSILON / softness) * sizes * np.sign(errors),
+        errors=errors + (NOISE + EPSILON / sigma_min) * sizes * np.sign(errors),
         sizes=sizes,
         misfit=misfit,
         roughness=roughness,
@@ -114,7 +108,7 @@ def verify(system: System, z: Array) -> Check | None:
         worst_x=float(x.flat[worst]),
         finer=finer,
         z=z_finer,
-        softness=softness,
+        sigma_min=sigma_min,
         softest=softest,
     )
 

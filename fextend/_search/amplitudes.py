@@ -12,8 +12,9 @@ import numpy as np
 
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
+from fextend._discrete.measuring import WAVENUMBER
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import MOST_LINKS, WAVENUMBER, Sensitivity
+from fextend._discrete.scaling import MOST_LINKS, TermSizes
 from fextend._symbolic.kernel import Rows
 from fextend._symbolic.leaves import Jet, Leaf, Scalar, jet_of
 from fextend._symbolic.program import Program
@@ -53,7 +54,7 @@ def natural_sizes(collocation: Collocation, base: Array) -> tuple[Array, tuple[A
             break
         nudge = space.fit(scales[:count, None, None] * bump, scales[count:])
         evaluation = collocation.evaluate(base + 0.5 * nudge)
-        rivals = Sensitivity.at(collocation, evaluation).balance(scales, evaluation)
+        rivals = TermSizes.at(collocation, evaluation).balance(scales, evaluation)
         if not rivals[scales == 0].any():
             first = int(np.argmin(scales))
             rivals[first], guessed = collocation.sizes(base)[first] or 1.0, True

@@ -11,7 +11,7 @@ import core_solvers as cs
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import Sensitivity
+from fextend._discrete.scaling import TermSizes
 from fextend._discrete.space import State
 from fextend._discrete.system import System
 from fextend._refine import truncation
@@ -44,7 +44,7 @@ class CoarseProblem:
     scales: Scales
     mesh: Mesh
     periods: Periods | None
-    sensitivity: Sensitivity
+    term_sizes: TermSizes
     base: Array
     points: Array
     labels: tuple[int, ...] = ()
@@ -61,13 +61,13 @@ class CoarseProblem:
         angle = np.pi * (mesh.nodes - mesh.edges[0]) / np.ptp(mesh.edges)
         bump = space.fit(scales.sizes[:count, None, None] * np.sin(angle), scales.sizes[count:])
         samples = [collocation.evaluate(base + share * bump) for share in (-0.3, 0.1, 0.3)]
-        sensitivity = Sensitivity.typical([Sensitivity.at(collocation, s) for s in samples])
-        base = base / System(collocation, scales.sizes, sensitivity).units
-        return cls(model, scales, mesh, periods, sensitivity, base, np.zeros((0, space.size)))
+        term_sizes = TermSizes.typical([TermSizes.at(collocation, s) for s in samples])
+        base = base / System(collocation, scales.sizes, term_sizes).units
+        return cls(model, scales, mesh, periods, term_sizes, base, np.zeros((0, space.size)))
 
     def system(self) -> System:
         """Return a system of the caller's own, since it keeps state between calls."""
-        return System(Collocation(self.model, self.mesh), self.scales.sizes, self.sensitivity)
+        return System(Collocation(self.model, self.mesh), self.scales.sizes, self.term_sizes)
 
     def knowing(self, z: Array, label: int) -> Self:
         """Return the problem with one more point."""

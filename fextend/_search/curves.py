@@ -223,8 +223,8 @@ class Curves:
         """Return the points at which to set out, each with the sign of its first change in s."""
         model = self._model.embedded(rewrite, **{NAME: 0.0, UNIT: 1.0})
         collocation, c = placed(model, find.state, _with_room(model, find))
-        sensitivity = System.around(collocation, c, self._scales.sizes)[0].sensitivity
-        system = System(collocation, np.maximum(find.sizes, self._scales.sizes), sensitivity)
+        term_sizes = System.around(collocation, c, self._scales.sizes)[0].term_sizes
+        system = System(collocation, np.maximum(find.sizes, self._scales.sizes), term_sizes)
         s = 0.0
         if isinstance(rewrite, Release):
             model = model.at({UNIT: CONSTRAINT_WEIGHT / system.condition_weights[rewrite.row]})

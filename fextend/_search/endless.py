@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.scaling import WAVENUMBER
+from fextend._discrete.measuring import WAVENUMBER
 from fextend._refine.outcome import Find
 from fextend._refine.rates import Rates
 from fextend._types import Array

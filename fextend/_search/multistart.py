@@ -15,7 +15,7 @@ import numpy as np
 import core_solvers as cs
 from fextend._clock import Deadline, checkpoint
 from fextend._discrete.collocation import Collocation
-from fextend._discrete.linear import softest_direction
+from fextend._discrete.linear import least_singular_pair
 from fextend._discrete.size import step_cost
 from fextend._discrete.system import System
 from fextend._refine import truncation
@@ -302,7 +302,7 @@ class Multistart:
             return False
         if tally.has_continuum:
             with contextlib.suppress(np.linalg.LinAlgError):
-                if softest_direction(system.linearize(z, system.residual(z)))[0] < ON_CONTINUUM:
+                if least_singular_pair(system.linearize(z, system.residual(z)))[0] < ON_CONTINUUM:
                     return False
         if tally.inside and self.coarse.has_stray_part(system, z):
             return False

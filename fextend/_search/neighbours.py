@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 import core_solvers as cs
-from fextend._discrete.linear import softest_direction
+from fextend._discrete.linear import least_singular_pair
 from fextend._discrete.system import System
 from fextend._refine import sides
 from fextend._refine.free_boundary import settle_with_switches
-from fextend._refine.outcome import UNRESOLVED, Find
+from fextend._refine.outcome import Find
 from fextend._refine.settle import settle
+from fextend._refine.tolerances import UNRESOLVED
 from fextend._search.collector import Collector, Start
 from fextend._statement.model import Model
 
@@ -29,7 +30,7 @@ def beside(model: Model, find: Find, softer_than: float = math.inf) -> list[Star
     collocation, c, _ = Start.at(model, find.state, find.mesh)
     system, z = System.around(collocation, c, find.sizes)
     try:
-        stiffness, direction = softest_direction(system.linearize(z, system.residual(z)))
+        stiffness, direction = least_singular_pair(system.linearize(z, system.residual(z)))
     except np.linalg.LinAlgError:
         return []
     if stiffness > softer_than:

@@ -13,7 +13,7 @@ from fextend._discrete.mesh import (
     resolution_above,
 )
 from fextend._discrete.size import entries, step_cost
-from fextend._refine.adapt import lacking_panels
+from fextend._refine.marking import lacking_panels
 from fextend._refine.outcome import Find
 from fextend._statement.model import Model
 from fextend._symbolic.program import Program

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from fextend._refine.conversion import simplicity
-from fextend._refine.outcome import ERROR_MARGIN, INDISTINCT, WORTH_REPORTING, Find, Flaw, Miss
+from fextend._refine.outcome import Find, Flaw, Miss
+from fextend._refine.tolerances import ERROR_MARGIN, INDISTINCT, WORTH_REPORTING
 from fextend._region import Region
 from fextend._search.endless import NO_CEILING, Rank
 from fextend._search.periods import Periods

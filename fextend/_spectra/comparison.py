@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 from fextend._fourier_extension.reduced import grid
 from fextend._fourier_extension.reduced import modes as bases
-from fextend._refine.outcome import UNRESOLVED, WORTH_REPORTING
+from fextend._refine.tolerances import UNRESOLVED, WORTH_REPORTING
 from fextend._spectra.candidates import Candidates
 from fextend._types import EPSILON, Array
 

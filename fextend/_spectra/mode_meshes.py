@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from scipy import fft
 
 from fextend._discrete.mesh import RESOLUTIONS, Mesh, resolution_above
-from fextend._refine.adapt import ECHO, LEAST_ULPS
+from fextend._refine.marking import ECHO, LEAST_ULPS
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Coefficient
 from fextend._types import Array

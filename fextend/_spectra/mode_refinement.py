@@ -9,7 +9,7 @@ import numpy as np
 from fextend._clock import checkpoint
 from fextend._discrete.mesh import Mesh
 from fextend._refine.loop import Adaptation
-from fextend._refine.outcome import UNRESOLVED
+from fextend._refine.tolerances import UNRESOLVED
 from fextend._refine.truncation import layer_sites
 from fextend._spectra import mode_meshes
 from fextend._spectra.balance import balanced

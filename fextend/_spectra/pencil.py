@@ -16,7 +16,7 @@ import numpy as np
 from fextend._clock import checkpoint
 from fextend._discrete.collocation import Collocation
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import Sensitivity
+from fextend._discrete.scaling import TermSizes
 from fextend._discrete.space import Space, State
 from fextend._discrete.system import System
 from fextend._fourier_extension.reduced import embedding, grid, modes
@@ -100,9 +100,9 @@ class LinearProblem:
         level = space.fit(ones, np.ones(space.scalars))
         c = level if self.state is None else space.transfer(self.state)
         system, z = System.around(collocation, c)
-        if system.sensitivity.shares is not None:  # A mode may be large where the state is small.
-            sensitivity = Sensitivity.at(collocation, system.evaluation(z)._replace(c=level))
-            system = System(collocation, system.scales, sensitivity)
+        if system.term_sizes.shares is not None:  # A mode may be large where the state is small.
+            term_sizes = TermSizes.at(collocation, system.evaluation(z)._replace(c=level))
+            system = System(collocation, system.scales, term_sizes)
             z = c / system.units
         return Pencil(self, system, z)
 

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fextend._refine.outcome import UNRESOLVED
+from fextend._refine.tolerances import UNRESOLVED
 from fextend._spectra.candidates import CLUSTER, Candidates
 from fextend._spectra.dispersion import Demand, Dispersion, Edge
 from fextend._spectra.eigensolver import MOST_DENSE, MOST_SPARSE_PAIRS, NoSpectrum, ShiftInvert

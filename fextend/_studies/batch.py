@@ -21,7 +21,8 @@ from fextend._fourier_extension.reduced import embedding
 from fextend._paths.family import SAME_POINT, Point
 from fextend._refine import truncation
 from fextend._refine.isolation import SOFT
-from fextend._refine.outcome import ERROR_MARGIN, INDISTINCT, NEAR_NOISE, NOISE, Find
+from fextend._refine.outcome import Find
+from fextend._refine.tolerances import ERROR_MARGIN, INDISTINCT, NEAR_NOISE, NOISE
 from fextend._refine.verify import DOMAIN_PROBES, SAFETY
 from fextend._statement.model import Model
 from fextend._symbolic.leaves import Leaf
@@ -60,7 +61,7 @@ def batch_between(left: Point, right: Point, values: Sequence[float]) -> list[Po
     c = first + shares[:, None] * (last - first)
     system, z = System.around(collocation, c[len(c) // 2], left.find.sizes)
     coarse = _Chords(system, z, stack := _Stack(models))
-    if not coarse.softness > SOFT:
+    if not coarse.sigma_min > SOFT:
         return nothing
     start = c / system.units
     solved = coarse.solved(start)
@@ -78,7 +79,7 @@ def batch_between(left: Point, right: Point, values: Sequence[float]) -> list[Po
         p.find.sizes * (2 * p.sizes[: len(p.find.sizes)] < p.find.sizes) for p in (left, twin)
     ]
     sizes = np.maximum(collocation.sizes(c), np.minimum(*borrowed))
-    errors += (NOISE + EPSILON / coarse.softness) * sizes * np.sign(errors)
+    errors += (NOISE + EPSILON / coarse.sigma_min) * sizes * np.sign(errors)
     if truncation.is_infinite(middle):  # The cut-off was checked at the two ends.
         errors = np.maximum(errors, sizes * np.maximum(*(e.errors / e.sizes for e in ends)))
     is_good &= (errors <= family.accuracy * sizes).all(axis=1) & (sizes > 0).all(axis=1)
@@ -141,7 +142,7 @@ class _Chords:
 
     def __init__(self, system: System, z: Array, stack: _Stack) -> None:
         jacobian = system.jacobian(z)
-        _, self.softness, self._softest = factorize_reliably(jacobian, system.residual(z))
+        _, self.sigma_min, self._softest = factorize_reliably(jacobian, system.residual(z))
         q, r = np.linalg.qr(jacobian.dense())
         self._inverse = linalg.blas.dtrsm(-1.0, r, q.T).T
         self.system = system.with_model(stack)

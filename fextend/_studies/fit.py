@@ -9,7 +9,7 @@ import numpy as np
 
 from fextend._clock import OutOfTime
 from fextend._progress import Progress
-from fextend._refine.limits import check_size
+from fextend._refine.size_limit import check_size
 from fextend._region import Region
 from fextend._results.fits import Fits
 from fextend._results.solution import Solution

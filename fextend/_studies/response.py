@@ -44,7 +44,7 @@ class Linearized:
     def __init__(self, system: System, z: Array) -> None:
         self.system, self.z = system, z
         self._jacobian = system.jacobian(z)
-        self._linear, self.softness, self.softest = factorize_reliably(
+        self._linear, self.sigma_min, self.softest = factorize_reliably(
             self._jacobian, system.residual(z)
         )
 

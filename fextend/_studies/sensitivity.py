@@ -15,11 +15,12 @@ from fextend._discrete.space import State
 from fextend._orbits.loops import interpolated
 from fextend._refine import truncation
 from fextend._refine.conversion import as_find, as_solution
-from fextend._refine.outcome import ERROR_MARGIN, NEAR_NOISE, NOISE, UNRESOLVED, Find, differences
+from fextend._refine.outcome import Find, differences
 from fextend._refine.passes import placed
 from fextend._refine.recheck import holds_here
 from fextend._refine.refine import Refiner
 from fextend._refine.settle import settle
+from fextend._refine.tolerances import ERROR_MARGIN, NEAR_NOISE, NOISE, UNRESOLVED
 from fextend._refine.verify import SAFETY
 from fextend._results.orbit import PERIOD, Orbit, stretched
 from fextend._results.sensitivity import Sensitivity
@@ -122,14 +123,14 @@ class Slope(NamedTuple):
     """A derivative with its errors, and the smallest singular value of the scaled Jacobian."""
 
     find: Find
-    softness: float
+    sigma_min: float
 
 
 def _best_slope(model: Model, find: Find, name: str, tol: float) -> Slope:
     slope = _slope(model, find, find.mesh, name)
     if not slope.find.error <= tol and (mesh := _neighbours_mesh(model, find, name, tol)):
         slope = min(slope, _slope(model, find, mesh, name), key=lambda each: each.find.error)
-    if not slope.find.error < UNRESOLVED and slope.softness**2 < NOISE / UNRESOLVED**2:
+    if not slope.find.error < UNRESOLVED and slope.sigma_min**2 < NOISE / UNRESOLVED**2:
         raise _singular(model, name)
     return slope
 
@@ -188,7 +189,7 @@ def _slope(model: Model, find: Find, mesh: Mesh, name: str) -> Slope:
         system, z, _ = settle(*placed(model, find.state, each), find.sizes, careful=True)
         linear = Linearized(system, z)
         if each is mesh:  # Rounding leaves the solution this uncertain, which a fold magnifies.
-            linear = Linearized(system, z + NOISE / linear.softness * linear.softest)
+            linear = Linearized(system, z + NOISE / linear.sigma_min * linear.softest)
         response = linear.response(name)
         functions = response.at_fixed_x(system.state(z).functions)
         states.append(State(functions, response.state.scalars))
@@ -201,7 +202,7 @@ def _slope(model: Model, find: Find, mesh: Mesh, name: str) -> Slope:
     errors += NOISE * sizes
     state = truncation.with_tails(model, state, sizes)
     slope = replace(find, state=state, mesh=system.mesh, errors=errors, sizes=sizes)
-    return Slope(slope, linear.softness)
+    return Slope(slope, linear.sigma_min)
 
 
 def _neighbours_mesh(model: Model, find: Find, name: str, tol: float) -> Mesh | None:

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fextend._symbolic import primitives
-from fextend._symbolic.leaves import Integral, Literal, Maximum, Operator, PointValue
-from fextend._symbolic.leaves import Leaf as Leaf
+from fextend._symbolic.leaves import Integral, Leaf, Literal, Maximum, Operator, PointValue
 from fextend._symbolic.rules import partial_derivative
 
 Kind = TypeVar("Kind", bound=Leaf)
@@ -25,11 +24,6 @@ _LINEAR = (
 )
 _CHOICES = {np.maximum: primitives.is_maximum, np.minimum: primitives.is_minimum}
 _REAL_VALUED = (np.real, np.imag, np.absolute, primitives.holds)
-
-
-def is_unknown(leaf: Leaf) -> bool:
-    """Whether a leaf depends on the solution."""
-    return leaf.is_unknown
 
 
 # What a node that is a call has for a leaf. Unlike the others, it is false.

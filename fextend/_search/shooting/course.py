@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fextend._discrete.measuring import WAVENUMBER
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import WAVENUMBER
 from fextend._search.scales import Scales
 from fextend._search.shooting.flow import STAGES, Flow
 from fextend._statement.model import Model

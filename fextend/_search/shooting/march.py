@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fextend._clock import checkpoint
+from fextend._discrete.measuring import WAVENUMBER
 from fextend._discrete.mesh import Mesh
-from fextend._discrete.scaling import WAVENUMBER
 from fextend._region import Region
 from fextend._search.periods import Periods
 from fextend._search.scales import Scales

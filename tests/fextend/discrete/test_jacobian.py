@@ -179,7 +179,7 @@ def test_a_system_moves_to_other_parameter_values():
     system, z = System.around(collocation, collocation.fit(np.cos(mesh.nodes)[None], []))
     before = system.jacobian(z).dense()
     moved = system.with_model(there)
-    fresh = System(Collocation(there, mesh), system.scales, system.sensitivity)
+    fresh = System(Collocation(there, mesh), system.scales, system.term_sizes)
     np.testing.assert_allclose(moved.residual(z), fresh.residual(z))
     np.testing.assert_allclose(moved.jacobian(z).dense(), fresh.jacobian(z).dense())
     np.testing.assert_allclose(system.jacobian(z + 0).dense(), before)

@@ -9,7 +9,7 @@ import numpy as np
 from fextend._discrete.mesh import LARGEST_SINGLE_PANEL, PANEL_RESOLUTION, Mesh, resolution_above
 from fextend._discrete.space import Space
 from fextend._fourier_extension.reduced import grid
-from fextend._refine.outcome import UNRESOLVED
+from fextend._refine.tolerances import UNRESOLVED
 from fextend._results.piecewise import Piecewise
 from fextend._types import Array
 
