@@ -29,7 +29,13 @@ from fextend._refine.tolerances import (
     UNRESOLVED,
     WORTH_REPORTING,
 )
-from fextend._refine.verify import Check, crosses_fold, hops_between_roots, verify
+from fextend._refine.verify import (
+    Check,
+    crosses_fold,
+    crosses_pole_at_an_end,
+    hops_between_roots,
+    verify,
+)
 from fextend._statement.model import Model
 from fextend._symbolic.kernel import Inputs
 from fextend._symbolic.poles import crosses_pole
@@ -288,7 +294,8 @@ def _is_artefact(check: Check) -> bool:
     if check.error > UNRESOLVED:
         return crosses_fold(check)
     program = check.finer.model.program
-    return hops_between_roots(check) or crosses_pole(program, _inputs(check))
+    has_pole = crosses_pole(program, _inputs(check)) or crosses_pole_at_an_end(check)
+    return has_pole or hops_between_roots(check)
 
 
 def _inputs(check: Check) -> Inputs:

@@ -13,10 +13,12 @@ from fextend._discrete.mesh import Mesh, resolution_above
 from fextend._discrete.quadrature import regridding
 from fextend._discrete.space import State
 from fextend._discrete.system import System
+from fextend._fourier_extension.reduced import grid
 from fextend._refine.outcome import largest_ratio, reference_sizes
 from fextend._refine.tolerances import ERROR_MARGIN, NEAR_NOISE, NOISE, WORTH_REPORTING
 from fextend._symbolic.kernel import Inputs
 from fextend._symbolic.leaves import Jet
+from fextend._symbolic.poles import crosses_pole, has_quotients
 from fextend._symbolic.program import Program
 from fextend._types import EPSILON, Array, finite
 
@@ -148,6 +150,27 @@ def crosses_fold(check: Check) -> bool:
     turns = np.convolve(signs[1:] * signs[:-1] < 0, np.ones(6))[2:-2] > 0
     is_rough_there = check.roughness.ravel()[turns].sum() > check.roughness.sum() / 2
     return bool(is_rough_there and turns.mean() < 0.9)
+
+
+def crosses_pole_at_an_end(check: Check) -> bool:
+    """Whether the candidate passes a pole between an end and the nearest node.
+
+    A solution may start on a pole, so its end values are first moved inwards by their error.
+    """
+    collocation = check.finer.collocation
+    if not has_quotients(program := collocation.program):
+        return False
+    first = grid(collocation.mesh.n).nodes[0]
+    points = collocation.at(np.array([-1, first, 1, -first]), program.pointwise.values.leaves)
+    inputs = points.inputs(check.finer.evaluation(check.z).c)
+    for panel, pair in ((0, slice(2)), (-1, slice(2, 4))):
+        own = {k: v[panel, pair].copy() if np.ndim(v) == 2 else v for k, v in inputs.items()}
+        for leaf in program.pointwise.jets:
+            slack = np.inf if leaf.order else ERROR_MARGIN * check.errors[leaf.unknown]
+            own[leaf][0] += np.clip(own[leaf][1] - own[leaf][0], -slack, slack)
+        if crosses_pole(program, own, is_steep=True):
+            return True
+    return False
 
 
 def leading_matrix(program: Program, inputs: Inputs, shape: tuple[int, ...]) -> Array:

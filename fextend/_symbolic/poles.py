@@ -35,10 +35,16 @@ def quotients(roots: list[Node]) -> list[tuple[Node, Node]]:
     return pairs
 
 
-def crosses_pole(program: Program, inputs: Inputs) -> bool:
+def has_quotients(program: Program) -> bool:
+    """Whether any denominator of the equations depends on the unknown functions."""
+    return bool(_kernel(program).leaves)
+
+
+def crosses_pole(program: Program, inputs: Inputs, is_steep: bool = False) -> bool:
     """Whether the equations blow up at the zero of a denominator whose numerator has none.
 
-    ``inputs`` are those of one function on a grid.
+    ``inputs`` are those of one function on a grid. If it ``is_steep``, as it may be between an end
+    and the first node, only the start of each gap counts, to twice as far as the zero.
     """
     kernel, equations = _kernel(program), program.pointwise.values
     if not kernel.leaves:
@@ -48,9 +54,16 @@ def crosses_pole(program: Program, inputs: Inputs) -> bool:
     for k in range(1, len(parts), 2):
         for gap in np.flatnonzero(np.diff(parts[k] > 0)):
             around = parts[k - 1][max(gap - 1, 0) : gap + 3]
-            if np.abs(around).min() < np.abs(around - around[0]).max():
-                continue
             ends = {leaf: value[gap : gap + 2] for leaf, value in arrays.items()}
+            if is_steep:
+                reach = np.array([0, min(2 * _zero(kernel, k, inputs, ends) + NEAR, 1)])
+                ends = {leaf: a + reach * (b - a) for leaf, (a, b) in ends.items()}
+                around = np.ones(2) * kernel({**inputs, **ends})[k - 1]
+                may_vanish = not around.prod() > 0
+            else:
+                may_vanish = np.abs(around).min() < np.abs(around - around[0]).max()
+            if may_vanish:  # The numerator, that is.
+                continue
             share = _zero(kernel, k, inputs, ends)
             shares = np.array([0, 1, share - APART, share + APART, share - NEAR, share + NEAR])
             rows = np.broadcast_arrays(shares, *equations(_between(inputs, ends, shares)))[1:]

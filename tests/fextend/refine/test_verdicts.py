@@ -148,3 +148,11 @@ def test_a_run_that_stalls_in_a_layer_is_given_a_finer_mesh():
     burgers = BVP(lambda x, u: 1e-4 * u.diff(2) + u * u.diff(), lambda u: [u(0), u(1) - 1], (0, 1))
     find = refine(burgers, [0, 1], lambda x: 0.7 + 0 * x)
     assert find.state.functions(np.array([2e-4])) == pytest.approx(np.tanh(1), rel=1e-9)
+
+
+def test_a_pole_before_the_first_node_is_seen():
+    problem = fx.BVP(
+        lambda x, u: u.diff(2) + 6.21e-4 * (1 + u**2) ** 1.81 / (1.58 - u) ** 2, pinned, (0, 1)
+    )
+    (u,) = fx.solve(problem, lambda x: 7e6 * sin(pi * x), max_solutions=1)
+    assert u(0.5) < 1.58
