@@ -25,6 +25,7 @@ from fextend._refine.outcome import Find, Miss
 from fextend._refine.passes import placed
 from fextend._refine.refine import Refiner
 from fextend._refine.switches import smoothed
+from fextend._refine.tolerances import PATIENCE
 from fextend._results.branch import BranchEnd
 from fextend._search.collector import Collector, Start
 from fextend._search.coverage import Coverage
@@ -70,7 +71,7 @@ STEP_COST = 20
 SHARE, REWARD = 0.3, 1.5
 # But no more than about a minute's in all.
 MOST_WORK = 6e7
-# A curve is lost once refinement has failed on it so often. Each failure costs so many steps.
+# A curve is lost once refinement has failed so often in a row. Each failure costs so many steps.
 MOST_MISSES, MISS_COST = 2, 8
 # A solution extends as far as x²u″ is this share of its size.
 BEND = 1e-2
@@ -93,9 +94,10 @@ class _RoughFamily(Family):
 
     ends: tuple[float, ...] = ()
     misses: list[Mesh] = field(default_factory=list)
+    in_a_row: list[Mesh] = field(default_factory=list)  # The misses since the last success.
 
     def refined_from(self, value: float, collocation: Collocation, c: Array) -> Point | None:
-        if len(self.misses) >= MOST_MISSES:
+        if len(self.in_a_row) >= MOST_MISSES or len(self.misses) >= MOST_MISSES * PATIENCE:
             raise _Lost
         model, mesh = self.model(value), collocation.mesh
         if self.ends and tuple(mesh.edges[[0, -1]]) != self.ends:
@@ -107,6 +109,9 @@ class _RoughFamily(Family):
             point = self.point(value, replace(find, state=state))
         if point is None or point.find.error > self.tol:
             self.misses.append(collocation.mesh)
+            self.in_a_row.append(collocation.mesh)
+        else:
+            self.in_a_row.clear()
         return point
 
 
@@ -279,6 +284,7 @@ class Curves:
             costs = (step_cost(self._model.program, mesh) for mesh in family.misses)
             self.work += MISS_COST * STEP_COST * sum(costs)
             family.misses.clear()
+            family.in_a_row.clear()
 
     def _distance(self, first: Point, second: Point) -> float:
         sizes = np.maximum(second.find.sizes, self._scales.sizes)

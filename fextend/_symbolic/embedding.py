@@ -35,14 +35,36 @@ class Gain:
 
 @dataclass(frozen=True)
 class Release:
-    """Replaces one condition g = 0 by g = unit · sinh(s)."""
+    """Replaces one condition g = 0 by g = unit · sinh(s).
+
+    If that moves a limit at infinity, the equations are shifted so that the new limit solves them,
+    as a pressure gradient does for a far field that moves or turns.
+    """
 
     row: int
 
     def __call__(self, rows: Expressions) -> Expressions:
         conditions, s = [*rows.conditions], _parameter(rows)
-        conditions[self.row] -= s.graph.leaf(Parameter(UNIT)) * s.call(np.sinh)
-        return rows._replace(conditions=conditions)
+        graph, row = s.graph, conditions[self.row]
+        shift = graph.leaf(Parameter(UNIT)) * s.call(np.sinh)
+        conditions[self.row] -= shift
+        leaves = [leaf for leaf in row.leaves if leaf.is_unknown]
+        leaf = leaves[0] if len(leaves) == 1 and row.is_affine else None
+        if not (isinstance(leaf, PointValue) and math.isinf(leaf.point)):
+            return rows._replace(conditions=conditions)
+        rest = graph.substitute(row, lambda node: graph.zero if node.leaf == leaf else node)
+        old, new = ((level - rest) / graph.partial(row, leaf) for level in (graph.zero, shift))
+
+        def far(equation: Node, limit: Node) -> Node:
+            def settled(node: Node) -> Node:
+                if node.leaf == leaf.of:
+                    return limit
+                return graph.zero if isinstance(node.leaf, Jet) and node.leaf.order else node
+
+            return graph.substitute(equation, settled)
+
+        equations = [each - far(each, new) + far(each, old) for each in rows.equations]
+        return rows._replace(equations=equations, conditions=conditions)
 
 
 @dataclass(frozen=True)

@@ -125,3 +125,18 @@ def test_an_open_end_forbids_a_claim(count):
     claim = StopReason.SATURATED if count else StopReason.NONE_FOUND
     assert judged([covered], None, **state) == (claim, ["Covered."])
     assert judged([covered, lost], None, **state) == (StopReason.UNRESOLVED, ["Lost here."])
+
+
+def test_flows_over_a_disk_that_only_a_turning_far_field_joins():
+    """The limits are those of AUTO's demo kar. Each flow is 2.5 times as wide as the last."""
+
+    def equations(x, f, g):
+        radial = f.diff(3) + 2 * f * f.diff(2) - f.diff() ** 2 + g**2
+        return [radial, g.diff(2) + 2 * f * g.diff() - 2 * f.diff() * g]
+
+    def conditions(f, g):
+        return [f(0), f.diff()(0), g(0) - 1, f.diff()(np.inf), g(np.inf)]
+
+    flows = fx.solve(fx.BVP(equations, conditions, (0, np.inf)), max_solutions=3)
+    limits = sorted(flow["f"](np.inf) for flow in flows)
+    assert limits == pytest.approx([0.1936873206, 0.2238616670, 0.4422370551], abs=1e-8)
