@@ -11,15 +11,23 @@ from fextend._discrete.scaling import LEAST_SHARE
 from fextend._fourier_extension.reduced import grid
 from fextend._refine import truncation
 from fextend._refine.conversion import sign_changes
-from fextend._refine.outcome import Find, Flaw, Miss
+from fextend._refine.outcome import Find, Flaw, Miss, largest_ratio
 from fextend._refine.passes import placed
 from fextend._refine.rates import SAMPLES_PER_PANEL, Rates
-from fextend._refine.tolerances import ERROR_MARGIN, NEAR_NOISE, PATIENCE, WORTH_REPORTING
+from fextend._refine.tolerances import (
+    ERROR_MARGIN,
+    NEAR_NOISE,
+    PATIENCE,
+    UNRESOLVED,
+    WORTH_REPORTING,
+)
 from fextend._statement.model import Model
 from fextend._types import Array
 
 # The far field is given up at 2¹⁶⁰ times the first cut-off, where x^−¼ has fallen to 10⁻¹².
 MOST_DOUBLINGS, MOST_STRIDE = 160, 16
+# A stride that fails is shortened, down to this share of a doubling, and so often in all.
+LEAST_STRIDE, MOST_RETREATS = 0.25, 6
 # A tail is dropped once x·u is this share of the tolerance.
 NEGLIGIBLE_TAIL = 0.01
 # A tail is taken to be integrable if a move of the cut-off shrinks x·u to this share.
@@ -38,17 +46,18 @@ def to_infinity(
     squared each time, which reaches any slow rate or power of x in a few solves.
     """
     find, moving = _with_tails(model, find), np.isinf(model.problem.domain)
-    last_change, stride, reached, is_settled = np.inf, 1, 0, False
-    unconverged = 0
+    last_change, stride, reached, is_settled = np.inf, 1.0, 0.0, False
+    last, unconverged = find, 0  # ``last`` keeps its own error, without the changes.
     last_masses, negligible = _masses(find), max(tol, NEAR_NOISE) * NEGLIGIBLE_TAIL
     while reached < MOST_DOUBLINGS:
         shorter, mesh = find.mesh, truncation.extended(find.mesh, moving, stride)
-        if isinstance(longer := resolve(*placed(model, find.state, mesh)), Miss):
-            if stride == 1 or is_settled:
-                break
-            # Newton's method may need a nearer start. Each such failure counts as a long way.
-            stride, reached = 1, reached + MOST_DOUBLINGS // PATIENCE
+        longer = resolve(*placed(model, find.state, mesh))
+        if reached and stride > LEAST_STRIDE and not is_settled and _has_jumped(last, longer):
+            # This is continuation in the cut-off, and its step was too long.
+            stride, reached = min(stride / 2, 1.0), reached + MOST_DOUBLINGS // MOST_RETREATS
             continue
+        if isinstance(longer, Miss):
+            break
         longer, reached = _with_tails(model, longer), reached + stride
         if not longer.isolated and _has_escaped(model, longer):
             return Miss(Flaw.TRUNCATION)
@@ -80,11 +89,21 @@ def to_infinity(
         ):
             break
         if is_wave:  # It takes panels in proportion to the length.
-            stride = 1
+            stride = 1.0
         elif change > WORTH_REPORTING * last_change or is_settled:
             stride = min(2 * stride, MOST_STRIDE)
-        last_change, last_masses = change, masses
+        last, last_change, last_masses = longer, change, masses
     return find if reached and find.error < WORTH_REPORTING else Miss(Flaw.TRUNCATION)
+
+
+def _has_jumped(find: Find, longer: Find | Miss) -> bool:
+    """Whether a longer domain has lost a solution: to nothing, or to a distant, doubtful one."""
+    if isinstance(longer, Miss):
+        return True
+    if find.error > WORTH_REPORTING or longer.error > WORTH_REPORTING:
+        return find.error <= WORTH_REPORTING
+    change = largest_ratio(find.differences(longer.state), find.sizes)
+    return not longer.isolated and change > UNRESOLVED
 
 
 def _has_escaped(model: Model, find: Find) -> bool:

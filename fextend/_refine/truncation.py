@@ -83,7 +83,7 @@ def without_knots(model: Model, mesh: Mesh) -> Mesh:
     )
 
 
-def extended(mesh: Mesh, moving: Array, doublings: int) -> Mesh:
+def extended(mesh: Mesh, moving: Array, doublings: float) -> Mesh:
     """Return the mesh with the ends that are marked as ``moving`` further out, in graded panels."""
     if mesh.n > PANEL_RESOLUTION:
         mesh = mesh.in_panels()

@@ -166,7 +166,7 @@ class Curves:
         """Follow curves while their share of the ``others``' work lasts. Yield after each find."""
         tally = self._tally
         while self.work <= min(self._earned + SHARE * others, MOST_WORK):
-            if tally.has_enough or tally.has_continuum:
+            if tally.has_enough:
                 return
             waiting = [
                 (embedding, number)
