@@ -48,8 +48,8 @@ _POWERS = np.concatenate(
 EVEN_SHOTS = 60
 # A march gives up past this many steps of single shots.
 MOST_SHOT_STEPS = 7e6
-# A shot lingers if it would take this many of its own time scales to change by its size.
-LINGERING = 1e3
+# At a saddle, Δy′ between neighbouring shots is parallel to Δy: the cosine is at least this.
+PARALLEL = 0.95
 # A front of more shots than this gives up its furthest, but none within so many natural sizes.
 CROWDED, LEAST_REACH = 1500, 3.0
 # In so many first cells no rate is steady yet, so the steps follow the rates that are about
@@ -143,7 +143,7 @@ def march(
         if math.isinf(ivp.end) and abs(cells[k] - cells[0]) > 2 * scales.mesh.length:
             is_due = k >= last or work > MOST_SHOT_STEPS / 20
             is_spent = is_stiff or work > MOST_SHOT_STEPS / 4
-            if is_spent or (is_due and not _some_linger(marched, stages_in(k, 1)[0][0], rate)):
+            if is_spent or (is_due and not _some_linger(marched, stages_in(k, 1)[0][0])):
                 break
         elif is_stiff:
             raise TooStiff
@@ -180,15 +180,16 @@ def march(
     return marched
 
 
-def _some_linger(marched: March, fixed: dict[Leaf, Any], rate: Array) -> bool:
-    """Whether shots rest where the far condition fails, as inside a bubble with a thin wall."""
-    ivp, y, floors = marched.ivp, marched.fronts[-1].y, marched.floors
-    speeds = (np.abs(ivp.slope(fixed, y)) / (np.abs(y) + floors)).max(axis=0)
-    misses, terms = ivp.miss(marched.at_end, y, floors)
-    is_away = np.abs(misses) > STRAY * terms
-    # Only a saddle holds shots while their neighbours leave.
-    lingers = is_away & (LINGERING * speeds < rate)
-    return bool((lingers & (marched.fronts[-1].origin % 1 > 0)).any())
+def _some_linger(marched: March, fixed: dict[Leaf, Any]) -> bool:
+    """Whether the front passes a saddle where the far condition fails, as inside a bubble."""
+    ivp, front, floors = marched.ivp, marched.fronts[-1], marched.floors
+    misses, terms = ivp.miss(marched.at_end, front.y, floors)
+    slopes, is_away = ivp.slope(fixed, front.y) / floors, np.abs(misses) > STRAY * terms
+    gaps, spreads = np.diff(front.y) / floors, np.diff(slopes)
+    lengths = np.linalg.norm(gaps, axis=0) * np.linalg.norm(spreads, axis=0)
+    part = (slopes[:, 1:] * slopes[:, :-1]).sum(axis=0) < 0
+    part &= (gaps * spreads).sum(axis=0) * np.sign(ivp.end) > PARALLEL * lengths
+    return bool((part & front.linked & is_away[1:] & is_away[:-1]).any())
 
 
 def _typical_steps(

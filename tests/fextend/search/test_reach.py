@@ -105,9 +105,9 @@ def test_a_linear_problem_has_no_solution_in_a_region_that_its_own_leaves():
     assert (len(solutions), solutions.stop_reason) == (0, StopReason.NONE_FOUND)
 
 
-def test_a_bubble_fifty_times_as_wide_as_its_wall():
+def test_a_bubble_a_hundred_times_as_wide_as_its_wall():
     """Its radius is near 2·tension / (energy gained) in Coleman's thin-wall limit."""
-    tilt = 0.015
+    tilt = 0.01
     inside, _, outside = np.sort(np.roots([1, 0, -1, tilt]).real)
     problem = BVP(
         lambda r, y: y.diff(2) + 2 * y.diff() / r - (y**3 - y + tilt),
