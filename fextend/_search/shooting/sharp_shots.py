@@ -102,8 +102,8 @@ class SharpShots:
                 is_edge = np.diff(fates == SINGULAR) & np.diff(fates == THROUGH)
                 is_open |= is_edge & flight.launch.linked
             gaps = np.flatnonzero(is_open)
-            if is_last:  # The sign of a singular shot's miss says nothing.
-                is_jump = (fates[1:] == SINGULAR) | (fates[:-1] == SINGULAR)
+            if is_last:  # The sign of a singular or given-up shot's miss proves nothing.
+                is_jump = (fates[1:] >= SINGULAR) | (fates[:-1] >= SINGULAR)
                 self.unsettled += values[:-1][crosses & ~is_close & ~is_jump].tolist()
                 self.given_up += values[:-1][is_wide].tolist()
                 self.is_sensitive = bool(is_wide.any() or self.unsettled)
@@ -132,8 +132,12 @@ def _suspects(flight: Flight) -> tuple[Array, Array, Array]:
     """Return where the miss changes sign, the shots at which it may dip to zero, and wide gaps."""
     fates, is_above = flight.fates, flight.misses > 0
     linked = flight.launch.linked & (flight.outside[1:] & flight.outside[:-1] == 0)
-    linked &= (fates[1:] != GIVEN_UP) & (fates[:-1] != GIVEN_UP)
-    crosses = linked & (is_above[1:] != is_above[:-1])
+    # A shot may be given up on its way into a singularity, so its sign counts beside one that got
+    # through.
+    is_known = (fates[1:] != GIVEN_UP) & (fates[:-1] != GIVEN_UP)
+    has_through = (fates[1:] == THROUGH) | (fates[:-1] == THROUGH)
+    crosses = linked & (is_known | has_through) & (is_above[1:] != is_above[:-1])
+    linked &= is_known
     # Where no shot gets through, fates may alternate by chance. Only the outermost changes count.
     blind = np.flatnonzero(crosses & (fates[1:] != THROUGH) & (fates[:-1] != THROUGH))
     pieces = np.cumsum(~flight.launch.linked)[blind]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy import inf
-from scipy import optimize
+from scipy import integrate, optimize
 
 import fextend as fx
 from fextend import BVP, StopReason
@@ -140,3 +140,21 @@ def test_flows_over_a_disk_that_only_a_turning_far_field_joins():
     flows = fx.solve(fx.BVP(equations, conditions, (0, np.inf)), max_solutions=3)
     limits = sorted(flow["f"](np.inf) for flow in flows)
     assert limits == pytest.approx([0.1936873206, 0.2238616670, 0.4422370551], abs=1e-8)
+
+
+def test_a_hot_solution_beyond_shots_that_run_into_a_singularity():
+    """Shots that fall to u = −1/0.096 get no further. The height is from SciPy's integrator."""
+    problem = BVP(
+        lambda x, u: u.diff(2) + 2 * u.diff() / x + 2.9469 * np.exp(u / (1 + 0.096 * u)),
+        lambda u: [u.diff()(0), u(1)],
+        (0, 1),
+    )
+
+    def at_the_wall(height):
+        def slope(x, y):
+            return [y[1], -2 * y[1] / x - 2.9469 * np.exp(y[0] / (1 + 0.096 * y[0]))]
+
+        return integrate.solve_ivp(slope, (1e-8, 1), [height, 0], rtol=1e-10).y[0, -1]
+
+    hot = max(u(0) for u in fx.solve(problem))
+    assert hot == pytest.approx(optimize.brentq(at_the_wall, 16205, 16300), rel=1e-7)
