@@ -7,7 +7,7 @@ import matplotlib
 matplotlib.use("Agg")
 
 # A quick run takes one test in this many from each file.
-QUICK_STRIDE = 12
+QUICK_STRIDE = 20
 
 
 def pytest_addoption(parser):
