@@ -15,8 +15,9 @@ from fextend._discrete.collocation import Collocation
 from fextend._discrete.measuring import WAVENUMBER
 from fextend._discrete.mesh import Mesh
 from fextend._discrete.scaling import MOST_LINKS, TermSizes
-from fextend._symbolic.kernel import Rows
+from fextend._symbolic.kernel import Kernel, Rows
 from fextend._symbolic.leaves import Jet, Leaf, Scalar, jet_of
+from fextend._symbolic.poles import quotient_kernel
 from fextend._symbolic.program import Program
 from fextend._types import Array, finite
 
@@ -26,6 +27,8 @@ TRIALS = np.logspace(-36, 36, 433)
 RIVALRY = 0.5
 # A change this small, relative to the base function, is lost in its rounding error.
 ROUNDING = 1e-10
+# A pole gives an amplitude of its own if the first balance is this many times as far out.
+FAR_BEYOND = 30.0
 # Every fifth collocation point is plenty for a bump.
 _SOME = slice(1, None, 5)
 # The bump's complex rate. On a pure sine, inertial terms such as u′u″ − uu‴ would cancel.
@@ -137,7 +140,22 @@ def _balances(
             if not rows.is_affine:
                 changes = {leaf: sign * change(leaf) for leaf in rows.unknowns}
                 crossings += _tipping_points(_nonlinearity(rows, inputs, changes, weights))
+    # The trials can step over a weak pole, and see a balance only far beyond it.
+    kernel = quotient_kernel(program)
+    if crossings and kernel.leaves and all(leaf in inputs for leaf in kernel.leaves):
+        shifts = {leaf: change(leaf) for leaf in kernel.leaves if leaf.is_unknown}
+        if (pole := _first_pole(kernel, inputs, shifts)) < min(crossings) / FAR_BEYOND:
+            crossings.append(pole)
     return np.unique(crossings)
+
+
+def _first_pole(kernel: Kernel, inputs: dict[Leaf, Any], changes: dict[Leaf, Any]) -> float:
+    """Return the least trial amplitude at which a denominator has changed its sign."""
+    trials = np.concatenate([TRIALS, -TRIALS])[:, None]
+    after = kernel(inputs | {leaf: inputs[leaf] + trials * v for leaf, v in changes.items()})
+    pairs = zip(kernel(inputs)[1::2], after[1::2], strict=True)
+    passed = np.any([(old * new + 0 * trials < 0).any(axis=1) for old, new in pairs], axis=0)
+    return float(np.abs(trials[passed]).min(initial=np.inf))
 
 
 def _nonlinearity(

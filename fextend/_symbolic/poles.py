@@ -37,7 +37,7 @@ def quotients(roots: list[Node]) -> list[tuple[Node, Node]]:
 
 def has_quotients(program: Program) -> bool:
     """Whether any denominator of the equations depends on the unknown functions."""
-    return bool(_kernel(program).leaves)
+    return bool(quotient_kernel(program).leaves)
 
 
 def crosses_pole(program: Program, inputs: Inputs, is_steep: bool = False) -> bool:
@@ -46,7 +46,7 @@ def crosses_pole(program: Program, inputs: Inputs, is_steep: bool = False) -> bo
     ``inputs`` are those of one function on a grid. If it ``is_steep``, as it may be between an end
     and the first node, only the start of each gap counts, to twice as far as the zero.
     """
-    kernel, equations = _kernel(program), program.pointwise.values
+    kernel, equations = quotient_kernel(program), program.pointwise.values
     if not kernel.leaves:
         return False
     arrays = {leaf: np.ravel(inputs[leaf]) for leaf in equations.leaves if np.ndim(inputs[leaf])}
@@ -88,6 +88,7 @@ def _zero(kernel: Kernel, output: int, inputs: Inputs, ends: dict[Leaf, Array]) 
 
 
 @lru_cache(maxsize=128)
-def _kernel(program: Program) -> Kernel:
+def quotient_kernel(program: Program) -> Kernel:
+    """Return the kernel of each numerator and its denominator, in turn."""
     pairs = quotients([*program.pointwise.outputs])
     return Kernel([node for pair in pairs if pair[1].having(Jet) for node in pair])

@@ -158,3 +158,11 @@ def test_a_hot_solution_beyond_shots_that_run_into_a_singularity():
 
     hot = max(u(0) for u in fx.solve(problem))
     assert hot == pytest.approx(optimize.brentq(at_the_wall, 16205, 16300), rel=1e-7)
+
+
+def test_a_weak_pole_sets_the_size_of_the_search():
+    """The height is from the energy integral."""
+    problem = BVP(
+        lambda x, u: u.diff(2) + 0.000941 * (1 + u**2) ** 1.685 / (2.25 - u) ** 2, pinned, (0, 1)
+    )
+    assert max(u(0.5) for u in fx.solve(problem, tol=1e-7)) == pytest.approx(2.2481016, abs=1e-5)
